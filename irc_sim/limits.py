@@ -1,0 +1,16 @@
+"""The largest inputs accepted. Each is checked before memory is spent on it."""
+
+FILE_BYTES = 1 << 30
+UNPACKED_BYTES = 1 << 30
+ROWS = 5_000_000
+COLUMNS = 1_000
+CELLS = 100_000_000
+STATES = 64
+MATRICES = 100
+FACTORS = 200
+PATHS = 2_000_000_000
+THREADS = 1_024
+POOL_SIZE = 1_000_000_000
+POOL_PATHS = 2_000_000
+MATURITY_YEARS = 150
+AMOUNT = 1e18

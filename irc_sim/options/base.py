@@ -1,0 +1,147 @@
+"""The kinds of value that options take, and checking them with errors in the user's terms."""
+
+import difflib
+import os
+from collections.abc import Mapping
+from decimal import Decimal, InvalidOperation
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic.fields import FieldInfo
+
+from irc_sim import limits
+from irc_sim.errors import InputError, printable
+
+EVERY_SECTOR = "*"
+
+
+def as_rate(value: Any) -> Any:
+    """Accept 20% and 3bp."""
+    if isinstance(value, str):
+        text = value.strip().lower()
+        for sign, shift in (("%", -2), ("bp", -4)):
+            if text.endswith(sign):
+                try:
+                    return float(Decimal(text.removesuffix(sign)).scaleb(shift))
+                except InvalidOperation:
+                    break
+    return value
+
+
+def _count(value: Any) -> Any:
+    """Accept 1e6 and 1_000_000."""
+    if isinstance(value, str) and "e" in value.lower():
+        return float(value)
+    return value
+
+
+def _source(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if value is None or isinstance(value, str) or type(value).__name__ in ("DataFrame", "Matrix"):
+        return value
+    raise ValueError("give a path or a DataFrame")
+
+
+def as_list(value: Any) -> Any:
+    """Accept one value for a list of them."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _pairs(value: Any) -> Any:
+    """``NAME=VALUE`` strings as a mapping. A bare value applies to every name."""
+    if value is None or isinstance(value, Mapping):
+        return value or {}
+    pairs: dict[str, Any] = {}
+    for item in as_list(value):
+        named = isinstance(item, str) and "=" in item and not os.path.exists(item)
+        name, given = item.split("=", 1) if named else (EVERY_SECTOR, item)
+        if name in pairs:
+            raise ValueError(f"{name} is given twice" if named else "only one value can go without a NAME=")
+        pairs[name] = given
+    return pairs
+
+
+def _size(value: Any) -> Any:
+    return None if str(value).lower() in ("inf", "infinite", "none") else _count(value)
+
+
+def as_years(value: Any) -> Any:
+    """Accept 1970-2009."""
+    return value.replace("\u2013", "-").replace(":", "-").split("-") if isinstance(value, str) else value
+
+
+Rate = Annotated[float, BeforeValidator(as_rate)]
+Share = Annotated[Rate, Field(ge=0, le=1)]
+Level = Annotated[Rate, Field(gt=0, lt=1)]
+Count = Annotated[int, BeforeValidator(_count)]
+Source = Annotated[Any, BeforeValidator(_source)]
+Names = Annotated[tuple[str, ...], BeforeValidator(as_list)]
+Size = Annotated[Annotated[int, Field(ge=1, le=limits.POOL_SIZE)] | None, BeforeValidator(_size)]
+Pairs = BeforeValidator(_pairs)
+Mode = Literal["multi-step", "direct-jump"]
+
+
+def option(default: Any, metavar: str, text: str, *, repeat: bool = False, **rules: Any) -> Any:
+    """A field with what the command line needs to show it. ``FILE`` in the metavar marks a path."""
+    return Field(default, description=text, json_schema_extra={"metavar": metavar, "repeat": repeat}, **rules)
+
+
+def metavar(field: FieldInfo) -> str:
+    """The placeholder for a field's value; empty for a choice or a switch."""
+    return str(field.json_schema_extra.get("metavar", "")) if isinstance(field.json_schema_extra, dict) else ""
+
+
+class Options(BaseModel):
+    """Checked, immutable options."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
+    )
+
+    def changed(self, **changes: Any) -> Self:
+        """A checked copy with other values."""
+        return check(type(self), {**{name: getattr(self, name) for name in self.model_fields_set}, **changes})
+
+
+O = TypeVar("O", bound=Options)  # noqa: E741
+
+
+def flag(name: str) -> str:
+    """The command-line spelling of an option."""
+    return "--" + name.replace("_", "-")
+
+
+def unknown_option(name: str, known: list[str]) -> str:
+    """A message for a name that is no option."""
+    near = difflib.get_close_matches(name, known, 1)
+    return f"there is no option '{printable(name)}'. " + (f"Did you mean '{near[0]}'?" if near else "See --help.")
+
+
+def check(model: type[O], values: Mapping[str, Any]) -> O:
+    """Validate options, with errors in the user's terms."""
+    try:
+        return model(**values)
+    except ValidationError as error:
+        lines = []
+        for fault in error.errors():
+            reason = fault["msg"].removeprefix("Value error, ")
+            if not fault["loc"]:
+                lines.append(reason)
+            elif fault["type"] == "extra_forbidden":
+                lines.append(unknown_option(".".join(map(str, fault["loc"])), list(model.model_fields)))
+            elif fault["type"] == "missing":
+                lines.append(f"{flag(str(fault['loc'][0]))} is required.")
+            else:
+                hint = (
+                    " Write a rate as 0.2 or 20%."
+                    if reason.endswith(("equal to 1", "less than 1")) and "less" in reason
+                    else ""
+                )
+                inner = "".join(
+                    f" {part}" for part in fault["loc"][1:] if part != EVERY_SECTOR and isinstance(part, str)
+                )
+                lines.append(
+                    printable(f"{flag(str(fault['loc'][0]))}{inner} {str(fault['input'])[:60]}: {reason}.{hint}")
+                )
+        raise InputError("\n".join(lines)) from None

@@ -1,0 +1,315 @@
+"""The options of each command."""
+
+import datetime as dt
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from irc_sim import limits
+from irc_sim.options.base import (
+    Count,
+    Level,
+    Mode,
+    Names,
+    Options,
+    Pairs,
+    Rate,
+    Share,
+    Size,
+    Source,
+    as_list,
+    as_rate,
+    as_years,
+    option,
+)
+
+DEFAULT_SEED = 20110117
+DEFAULT_PATHS = 100_000
+
+
+class ReadOptions(Options):
+    """How to read files."""
+
+    column: Annotated[dict[str, str], Pairs] = option(
+        {}, "NAME=HEADER", "Name a column that is not recognised.", repeat=True
+    )
+    unit: Annotated[dict[str, Literal["fraction", "percent", "bp", "counts"]], Pairs] = option(
+        {},
+        "NAME=UNIT",
+        "The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp or counts.",
+        repeat=True,
+    )
+    decimal: Literal["point", "comma"] | None = option(None, "", "The decimal mark, where a file leaves it in doubt.")
+    date_order: Literal["day-first", "month-first"] | None = option(
+        None, "", "How to read 01/02/2030, where a file leaves it in doubt."
+    )
+    encoding: str | None = option(None, "CODEC", "The encoding of text files that are not Unicode, such as cp1250.")
+
+
+class MatrixOptions(ReadOptions):
+    """How to turn an annual matrix into a step matrix."""
+
+    pd: Source = option(
+        None, "FILE", "Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'."
+    )
+    pd_aggregate: Literal["mean", "max"] = option("mean", "", "How to group the PDs of finer grades.")
+    rating_map: Source = option(None, "FILE", "Internal grades and their ratings (columns grade, rating).")
+    pd_method: Literal["none", "floor", "replace", "jlt", "kk"] = option("floor", "", "How the PDs enter the matrix.")
+    fold: str | None = option(None, "RATING", "Treat this rating, and all below it, as default.")
+    rescale: Literal["diagonal", "proportional"] = option("diagonal", "", "How rows are brought back to a sum of 1.")
+    root: Literal["weighted", "diagonal", "qog", "qom", "pd-exact"] = option(
+        "weighted", "", "How the step matrix is found."
+    )
+    step_months: Annotated[Literal[1, 3], BeforeValidator(lambda v: int(v) if v in ("1", "3") else v)] = option(
+        1, "", "Months in a step."
+    )
+    keep_zero: Names = option(
+        (),
+        "FROM:TO",
+        "A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.",
+        repeat=True,
+    )
+
+
+class SectorOptions(MatrixOptions):
+    """For commands on one matrix."""
+
+    sector: str | None = option(None, "NAME", "The sector whose PDs to take from --pd. A bundled matrix knows its own.")
+
+
+class SeedOptions(Options):
+    """For commands that draw random numbers."""
+
+    seed: int = option(DEFAULT_SEED, "S", "The random seed.", ge=0, lt=2**63)
+
+
+class TpmOptions(SeedOptions, SectorOptions):
+    """Options of ``tpm``."""
+
+    all_methods: bool = option(False, "", "Set every root and PD method side by side.")
+    draws: Count = option(0, "N", "Draw this many plausible matrices from the counts.", ge=0, le=100_000)
+
+
+class EventOptions(ReadOptions):
+    """How to read rating events."""
+
+    agency: str | None = option(None, "NAME", "The agency whose ratings to use, in a file with several.")
+    scale: Literal["letter", "notched"] = option("letter", "", "The scale to map agency ratings onto.")
+    states: str | None = option(None, "LIST", "Your own scale instead, best first and default last: 1,2,3,D.")
+    skip_unreadable: bool = option(False, "", "Leave out, and name, events whose rating cannot be read.")
+    start: dt.date | None = option(None, "DATE", "The window's first day. Default: the first 1 January with ratings.")
+    end: dt.date | None = option(None, "DATE", "The window's last day. Default: the last event.")
+
+
+class EstimateOptions(EventOptions):
+    """Options of ``estimate``."""
+
+    method: Literal["cohort", "duration"] = option("cohort", "", "The estimator.")
+    spacing: Literal["yearly", "monthly"] = option("yearly", "", "How often a cohort starts.")
+
+
+class PoolModelOptions(SeedOptions, SectorOptions):
+    """For commands that simulate uniform pools."""
+
+    size: Size = option(1000, "N|inf", "Names in the pool.")
+    mode: Mode = option("multi-step", "", "Monthly or quarterly steps, or one jump on the annual matrix.")
+    paths: Count = option(DEFAULT_PATHS, "N", "Simulated years.", ge=1, le=limits.POOL_PATHS)
+    threads: int | None = option(None, "T", "Threads. Default: all cores.", ge=1, le=limits.THREADS)
+
+
+class PoolOptions(PoolModelOptions):
+    """Options of ``pool``."""
+
+    correlation: Share | None = option(
+        None, "R", "Pairwise asset correlation. Default: the Basel formula of each rating's PD."
+    )
+
+
+class ImpliedOptions(PoolModelOptions):
+    """Options of ``implied-correlation``."""
+
+    pd: Source = option(None, "P", "The annual PD. With --matrix: a file of PDs, as for the other commands.")
+    observed: Rate = option(..., "X", "The observed default frequency, or value of --measure.", ge=-1, le=1)
+    quantile: Level = option(0.98, "Q", "The level that the observation is taken to reach.")
+    matrix: Source = option(None, "FILE", "A matrix, to solve by migration measures or with migration between steps.")
+    rating: str | None = option(None, "RATING", "The pool's rating in --matrix.")
+    measure: Literal["DF", "TMD", "TMR"] = option("DF", "", "What was observed.")
+    mode: Mode = option("direct-jump", "", "The model to solve under.")
+    size: Size = option(None, "N|inf", "Names in the pool. Default: inf.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _pd_may_be_a_number(cls, values: dict[str, Any]) -> dict[str, Any]:
+        if values.get("matrix") is None and values.get("pd") is not None:
+            return {**values, "pd": str(as_rate(values["pd"]))}
+        return values
+
+
+class BacktestOptions(EventOptions, PoolModelOptions):
+    """Options of ``backtest``."""
+
+    quantile: Level = option(0.98, "Q", "The level of the worst year, and of the test for exceedances.")
+    years: Annotated[tuple[int, int] | None, BeforeValidator(as_years)] = option(None, "FROM-TO", "The years to use.")
+    correlation: Share | None = option(
+        None, "R", "The correlation under test. Default: the Basel formula of each rating's PD."
+    )
+    matrix: Source = option(None, "FILE", "The matrix under test. Default: each rating's mean default rate.")
+    mode: Mode = option("direct-jump", "", "The model under test.")
+    size: Size = option(None, "N|inf", "Names in the pool, where the history has no counts. Default: inf.")
+    window: int = option(10, "YEARS", "Years of the rolling backtest's estimation window.", ge=3, le=1000)
+
+
+class BookOptions(MatrixOptions):
+    """What a portfolio is and which model it follows."""
+
+    matrix: Annotated[dict[str, Source], Pairs] = option(
+        {},
+        "[SECTOR=]FILE",
+        "A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices, floored at"
+        " Basel PDs.",
+        repeat=True,
+    )
+    issuers: Source = option(None, "FILE", "Issuer-level columns, in a table of their own.")
+    curves: Source = option(None, "FILE", "Tenors down, ratings across: yields with a risk-free column, or spreads.")
+    curve_kind: Literal["yields", "spreads"] | None = option(
+        None, "", "What the rating columns of --curves hold, where that is in doubt."
+    )
+    compounding: Literal["annual", "semiannual", "continuous"] = option("annual", "", "Of the curves' zero rates.")
+    as_of: dt.date | None = option(
+        None, "DATE", "The valuation date, as 2026-03-31. Required where maturities are dates."
+    )
+    unrated: str | None = option(None, "RATING", "The rating for unrated issuers. Without it they are an error.")
+    rating_rule: Literal["second-best", "worst", "best"] = option(
+        "second-best", "", "How several agencies' ratings combine."
+    )
+    correlation: Share | None = option(
+        None, "R", "For issuers with none of their own. Default: the Basel IRB formula of the PD."
+    )
+    correlation_basis: Literal["step", "annual"] = option(
+        "step", "", "'annual' raises each step's correlation until the year's joint defaults match it."
+    )
+    mode: Mode = option("multi-step", "", "Monthly or quarterly steps, or one jump on the annual matrix.")
+    charge: Literal["irc", "drc"] = option("irc", "", "The Basel 2.5 charge, or the FRTB default risk charge.")
+    pd_floor: Annotated[dict[str, Share], Pairs] = option(
+        {}, "[SECTOR=]P", "The DRC's PD floor. Default: 0.03%.", repeat=True
+    )
+    copula: Literal["gaussian", "t"] = option("gaussian", "", "The dependence between issuers.")
+    dof: float | None = option(None, "N", "The t copula's degrees of freedom.", ge=2, le=1e6)
+    factors: Source = option(None, "FILE", "A correlation matrix of named factors.")
+    repair_factors: bool = option(
+        False, "", "Replace a factor matrix that is not positive semi-definite with the nearest that is."
+    )
+    recovery_table: Source = option(
+        None, "FILE", "Recovery by seniority, most senior first (columns seniority, mean, sd)."
+    )
+    random_recovery: bool = option(False, "", "Draw recoveries from beta laws tied to the systematic factor.")
+    recovery_correlation: Share = option(0.25, "R", "The share of a random recovery's variance that is systematic.")
+    fx: Source = option(
+        None, "FILE", "Exchange rates (columns currency, rate): the worth of one unit of each currency."
+    )
+    currency: str | None = option(None, "CODE", "The reporting currency.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.copula == "t") != (self.dof is not None):
+            raise ValueError("--copula t and --dof go together: give both, or neither.")
+        if self.pd_floor and self.charge != "drc":
+            raise ValueError("--pd-floor applies to --charge drc. For the IRC, floor PDs with --pd.")
+        if self.fx is not None and self.currency is None:
+            raise ValueError("--fx needs --currency, the reporting currency.")
+        if self.recovery_correlation != 0.25 and not self.random_recovery:
+            raise ValueError("--recovery-correlation needs --random-recovery.")
+        return self
+
+
+class SimulationOptions(SeedOptions, BookOptions):
+    """For every command that simulates a portfolio."""
+
+    paths: Count | None = option(
+        None,
+        "N",
+        "Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.",
+        ge=1,
+        le=limits.PATHS,
+    )
+    precision: Level | None = option(
+        None, "SHARE", "Run until the 95% interval's half-width is this share of the charge, such as 1%."
+    )
+    sampling: Literal["auto", "plain"] = option("auto", "", "'auto' fits an importance sampler to the book.")
+    threads: int | None = option(None, "T", "Threads. Default: all cores.", ge=1, le=limits.THREADS)
+    scheduler: Any = option(None, "ADDRESS|local", "Run on Dask.")
+
+
+class RunOptions(SimulationOptions):
+    """Options of ``run``."""
+
+    by: Names = option((), "COLUMN", "Also give contributions by this column of the portfolio.", repeat=True)
+    explain: Annotated[int, Field(ge=0)] | Literal["irc", "worst"] | None = option(
+        None, "PATH|irc|worst", "List the moves of one simulated year."
+    )
+    reruns: int = option(
+        0, "N", "Rerun with this many other seeds, and set their spread against the stated error.", ge=0, le=1000
+    )
+
+
+class CompareOptions(SimulationOptions):
+    """Options of ``compare``."""
+
+    alternative: Annotated[tuple[Source, ...], BeforeValidator(as_list)] = option(
+        (), "FILE", "Another source matrix to try, for all sectors.", repeat=True
+    )
+    grid: bool = option(False, "", "Try every combination of choices, not one choice at a time.")
+    draws: Count = option(
+        40, "N", "Plausible matrices behind the sampling-error band, where a matrix has counts.", ge=0, le=10_000
+    )
+
+
+class Shock(Options):
+    """A stress: changes to the inputs, applied together."""
+
+    name: str
+    pd_scale: Annotated[Rate, Field(ge=0)] = 1.0
+    pd_shift: Annotated[Rate, Field(ge=-1, le=1)] = 0.0
+    recovery_shift: Annotated[Rate, Field(ge=-1, le=1)] = 0.0
+    correlation_scale: Annotated[Rate, Field(ge=0)] = 1.0
+    correlation_shift: Annotated[Rate, Field(ge=-1, le=1)] = 0.0
+    spread_scale: Annotated[Rate, Field(ge=0, le=100)] = 1.0
+    downgrade: Annotated[int, Field(ge=-limits.STATES, le=limits.STATES)] = 0
+    constant_positions: bool = False
+
+
+class StressOptions(SimulationOptions):
+    """Options of ``stress``."""
+
+    stresses: tuple[Shock, ...] = ()
+    only_own: bool = option(False, "", "Run only the stresses in the config file.")
+
+
+class WhatIfOptions(SimulationOptions):
+    """Options of ``what-if``."""
+
+    close: Annotated[dict[str, str], Pairs] = option(
+        {}, "COLUMN=VALUE", "Close the positions that match, such as issuer=Acme. Several must all match.", repeat=True
+    )
+
+
+class CapitalOptions(Options):
+    """Options of ``capital``."""
+
+    as_of: dt.date | None = option(None, "DATE", "The reporting date. Default: that of the latest record.")
+
+
+COMMANDS: dict[str, type[Options]] = {
+    "run": RunOptions,
+    "check": RunOptions,
+    "compare": CompareOptions,
+    "stress": StressOptions,
+    "what-if": WhatIfOptions,
+    "capital": CapitalOptions,
+    "rerun": Options,
+    "tpm": TpmOptions,
+    "estimate": EstimateOptions,
+    "pool": PoolOptions,
+    "implied-correlation": ImpliedOptions,
+    "backtest": BacktestOptions,
+}

@@ -1,0 +1,110 @@
+"""Rating scales, and the ways that agencies and data vendors spell them.
+
+A *notch* numbers the common scale from 0 (AAA) to 20 (C). A spelling stands for a range of
+notches: ``BBB+`` for one, and the state ``CCC/C`` for five.
+"""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+
+NOTCHES = (
+    *("AAA", "AA+", "AA", "AA-", "A+", "A", "A-", "BBB+", "BBB", "BBB-", "BB+", "BB", "BB-"),
+    *("B+", "B", "B-", "CCC+", "CCC", "CCC-", "CC", "C"),
+)
+LETTERS = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC")
+DEFAULT = len(NOTCHES)
+_CCC = NOTCHES.index("CCC+")
+
+_MOODYS = {"BAA": "BBB", "BA": "BB", "CAA": "CCC", "CA": "CC"}
+_MODIFIERS = {"+": "+", "1": "+", "HIGH": "+", "H": "+", "-": "-", "3": "-", "LOW": "-", "L": "-"}
+_DEFAULTS = {"D", "SD", "RD", "DD", "DDD", "LD", "DEF", "DEFAULT", "DEFAULTED", "DEFAULTS"}
+_WITHDRAWN = {"NR", "WR", "WD", "N.R.", "WITHDRAWN", "UNRATED", "UNRATE", "NOTRATED", "DISC", "DISCONTINUED"}
+_MISSING = {"", "-", "--", "NA", "N/A", "N.A.", "#N/A", "#N/AN/A", "NAN", "NONE", "(NONE)", "NULL"}
+_VIEW = r"(?:CREDITWATCH|WATCH|OUTLOOK|CW|RW[NPE]?|RUR|UR|POSITIVE|NEGATIVE|STABLE|DEVELOPING|POS|NEG|STA|DEV)"
+_MARKS = re.compile(rf"^\(?P\)|^P(?=[ABC])|/?\*[+-]?|\((?:SF|EXP|P|U|PRELIM|{_VIEW}+)\)|[/,;]?{_VIEW}+$")
+_RATING = re.compile(r"(AAA|AA|A|BBB|BAA|BB|BA|B|CCC|CAA|CC|CA|C)\(?(\+|-|[123]|HIGH|LOW|H|L|MID)?\)?(?:U|PI|SF|E)?")
+
+
+def tidy(name: object) -> str:
+    """A name with its spacing made plain."""
+    if isinstance(name, float) and name.is_integer():
+        name = int(name)
+    return " ".join(unicodedata.normalize("NFC", str(name)).replace("\u200b", "").replace("\ufeff", "").split())
+
+
+def identity(name: object) -> str:
+    """What two names share if they differ only in case or spacing."""
+    return tidy(name).casefold()
+
+
+def _bare(text: str) -> str:
+    return re.sub("[\u2010-\u2015\u2212]", "-", tidy(text)).upper().replace(" ", "")
+
+
+def is_missing(text: str) -> bool:
+    """Whether a cell says nothing at all."""
+    return _bare(text) in _MISSING
+
+
+def is_withdrawn(text: str) -> bool:
+    """Whether a cell says that there is no rating, or no longer one."""
+    return _bare(text) in _WITHDRAWN
+
+
+@lru_cache(maxsize=4096)
+def notch(text: str) -> int | None:
+    """The notch of an agency rating, `DEFAULT`, or None. Watch and outlook marks are ignored."""
+    bare = _MARKS.sub("", _bare(text))
+    if bare in _DEFAULTS or bare.endswith("/LD"):
+        return DEFAULT
+    if match := _RATING.fullmatch(bare):
+        name = _MOODYS.get(match[1], match[1]) + _MODIFIERS.get(match[2], "")
+        return NOTCHES.index(name) if name in NOTCHES else None
+    span = _span(bare)
+    return max(span[0], NOTCHES.index("CCC")) if span else None
+
+
+def _span(bare: str) -> tuple[int, int] | None:
+    """The notches of a bucket at the bottom of a scale, such as ``CCC/C`` or ``Ca-C``."""
+    match = re.fullmatch(r"(CCC|CAA|CC|CA)(?:/|-|TO)(?:CC|CA|C)", bare)
+    return (_CCC if len(match[1]) == 3 else NOTCHES.index("CC"), DEFAULT - 1) if match else None
+
+
+def letter(place: int) -> str:
+    """The letter grade of a notch. CC and C count as CCC."""
+    return "D" if place == DEFAULT else "CCC" if place >= _CCC else NOTCHES[place].rstrip("+-")
+
+
+class Scale:
+    """The states of a matrix, best first and default last, and how ratings map onto them."""
+
+    def __init__(self, states: Sequence[str]) -> None:
+        self.states = tuple(states)
+        self.notches = [notch(state) for state in states[:-1]]
+        self._exact = {identity(state): i for i, state in enumerate(states)}
+
+    def find(self, rating: str) -> int | None:
+        """The state of a rating, or None if the scale has no place for it.
+
+        In order: the state of that name; the one of that notch; the nearest with the same letter
+        grade (the worse on a tie), where CC and C count as CCC.
+        """
+        if identity(rating) in self._exact:
+            return self._exact[identity(rating)]
+        place = notch(rating)
+        if place is None:
+            return None
+        if place == DEFAULT:
+            return len(self.states) - 1
+        near = [
+            (NOTCHES[own].rstrip("+-") != NOTCHES[place].rstrip("+-"), abs(own - place), -i)
+            for i, own in enumerate(self.notches)
+            if own is not None and letter(own) == letter(place)
+        ]
+        return -min(near)[-1] if near else None
+
+    def matches(self, other: "Scale") -> bool:
+        """Whether two scales have the same states, however they are spelt."""
+        return [self.find(state) for state in other.states[:-1]] == list(range(len(self.states) - 1))
