@@ -1,0 +1,124 @@
+"""Keyed random numbers.
+
+The generator is SplitMix64 (Steele, Lea and Flood, OOPSLA 2014) in counter mode: word ``n`` of the
+stream with key ``k`` is ``mix(k + (n + 1) * GAMMA)``. Every issuer and factor has its own stream,
+keyed by its name and the seed, and path ``p`` owns words ``16 p`` to ``16 p + 15`` of it.
+
+A factor's draw for step ``t`` is word ``t``. An issuer's is split, so that the screen can look at
+a whole year in two words: its top 8 bits are byte ``t`` of words 0 and 1, and the other 44 come
+from word ``2 + t``.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from irc_sim.kernels import simd
+from irc_sim.kernels.compile import routine, stage
+
+GAMMA = np.uint64(0x9E3779B97F4A7C15)
+WORDS_PER_PATH = 16
+_MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
+_MIX_2 = np.uint64(0x94D049BB133111EB)
+
+# Wichura, algorithm AS 241 (1988): numerators and denominators, highest power first.
+_CENTRE = (
+    (2509.0809287301226727, 33430.575583588128105, 67265.770927008700853, 45921.953931549871457,
+     13731.693765509461125, 1971.5909503065514427, 133.14166789178437745, 3.387132872796366608),
+    (5226.495278852854561, 28729.085735721942674, 39307.89580009271061, 21213.794301586595867,
+     5394.1960214247511077, 687.1870074920579083, 42.313330701600911252, 1.0),
+)  # fmt: skip
+_NEAR_TAIL = (
+    (7.7454501427834140764e-4, 0.0227238449892691845833, 0.24178072517745061177, 1.27045825245236838258,
+     3.64784832476320460504, 5.7694972214606914055, 4.6303378461565452959, 1.42343711074968357734),
+    (1.05075007164441684324e-9, 5.475938084995344946e-4, 0.0151986665636164571966, 0.14810397642748007459,
+     0.68976733498510000455, 1.6763848301838038494, 2.05319162663775882187, 1.0),
+)  # fmt: skip
+_FAR_TAIL = (
+    (2.01033439929228813265e-7, 2.71155556874348757815e-5, 0.0012426609473880784386, 0.026532189526576123093,
+     0.29656057182850489123, 1.7848265399172913358, 5.4637849111641143699, 6.6579046435011037772),
+    (2.04426310338993978564e-15, 1.4215117583164458887e-7, 1.8463183175100546818e-5, 7.868691311456132591e-4,
+     0.0148753612908506148525, 0.13692988092273580531, 0.59983220655588793769, 1.0),
+)  # fmt: skip
+
+# Least-squares fits at Chebyshev nodes: log2(1 + m) on [0, 1] to 4e-7, and the normal's upper
+# quantile at probability 2**-(s * s), as a polynomial in s - 2.5 for s * s in [1, 18], to 1.6e-5.
+_LOG2 = (0.0147788938, -0.0768496151, 0.190422525, -0.323117505, 0.47250028, -0.720386794, 1.44265213, 3.19128793e-07)
+_QUANTILE = (
+    -9.0820265e-05, 0.000340091399, -0.000469705843, 0.00106861875, -0.0044011075,
+    0.0145650809, -0.0477033961, 1.34779547, 2.22208235,
+)  # fmt: skip
+ROUGH_ERROR = 3e-5
+"""Bounds the error of `rough_normal`, float32 rounding included, wherever it says it is valid."""
+
+
+@stage
+def mix(z: Any) -> Any:
+    """SplitMix64's output function, of a uint64 or of a vector of them."""
+    z = (z ^ (z >> np.uint64(30))) * _MIX_1
+    z = (z ^ (z >> np.uint64(27))) * _MIX_2
+    return z ^ (z >> np.uint64(31))
+
+
+@stage
+def stream_key(seed: Any, name: Any) -> Any:
+    """The key of the stream that a hashed name has under a seed."""
+    return mix(name ^ mix(seed + GAMMA))
+
+
+@stage
+def counter(path: Any, index: int) -> Any:
+    """What to add to a key to reach one of a path's words."""
+    return np.uint64(path * WORDS_PER_PATH + index + 1) * GAMMA
+
+
+@stage
+def _open_unit(top_bits: Any) -> Any:
+    return (np.int64(top_bits) + 0.5) * 2.0**-52
+
+
+@stage
+def uniform(key: Any, path: Any, index: int) -> Any:
+    """One of a path's words as a uniform on (0, 1)."""
+    return _open_unit(mix(key + counter(path, index)) >> np.uint64(12))
+
+
+@stage
+def issuer_uniform(key: Any, path: Any, step: int) -> Any:
+    """An issuer's idiosyncratic uniform for one step."""
+    top = (mix(key + counter(path, step >> 3)) >> np.uint64(8 * (step & 7))) & np.uint64(255)
+    return _open_unit((top << np.uint64(44)) | (mix(key + counter(path, 2 + step)) >> np.uint64(20)))
+
+
+@stage
+def _horner(x: Any, coefficients: Any) -> Any:
+    total = x * coefficients[0] + coefficients[1]
+    for i in range(2, len(coefficients)):
+        total = total * x + coefficients[i]
+    return total
+
+
+@routine
+def normal(u: float) -> Any:
+    """The standard normal quantile, to double precision."""
+    q = u - 0.5
+    if abs(q) <= 0.425:
+        r = 0.180625 - q * q
+        return q * _horner(r, _CENTRE[0]) / _horner(r, _CENTRE[1])
+    r = math.sqrt(-math.log(min(u, 1.0 - u)))
+    if r <= 5.0:
+        return math.copysign(_horner(r - 1.6, _NEAR_TAIL[0]) / _horner(r - 1.6, _NEAR_TAIL[1]), q)
+    return math.copysign(_horner(r - 5.0, _FAR_TAIL[0]) / _horner(r - 5.0, _FAR_TAIL[1]), q)
+
+
+@stage
+def rough_normal(top: Any) -> tuple[Any, Any]:
+    """Float32 normal quantiles of uniforms given by their top 32 bits, and where they are valid."""
+    upper = top > 0x7FFFFFFF
+    tail = simd.where(upper, top ^ 0xFFFFFFFF, top)
+    raw = simd.recast(simd.convert(tail, np.float32) + 0.5, np.uint32)
+    mantissa = simd.recast((raw & 0x7FFFFF) | 0x3F800000, np.float32) - 1.0
+    minus_log2 = (127.0 + 32.0) - simd.convert(raw >> 23, np.float32) - _horner(mantissa, _LOG2)
+    size = _horner(simd.sqrt(minus_log2) - 2.5, _QUANTILE)
+    return simd.where(upper, size, 0.0 - size), tail > (1 << 14)

@@ -1,0 +1,123 @@
+"""The screen: rule out, from one random byte, the 99% of issuer-months in which nothing happens.
+
+Given the factor ``y``, a rating with lower threshold ``c`` is left downwards when the uniform is
+below ``Phi((c - beta y) / sigma)``, and likewise upwards. The screen compares the uniform's top byte
+with a cheap upper bound on 256 times that probability::
+
+    256 Phi(z) <= max(OFFSET + SLOPE z, 0) ** 4 + FLOOR
+
+It only skips work. Whatever passes it is decided exactly.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from irc_sim.kernels import simd
+from irc_sim.kernels.compile import routine, stage
+from irc_sim.kernels.layout import BLOCK, SLOTS, Floats, Scratch
+from irc_sim.kernels.random import mix
+
+OFFSET, SLOPE, FLOOR = 3.516, 0.99, 0.44
+LEAST_SIGMA = 0.01
+"""A smaller idiosyncratic weight is screened as this one, with a margin of ten of its sigmas."""
+NO_THRESHOLD = 1e20
+"""Stands for an infinite threshold in float32 arithmetic."""
+
+_SET_BITS = np.array([([i for i in range(8) if byte >> i & 1] + [0] * 8)[:8] for byte in range(256)], np.uint16)
+_COUNT_BITS = np.array([byte.bit_count() for byte in range(256)], np.uint8)
+
+
+@stage
+def _bound(root: Any, floor: float) -> Any:
+    root = simd.where(root > 0.0, root, 0.0)
+    square = root * root
+    return square * square + floor
+
+
+@stage
+def coefficients(beta: float) -> tuple[Any, Any, Any]:
+    """The bound's root as ``offset + a * threshold - b * factor``: (offset, a, b)."""
+    sigma = math.sqrt(1.0 - beta * beta)
+    offset = OFFSET if sigma >= LEAST_SIGMA else OFFSET + 10.0 * SLOPE
+    slope = SLOPE / max(sigma, LEAST_SIGMA)
+    return np.float32(offset), np.float32(slope), np.float32(slope * beta)
+
+
+@routine
+def project(work: Scratch, direction: Floats, lanes: int) -> None:
+    """Combine the independent factors into the one that a band's issuers feel."""
+    factors, systematic = work.factors, work.systematic
+    for cell in range(0, lanes * SLOTS, 64):
+        total = simd.load(factors, cell, 64) * direction[0]
+        for factor in range(1, direction.size):
+            total = total + simd.load(factors, factor * BLOCK * SLOTS + cell, 64) * direction[factor]
+        simd.store(systematic, cell, total)
+
+
+@stage
+def _unsure_bytes(systematic: Any, scale: Any, threshold: Any, low: Any, high: Any, sag: Any) -> Any:
+    """How many byte values, from one end, might cross a threshold for some beta in a band."""
+    weight = threshold * scale
+    pull = sag if threshold < 0 else np.float32(0.0)
+    first = weight * (low[1] - pull) - systematic * low[2]
+    last = weight * (high[1] - pull) - systematic * high[2]
+    root = simd.where(first > last, first, last) + high[0]
+    bound = _bound(root, FLOOR + 1.0 if threshold > -NO_THRESHOLD / 2 else 0.0)
+    return simd.convert(simd.where(bound < 256.0, bound, 256.0), np.uint32)
+
+
+@routine
+def tabulate(work: Scratch, lower: Any, upper: Any, betas: Floats, scale_mask: int, lanes: int) -> None:
+    """For each cell, the run of top bytes with which every leg of a band keeps its first rating."""
+    low, high = coefficients(betas[0]), coefficients(betas[1])
+    # Between the band's ends, a = hypot(SLOPE, b) sags below its chord by at most this much.
+    sag = np.float32((high[2] - low[2]) ** 2 * SLOPE**2 / (8.0 * low[1] ** 3))
+    for cell in range(0, lanes * SLOTS, SLOTS):
+        systematic = simd.load(work.systematic, cell, 16)
+        scale = simd.load(work.scale, cell & scale_mask, 16)
+        below = _unsure_bytes(systematic, scale, lower, low, high, sag)
+        unsure = below + _unsure_bytes(0.0 - systematic, scale, -upper, low, high, sag)
+        sure = 256 - simd.where(unsure < 256, simd.where(unsure > 0, unsure, 1), 256)
+        place = cell + (cell & -64)
+        simd.store(work.bounds, place, simd.convert(below, np.uint8))
+        simd.store(work.bounds, place + 64, simd.convert(sure, np.uint8))
+
+
+@stage
+def screen(work: Scratch, key: Any, lanes: int) -> None:
+    """Draw a leg's top bytes, four paths at a time, and mark the steps in which it may move."""
+    counters, tops, bounds, hits = work.counters, work.tops, work.bounds, work.hits
+    for lane in range(0, lanes, 4):
+        top = simd.recast(mix(simd.load(counters, 2 * lane, 8) + key), np.uint8)
+        simd.store(tops, SLOTS * lane, top)
+        unsure = top - simd.load(bounds, 2 * SLOTS * lane, 64) >= simd.load(bounds, 2 * SLOTS * lane + 64, 64)
+        simd.store(hits, lane, simd.recast(unsure, np.uint64))
+
+
+@stage
+def compact(work: Scratch, steps: int, lanes: int) -> int:
+    """List the lanes with a hit in any of the steps given as bits, and return how many there are."""
+    hits, found = work.hits, work.lanes
+    count = 0
+    for first in range(0, lanes, 32):
+        marked = simd.bits((simd.load(hits, first, 32) & steps) != 0)
+        for shift in range(0, 32, 8):
+            byte = (marked >> shift) & 255
+            simd.store(found, count, simd.load(_SET_BITS, 8 * byte, 8) + (first + shift))
+            count += _COUNT_BITS[byte]
+    return count
+
+
+@stage
+def rescreen(work: Scratch, lane: int, lower: Any, upper: Any, terms: Any, scale_mask: int) -> Any:
+    """The steps of one path, as bits, in which a leg may leave the rating that it has just reached."""
+    offset, a, b = terms
+    cell = SLOTS * lane
+    top = simd.convert(simd.convert(simd.load(work.tops, cell, 16), np.uint32), np.float32)
+    scale = simd.load(work.scale, cell & scale_mask, 16) * a
+    shift = simd.load(work.systematic, cell, 16) * b
+    down = top < _bound(scale * lower + (offset - shift), FLOOR)
+    up = top > 0.0 - _bound((offset + shift) - scale * upper, FLOOR - 255.0)
+    return simd.bits(down | up)
