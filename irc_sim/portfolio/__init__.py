@@ -1,0 +1,1 @@
+"""Issuers, positions and curves, valued into P&L by state."""

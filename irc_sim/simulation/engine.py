@@ -1,0 +1,155 @@
+"""A whole simulation: fit the sampler, run paths until enough are in, and keep what is needed."""
+
+import sys
+import time
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from tqdm import tqdm
+
+from irc_sim.errors import InputError, Notes
+from irc_sim.kernels.layout import BLOCK, Floats
+from irc_sim.options.models import DEFAULT_PATHS, SimulationOptions
+from irc_sim.simulation import pilot
+from irc_sim.simulation.blocks import Driver, Job, simulate
+from irc_sim.simulation.model import Model
+from irc_sim.simulation.sampler import Sampler, mixture
+from irc_sim.simulation.tail import Tail
+from irc_sim.simulation.workers import Threads, Workers, split
+
+KEPT_PATHS = 1 << 21
+"""The first paths are kept one by one, for replays. Later ones survive only in the `Tail`."""
+PRECISION_CAP = 20_000_000
+ENOUGH_TAIL = 50
+"""An interval from fewer effective tail paths is not trusted to stop a run."""
+_FIRST_CHECK = 8 * BLOCK
+
+
+def charge(tail: Tail) -> tuple[float, float, float]:
+    """The 99.9% loss and its interval, floored at zero."""
+    low, high = tail.interval()
+    return max(tail.quantile(), 0.0), max(low, 0.0), max(high, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A finished simulation."""
+
+    model: Model
+    job: Job
+    tail: Tail
+    losses: Floats
+    weights: Floats | None
+    seconds: float
+    checks: dict[int, tuple[float, float, float]] = field(default_factory=dict)
+
+    def first(self, paths: int) -> Tail:
+        """The tail of the first paths alone."""
+        if paths == self.tail.paths:
+            return self.tail
+        return Tail.of(self.losses[:paths], None if self.weights is None else self.weights[:paths])
+
+    @cached_property
+    def trace(self) -> dict[int, tuple[float, float, float]]:
+        """The charge and its interval as paths came in."""
+        sizes = [2**power for power in range(11, 22) if 2**power < len(self.losses)]
+        return dict(sorted({**{size: charge(self.first(size)) for size in sizes}, **self.checks}.items()))
+
+
+class _Collector:
+    """Gathers paths in order, in memory that does not grow past `KEPT_PATHS`."""
+
+    def __init__(self) -> None:
+        self.paths = 0
+        self.kept: tuple[Floats, Floats | None] = (np.zeros(0), None)
+        self._pooled: Tail | None = None
+        self._parts: list[tuple[Floats, Floats | None]] = []
+
+    def add(self, losses: Floats, weights: Floats | None) -> None:
+        self._parts.append((losses, weights))
+        self.paths += len(losses)
+
+    def tail(self) -> Tail:
+        losses = np.concatenate([part[0] for part in self._parts])
+        weights = None if self._parts[0][1] is None else np.concatenate([part[1] for part in self._parts])
+        self._parts = [(losses, weights)]
+        if self._pooled is None:
+            self.kept = losses, weights
+        return Tail.of(losses, weights, self._pooled)
+
+    def pool(self, tail: Tail) -> None:
+        self._pooled, self._parts = tail.compacted(), []
+
+
+def compile_kernels(job: Job) -> None:
+    """Compile or load the kernels here, where Ctrl-C can stop it and no clock is running."""
+    driver = Driver(job)
+    for _, block in driver.blocks(np.zeros(1, np.int64)):
+        next(driver.walk(job.book, block, np.zeros(1, np.int64), driver.scratch_log), None)
+        driver.shock_ratios(block)
+
+
+def _paths_wanted(tail: Tail, precision: float) -> int:
+    """The paths to have run before the next look: no more than now, if the precision is reached."""
+    estimate, low, high = charge(tail)
+    if tail.effective_tail_size() < ENOUGH_TAIL:
+        growth = 2.0
+    elif high - low <= 2 * precision * estimate:
+        return tail.paths
+    else:
+        growth = 0.9 * ((high - low) / (2 * precision * estimate)) ** 2 if estimate else 2.0
+    return -int(-tail.paths * min(max(growth, 1.15), 4.0) // BLOCK) * BLOCK
+
+
+def _warn(tail: Tail, options: SimulationOptions, notes: Notes) -> None:
+    _, low, high = charge(tail)
+    if tail.effective_tail_size() < 10:
+        notes.warn(
+            f"Only about {tail.effective_tail_size():.0f} paths reach the tail, too few to trust the figure or its"
+            " interval. Raise --paths."
+        )
+    if options.precision and _paths_wanted(tail, options.precision) > tail.paths:
+        notes.warn(
+            f"The cap of {tail.paths:,} paths came before the precision of {options.precision:.2%}: the charge lies"
+            f" between {low:,.6g} and {high:,.6g}. Raise --paths. If the interval stays this wide, the 99.9% level"
+            " falls on the step between two possible losses."
+        )
+
+
+def run(
+    model: Model, options: SimulationOptions, workers: Workers, notes: Notes, sampler: Sampler | None = None
+) -> Run:
+    """Simulate a model, on a sampler of its own or on one that it is to share."""
+    plain = mixture(model.book)
+    compile_kernels(Job(model.book, plain, options.seed))
+    started = time.perf_counter()
+    if sampler is None:
+        sampler = (
+            plain if options.sampling == "plain" else pilot.fit(model, options.seed, workers, Threads(options.threads))
+        )
+    elif not sampler.serves(model.book):
+        raise InputError(
+            "this sampler was fitted under other steps, factors or copula. Leave it out, to fit a new one."
+        )
+    job, collector, checks = Job(model.book, sampler, options.seed), _Collector(), {}
+    cap = options.paths or (PRECISION_CAP if options.precision else DEFAULT_PATHS)
+    wanted = min(_FIRST_CHECK, cap) if options.precision else cap
+    with tqdm(
+        total=wanted, unit=" paths", unit_scale=True, delay=1.0, leave=False, disable=None, file=sys.stderr
+    ) as bar:
+        while True:
+            paths = range(collector.paths, min(wanted, (collector.paths // KEPT_PATHS + 1) * KEPT_PATHS))
+            for losses, weights in workers.map(simulate, job, split(paths, job, workers)):
+                collector.add(losses, weights)
+                bar.update(len(losses))
+            tail = collector.tail()
+            checks[tail.paths] = charge(tail)
+            if options.precision and tail.paths == wanted:
+                bar.total = wanted = min(_paths_wanted(tail, options.precision), cap)
+            if tail.paths == wanted:
+                break
+            if tail.paths % KEPT_PATHS == 0:
+                collector.pool(tail)
+    _warn(tail, options, notes)
+    return Run(model, job, tail, *collector.kept, time.perf_counter() - started, checks)

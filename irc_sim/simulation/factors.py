@@ -1,0 +1,97 @@
+"""Systematic factors, and how strongly and in which direction each issuer feels them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from irc_sim.errors import InputError, Notes, counted, some
+from irc_sim.kernels.layout import Floats, Ints
+from irc_sim.portfolio.holdings import Issuers
+from irc_sim.ratings import identity
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """Named factors, in alphabetical order, and their correlation matrix."""
+
+    names: tuple[str, ...]
+    correlation: Floats
+
+
+ONE_FACTOR = Factors(("systematic",), np.ones((1, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """Issuers' ties to the factors."""
+
+    directions: Floats
+    """[direction, factor]: unit loadings on independent draws."""
+    direction: Ints
+    variance: Floats
+    """The systematic variance that an issuer's own loadings imply; NaN if it has none."""
+    kinds: int
+    """How many types of factor the least connected issuer feels."""
+
+
+def basel_correlation(pd: Floats) -> Floats:
+    """The IRB asset correlation of a corporate exposure (CRR article 153)."""
+    weight = np.expm1(-50 * pd) / np.expm1(-50)
+    return np.asarray(0.12 * weight + 0.24 * (1 - weight))
+
+
+def nearest_correlation(matrix: Floats) -> Floats:
+    """The nearest correlation matrix in the Frobenius norm, by alternating projections (Higham 2002)."""
+    unit, correction = matrix.copy(), np.zeros_like(matrix)
+    for _ in range(2000):
+        values, vectors = np.linalg.eigh(unit - correction)
+        definite = (vectors * np.maximum(values, 0.0)) @ vectors.T
+        correction += definite - unit
+        unit = definite.copy()
+        np.fill_diagonal(unit, 1.0)
+        if np.abs(unit - definite).max() < 1e-12:
+            break
+    scale = np.sqrt(np.diag(definite))
+    return np.asarray(definite / np.outer(scale, scale))
+
+
+def _weights(issuers: Issuers, factors: Factors) -> tuple[Floats, np.ndarray]:
+    """Weights [issuer, factor], and which issuers have loadings of their own."""
+    place = {identity(name): i for i, name in enumerate(factors.names)}
+    weights = np.zeros((len(issuers), len(place)))
+    for name, loading in issuers.loadings.items():
+        weights[:, place[identity(name)]] = np.nan_to_num(loading)
+    loaded = np.count_nonzero(weights, axis=1) > 0
+    for labels in (issuers.region, issuers.industry):
+        rows = np.flatnonzero(~loaded & (labels != ""))
+        weights[rows, [place[identity(label)] for label in labels[rows]]] = 1.0
+    return weights, loaded
+
+
+def expose(issuers: Issuers, factors: Factors | None, notes: Notes) -> Exposure:
+    """Tie issuers to factors: by their loadings, or else equally to their region and industry."""
+    if factors is None:
+        return Exposure(np.ones((1, 1)), np.zeros(len(issuers), np.int64), np.full(len(issuers), np.nan), 1)
+    weights, loaded = _weights(issuers, factors)
+    if not loaded.all():
+        notes.assume(
+            f"{counted((~loaded).sum(), 'issuer')} with no loadings: equal weights on their region and industry"
+            " factors."
+        )
+    distinct, direction = np.unique(weights, axis=0, return_inverse=True)
+    values, vectors = np.linalg.eigh(factors.correlation)
+    # The symmetric root ties each independent draw most closely to the factor that names it.
+    # Rounding keeps the result's bits free of the linear algebra library's threading.
+    root = np.round((vectors * np.sqrt(np.where(values > 1e-10, values, 0.0))) @ vectors.T, 12)
+    loadings = np.einsum("df,fg->dg", distinct, root)
+    variance = (loadings**2).sum(axis=1)
+    cancelled = (variance < 1e-12 * (distinct**2).sum(axis=1) + 1e-300)[direction]
+    if cancelled.any():
+        raise InputError(
+            f"the factors of {some(issuers.name[cancelled])} cancel each other. Change their loadings, and use"
+            " correlation 0 for no factor."
+        )
+    kinds = int(np.count_nonzero(distinct, axis=1).min())
+    return Exposure(
+        loadings / np.sqrt(variance)[:, None], direction, np.where(loaded, variance[direction], np.nan), kinds
+    )

@@ -1,0 +1,154 @@
+"""Everything that a run reads, checked, and the choice of a matrix for each issuer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from irc_sim import limits
+from irc_sim.errors import InputError, Notes, some
+from irc_sim.kernels.layout import Floats, Ints
+from irc_sim.options.base import EVERY_SECTOR
+from irc_sim.options.models import BookOptions, MatrixOptions, Shock
+from irc_sim.portfolio.curves import Curves
+from irc_sim.portfolio.holdings import Portfolio
+from irc_sim.portfolio.recovery import RecoveryTable
+from irc_sim.ratings import Scale
+from irc_sim.simulation.factors import Factors
+from irc_sim.tpm import Matrix, StepMatrix, build, diagnose
+from irc_sim.tpm.pd_table import PdTable, sector_key
+
+DRC_PD_FLOOR = 0.0003
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """The inputs other than the portfolio."""
+
+    matrices: Mapping[str, Matrix]
+    """By sector key. There is always a corporate one, or one for `EVERY_SECTOR`."""
+    pds: Mapping[str, PdTable]
+    """For the matrices that have any, under the same keys."""
+    stand_ins: frozenset[str]
+    """The inputs that are bundled because the user gave none: sector keys, ``pd`` and ``curves``."""
+    curves: Curves
+    recoveries: RecoveryTable
+    factors: Factors | None
+    built: dict[Any, StepMatrix] = field(default_factory=dict, init=False, repr=False)
+
+    def sector_matrix(self, sector: str) -> str:
+        """The key of the matrix that a sector takes."""
+        return next(key for key in (sector, EVERY_SECTOR, "corporate") if key in self.matrices)
+
+
+@dataclass(frozen=True, eq=False)
+class SectorMatrices:
+    """The step matrices of a book, and which one each issuer follows."""
+
+    names: list[str]
+    built: list[StepMatrix]
+    pds: Floats
+    """[matrix, rating]: the annual PDs, before any stress."""
+    of_issuer: Ints
+    scale: Scale
+    """The states before any fold."""
+
+
+def build_with(matrix: Matrix, pds: Floats | None, options: MatrixOptions, *, direct: bool = False) -> StepMatrix:
+    """`irc_sim.tpm.build`, with its choices taken from options."""
+    choices = options.model_dump(include={"pd_method", "fold", "rescale", "root", "step_months", "keep_zero"})
+    try:
+        return build(matrix, pds, **{**choices, **({"step_months": 12} if direct else {})})
+    except InputError as error:
+        raise InputError(str(error) if matrix.name in str(error) else f"{matrix.name}: {error}") from None
+
+
+def own_sector(matrix: Matrix) -> str | None:
+    """The sector of a bundled matrix."""
+    return matrix.name.removeprefix("moodys-") if matrix.name.startswith("moodys-") and "." not in matrix.name else None
+
+
+def _rebuilt(built: StepMatrix, pds: Floats, options: MatrixOptions) -> StepMatrix:
+    """The same matrix with other PDs."""
+    plain = options.changed(pd_method="replace", fold=None)
+    return replace(build_with(Matrix(built.states, built.annual), pds, plain, direct=built.steps == 1), floors=None)
+
+
+def _note_choices(market: Market, sectors: np.ndarray, labels: np.ndarray, options: BookOptions, notes: Notes) -> None:
+    keys = [market.sector_matrix(sector) for sector in sectors]
+    if bundled := sorted(set(keys) & market.stand_ins):
+        merged = "pd" in market.stand_ins and options.pd_method != "none"
+        pds = f", with the bundled Basel PDs ({options.pd_method})" if merged else ""
+        notes.assume(
+            f"Matrices are the bundled {some('moodys-' + key for key in bundled)}{pds}; see --matrix and --pd."
+        )
+    lost = [
+        label or "(none given)"
+        for label, sector, key in zip(labels, sectors, keys, strict=True)
+        if key not in (sector, EVERY_SECTOR)
+    ]
+    if lost:
+        notes.assume(f"Sectors with no matrix of their own take the corporate one: {some(sorted(lost))}.")
+
+
+def choose_matrices(
+    market: Market, portfolio: Portfolio, options: BookOptions, shock: Shock, notes: Notes
+) -> SectorMatrices:
+    """Build the matrix of every sector in a portfolio. Sectors with the same inputs share one."""
+    codes, labels = pd.factorize(portfolio.issuers.sector)
+    sectors, first, merged = np.unique([sector_key(label) for label in labels], return_index=True, return_inverse=True)
+    _note_choices(market, sectors, labels[first], options, notes)
+    floors = {sector_key(sector): floor for sector, floor in options.pd_floor.items()}
+    recipe = (
+        *options.model_dump(include=set(MatrixOptions.model_fields) - {"pd", "rating_map", "column", "unit"}).values(),
+        options.mode,
+        options.charge,
+    )
+    chosen: dict[Any, tuple[str, StepMatrix, Floats]] = {}
+    of_sector = []
+    for sector in sectors:
+        key = market.sector_matrix(sector)
+        matrix, table = market.matrices[key], market.pds.get(key)
+        pds = (
+            None
+            if table is None
+            else table.on(matrix.scale, sector or own_sector(matrix) or "corporate", options.pd_aggregate)
+        )
+        if table is not None and pds is not None and np.isnan(pds).all():
+            notes.warn(f"{table.source} has no PDs for the sector '{sector}', which keeps those of {matrix.name}.")
+        floor = floors.get(sector, floors.get(EVERY_SECTOR, DRC_PD_FLOOR)) if options.charge == "drc" else 0.0
+        identity = (key, None if pds is None else pds.tobytes(), floor)
+        if identity not in chosen:
+            if (identity, recipe) not in market.built:
+                market.built[identity, recipe] = build_with(
+                    matrix, pds, options, direct=options.mode == "direct-jump" or options.charge == "drc"
+                )
+            built = market.built[identity, recipe]
+            name = (
+                matrix.name if all(name != matrix.name for name, *_ in chosen.values()) else f"{matrix.name} ({sector})"
+            )
+            for warning in diagnose(built).warnings:
+                notes.warn(f"{name}: {warning}")
+            base = np.maximum(built.annual[:-1, -1], floor)
+            stressed = np.clip(np.maximum(base * shock.pd_scale + shock.pd_shift, floor), 0.0, 1.0)
+            chosen[identity] = (
+                name,
+                built if np.array_equal(stressed, built.annual[:-1, -1]) else _rebuilt(built, stressed, options),
+                base,
+            )
+        of_sector.append(list(chosen).index(identity))
+        if len(chosen) > limits.MATRICES:
+            raise InputError(f"the book needs more than {limits.MATRICES} sector matrices, the limit. Merge sectors.")
+    names, matrices, base_pds = zip(*chosen.values(), strict=True)
+    source, *others = (market.matrices[key] for key, *_ in chosen)
+    for other in others:
+        if not source.scale.matches(other.scale):
+            raise InputError(
+                f"{source.name} and {other.name} have different states. Give every sector a matrix on one scale, with"
+                " --matrix."
+            )
+    return SectorMatrices(
+        list(names), list(matrices), np.array(base_pds), np.array(of_sector)[merged][codes], source.scale
+    )

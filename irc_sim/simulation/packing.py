@@ -1,0 +1,119 @@
+"""Valued positions as the sorted legs, bands and claims that the kernels read."""
+
+import hashlib
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from irc_sim.kernels.layout import MONTHS, Chains, Claims, Floats, Ints, Legs, Terms, Words
+from irc_sim.kernels.screen import LEAST_SIGMA
+from irc_sim.portfolio.recovery import RecoveryLaws
+from irc_sim.ratings import identity
+
+_BAND_COST = 3.0
+"""A band's table costs about as much as the false hits of this much width for one leg."""
+_NO_INTS, _NO_FLOATS = np.zeros(0, np.int64), np.zeros(0)
+NO_CLAIMS = Claims(_NO_INTS, _NO_FLOATS, _NO_FLOATS, _NO_FLOATS, _NO_INTS, np.zeros((0, 0)), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """All that a worker needs to simulate a portfolio."""
+
+    chains: Chains
+    legs: Legs
+    claims: Claims
+    tick: float
+    factors: tuple[str, ...]
+    dof: float | None
+
+
+def hash_names(names: Iterable[str], kind: bytes) -> Words:
+    """Non-zero 64-bit hashes. ``kind`` keeps an issuer apart from a factor of the same name."""
+    digests = b"".join(
+        hashlib.blake2b(identity(name).encode(errors="replace"), digest_size=8, person=kind).digest() for name in names
+    )
+    return np.asarray(np.maximum(np.frombuffer(digests, "<u8"), 1).astype(np.uint64))
+
+
+def tick_size(terms: Terms) -> float:
+    """The smallest power of two in which no path's loss can overflow 63 bits."""
+    worst = 2 * MONTHS * float(np.sort(np.abs(terms.loss).max(axis=1) + np.abs(terms.exposure)).sum())
+    return math.ldexp(1.0, max(math.frexp(worst)[1], -900) - 62)
+
+
+def _ticks(amounts: Floats, tick: float) -> Ints:
+    return np.rint(amounts / tick).astype(np.int64)
+
+
+def loss_table(terms: Terms, legs: int, tick: float) -> Ints:
+    """`Legs.loss`. Each position is rounded to ticks first, so the order of rows cannot matter."""
+    ratings = terms.loss.shape[1] - 1
+    table = np.zeros((2 * ratings + MONTHS, legs), np.int64)
+    for state in range(ratings + 1):
+        loss = _ticks(terms.loss[:, state], tick)
+        columns = [(state + bit * ratings, terms.migrates >> bit) for bit in (0, 1)]
+        for column, bits in (
+            columns if state < ratings else ((2 * ratings + t, terms.months >> t) for t in range(MONTHS))
+        ):
+            np.add.at(table[column], terms.leg, loss * (bits & 1))
+    return np.ascontiguousarray(table.T)
+
+
+def pack_claims(
+    terms: Terms, recovery: Floats, legs: int, tick: float, laws: RecoveryLaws, loading: float
+) -> tuple[Claims, Ints]:
+    """Net the positions that share a leg, a mean recovery and their exposed months. Returns each one's claim."""
+    rows = np.flatnonzero(terms.exposure)
+    means, mean = np.unique(recovery[rows], return_inverse=True)
+    keys = (terms.leg[rows] * len(means) + mean) << MONTHS | terms.months[rows]
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    exposure = np.zeros(len(first), np.int64)
+    np.add.at(exposure, inverse, _ticks(terms.exposure[rows], tick))
+    claim = np.full(len(recovery), -1)
+    claim[rows] = inverse
+    chosen = rows[first]
+    start = np.searchsorted(terms.leg[chosen], np.arange(legs + 1))
+    return Claims(
+        start,
+        exposure.astype(float),
+        recovery[chosen],
+        laws.place(recovery[chosen]),
+        terms.months[chosen],
+        laws.curves,
+        loading,
+    ), claim
+
+
+def bands(beta: Floats, row: Ints, direction: Ints) -> tuple[Ints, Floats, Ints]:
+    """Cut sorted legs into bands: each leg's band, and each band's range of beta and direction.
+
+    A wider band makes a looser screen and a narrower one needs more tables, so a run of n legs
+    whose ``beta / sigma`` spans r is cut into about ``sqrt(n r / _BAND_COST)`` equal widths.
+    """
+    if not len(beta):
+        return np.zeros(0, np.int64), np.zeros((0, 2)), np.zeros(0, np.int64)
+    sigma = np.sqrt(1 - beta * beta)
+    ratio = beta / np.maximum(sigma, LEAST_SIGMA)
+    # Octaves of the ratio, above 1, keep a few extreme legs from widening everyone's bands.
+    kind = np.column_stack([direction, row, sigma < LEAST_SIGMA, np.log2(np.maximum(2 * ratio, 1)) // 1])
+    opens = np.append(True, np.diff(kind, axis=0).any(axis=1))
+    run, first = np.cumsum(opens) - 1, np.flatnonzero(opens)
+    size = np.diff(np.append(first, len(beta)))
+    span = ratio[first + size - 1] - ratio[first]
+    cuts = np.ceil(np.sqrt(size * span / _BAND_COST))
+    place = np.floor((ratio - ratio[first][run]) * (cuts / (span * (1 + 1e-9) + 1e-300))[run])
+    opens[1:] |= np.diff(place) != 0
+    first = np.flatnonzero(opens)
+    last = np.append(first[1:], len(beta)) - 1
+    return np.cumsum(opens) - 1, np.column_stack([beta[first], beta[last]]), direction[first]
+
+
+def some_legs(legs: Legs, chosen: Ints, loss: Ints) -> Legs:
+    """A few of a book's legs, in their order, with other losses."""
+    used, direction = np.unique(legs.band_direction[legs.band[chosen]], return_inverse=True)
+    beta, first_row, rating = legs.beta[chosen], legs.first_row[chosen], legs.rating[chosen]
+    banding = bands(beta, first_row + rating, direction)
+    return Legs(legs.name[chosen], beta, first_row, rating, legs.period[chosen], loss, *banding, legs.directions[used])

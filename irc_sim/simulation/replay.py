@@ -1,0 +1,151 @@
+"""Replaying chosen paths: who contributes to the tail, and what happened on one path."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from irc_sim.kernels.booking import attribute, tally, unpack_moves
+from irc_sim.kernels.layout import MONTHS, Floats, Ints, Log
+from irc_sim.simulation.blocks import Driver, replay_log
+from irc_sim.simulation.engine import Run
+from irc_sim.simulation.tail import LEVEL
+from irc_sim.simulation.workers import Threads
+
+BATCHES = 32
+MOST_REPLAYED = 50_000
+_WINDOW = 0.2
+"""The charge's contributions come from the paths within this share of the tail's weight, either side of it."""
+_FEWEST = 30
+
+
+@dataclass(frozen=True, eq=False)
+class _Selection:
+    paths: Ints
+    weights: Floats
+    """[path, measure]: the charge's window, then the shortfall's tail. Each sums to 1."""
+
+
+def _select(run: Run, count: int) -> _Selection:
+    tail, losses = run.first(count), run.losses[:count]
+    weights = np.ones(count) if run.weights is None else run.weights[:count]
+    row, allowed = tail.row(), tail.allowed(LEVEL)
+    atom = losses == tail.loss[row]
+    near = atom
+    if atom.sum() < _FEWEST:
+        reach = max(_WINDOW * allowed, min(_FEWEST / 2 * float(weights[atom].mean()), allowed))
+        rows = np.flatnonzero((tail.above <= allowed + reach) & (tail.above + tail.mass >= allowed - reach))
+        near = (losses >= tail.loss[rows[0]]) & (losses <= tail.loss[rows[-1]])
+    beyond = (losses > tail.loss[row]) + atom * (allowed - tail.above[row]) / tail.mass[row]
+    shares = np.column_stack([near, beyond]) * weights[:, None]
+    paths = np.flatnonzero(shares.any(axis=1))
+    return _Selection(paths, shares[paths] / shares.sum(axis=0))
+
+
+def _position_losses(run: Run, chosen: _Selection, stop: threading.Event | None, log: Log | None = None) -> Floats:
+    """[live position, measure, part]: weighted default and migration losses over some paths."""
+    book, driver, log = run.job.book, Driver(run.job, stop), log or replay_log()
+    measures = chosen.weights.shape[1]
+    ends, shortfalls = np.zeros((*book.legs.loss.shape, measures)), np.zeros((len(book.claims.mean), measures))
+    for part, block in driver.blocks(chosen.paths):
+        for moves in driver.walk(book, block, np.zeros(len(block.paths), np.int64), log):
+            tally(book.chains, book.legs, book.claims, log, moves, chosen.weights[part], ends, shortfalls)
+    losses = np.empty((len(run.model.live), measures, 2))
+    attribute(run.model.terms, ends, shortfalls, losses)
+    return losses
+
+
+class _Sums:
+    """Batch sums for one grouping, enough for each group's mean and standard error."""
+
+    def __init__(self, groups: Ints, count: int) -> None:
+        self.groups, self.count = groups, count
+        self.total = np.zeros((2, 2, count))
+        self.square, self.cross = np.zeros((2, 3, count)), np.zeros((2, 3, count))
+
+    def add(self, losses: Floats, weights: Floats) -> None:
+        for measure in range(2):
+            default, migration = (np.bincount(self.groups, losses[:, measure, part], self.count) for part in range(2))
+            for part, batch in enumerate((default, migration, default + migration)):
+                self.total[measure, part : part + 1] += batch
+                self.square[measure, part] += batch * batch
+                self.cross[measure, part] += batch * weights[measure]
+
+    def table(self, weights: Floats, totals: tuple[float, float]) -> pd.DataFrame:
+        """Contributions scaled to the totals, and their errors by batch means.
+
+        The shortfall's error allows for the uncertain edge of its tail: a path that crosses the edge
+        displaces one whose loss is, on average, the group's contribution to the charge.
+        """
+        means = np.concatenate([self.total, self.total.sum(axis=1, keepdims=True)], axis=1)
+        columns = {}
+        for measure, name in enumerate(("irc", "expected_shortfall")):
+            whole = float(np.sort(means[measure, 2]).sum())
+            scale = totals[measure] / whole if whole else 0.0
+            squares = (
+                self.square[measure]
+                - 2 * means[0] * self.cross[measure]
+                + means[0] ** 2 * (weights[:, measure] ** 2).sum()
+            )
+            variance = (squares - (means[measure] - means[0]) ** 2 / BATCHES) * BATCHES / (BATCHES - 1)
+            for part, suffix in ((2, ""), (0, "_default"), (1, "_migration")):
+                columns[name + suffix] = means[measure, part] * scale + 0.0
+                columns[f"{name}{suffix}_se"] = np.sqrt(np.maximum(variance[part], 0.0)) * abs(scale)
+        return pd.DataFrame(columns)
+
+
+def contributions(run: Run, groupings: Mapping[str, tuple[Ints, int]], threads: int | None) -> dict[str, pd.DataFrame]:
+    """Euler contributions for each grouping, given as every position's group and the number of groups."""
+    chosen = _select(run, len(run.losses))
+    if len(chosen.paths) > MOST_REPLAYED:
+        chosen = _select(run, max(int(chosen.paths[MOST_REPLAYED]), min(len(run.losses), 1 << 17)))
+    sums = {name: _Sums(groups[run.model.live], count) for name, (groups, count) in groupings.items()}
+    batches = [
+        _Selection(chosen.paths[own], chosen.weights[own])
+        for own in (chosen.paths % BATCHES == batch for batch in range(BATCHES))
+    ]
+    weights = np.array([batch.weights.sum(axis=0) for batch in batches])
+    _position_losses(run, _Selection(chosen.paths[:1], chosen.weights[:1]), None)  # compiles in this thread
+    for losses, weight in zip(Threads(threads).map(_position_losses, run, batches), weights, strict=True):
+        for one in sums.values():
+            one.add(losses, weight)
+    totals = max(run.tail.quantile(), 0.0), run.tail.shortfall()[0]
+    return {name: one.table(weights, totals) for name, one in sums.items()}
+
+
+def moves(run: Run, path: int) -> pd.DataFrame:
+    """Every rating move on one path, in order, with what it cost. The costs sum to the path's loss."""
+    model, book, driver, log = run.model, run.job.book, Driver(run.job), replay_log()
+    ratings, steps = book.chains.ratings, book.chains.steps
+    ends, shortfalls = np.zeros((*book.legs.loss.shape, 1)), np.zeros((len(book.claims.mean), 1))
+    records = []
+    for _, block in driver.blocks(np.array([path], np.int64)):
+        for count in driver.walk(book, block, np.zeros(1, np.int64), log):
+            for i in range(count):
+                leg, _, step, old, new = unpack_moves(int(log.moves[i]))
+                claims = slice(*book.claims.start[leg : leg + 2]) if book.claims.start.size else slice(0)
+                ends[leg], shortfalls[claims] = 0.0, 0.0
+                tally(
+                    book.chains,
+                    book.legs,
+                    book.claims,
+                    Log(log.moves[i:], log.scores[i:]),
+                    1,
+                    np.ones((1, 1)),
+                    ends,
+                    shortfalls,
+                )
+                cost = ends[leg, :, 0] @ book.legs.loss[leg] + shortfalls[claims, 0] @ book.claims.exposure[claims]
+                late = model.rows.shape[2] - 1 - new if new >= ratings and model.rows.shape[2] > ratings + 1 else None
+                month = (step + 1) * MONTHS // steps if late is None else late + 1
+                name, horizon = (
+                    model.portfolio.issuers.name[model.leg_issuer[leg]],
+                    book.legs.period[leg] * MONTHS // steps,
+                )
+                records.append(
+                    (month, name, horizon, model.states[old], model.states[min(new, ratings)], cost * book.tick)
+                )
+    table = pd.DataFrame(records, columns=["month", "issuer", "liquidity_horizon", "from", "to", "loss"])
+    return table.sort_values(["month", "loss", "issuer"], ascending=[True, False, True], ignore_index=True)

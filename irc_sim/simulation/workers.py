@@ -1,0 +1,69 @@
+"""Running tasks on this machine's threads."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Protocol, TypeVar
+
+from irc_sim.kernels.layout import BLOCK
+from irc_sim.simulation.blocks import Job
+
+T = TypeVar("T")
+Task = Callable[[Any, Any, threading.Event | None], T]
+
+
+class Workers(Protocol):
+    """Anything that can run a job's tasks."""
+
+    task_seconds: float
+    """Roughly how long a task should be."""
+    count: int
+
+    def map(self, task: Task[T], job: Any, parts: Iterable[Any]) -> Iterator[T]:
+        """``task(job, part)`` for each part, in order."""
+
+
+def in_order(submit: Callable[[Any], Any], parts: Iterable[Any], ahead: int) -> Iterator[Any]:
+    """The results of futures in order, with few enough submitted at a time to bound memory."""
+    pending: deque[Future[Any]] = deque()
+    try:
+        for part in parts:
+            pending.append(submit(part))
+            if len(pending) > ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+class Threads:
+    """A pool that lives for one `map`, so that nothing is left to trouble a fork."""
+
+    task_seconds = 0.02
+
+    def __init__(self, count: int | None = None) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self.count = count or cores or 1
+
+    def map(self, task: Task[T], job: Any, parts: Iterable[Any]) -> Iterator[T]:
+        """``task(job, part)`` for each part, in order."""
+        stop = threading.Event()
+        pool = ThreadPoolExecutor(self.count, "irc-sim")
+        try:
+            yield from in_order(lambda part: pool.submit(task, job, part, stop), parts, 3 * self.count)
+        except BaseException:
+            stop.set()
+            raise
+        finally:
+            pool.shutdown(wait=not stop.is_set(), cancel_futures=True)
+
+
+def split(paths: range, job: Job, workers: Workers) -> Iterator[range]:
+    """Whole blocks of paths, as many to a task as the workers like and enough tasks to share out."""
+    seconds = BLOCK * 3e-9 * (len(job.book.legs.name) + 100 * len(job.book.factors))
+    size = BLOCK * max(1, min(int(workers.task_seconds / seconds), len(paths) // (4 * BLOCK * workers.count)))
+    return (paths[start : start + size] for start in range(0, len(paths), size))
