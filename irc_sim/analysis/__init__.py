@@ -1,0 +1,1 @@
+"""Pools, implied correlation, backtests, comparisons, stresses, what-ifs and capital."""
