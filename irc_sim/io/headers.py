@@ -1,0 +1,101 @@
+"""Which header means which column."""
+
+import difflib
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from irc_sim.errors import InputError, some
+from irc_sim.ratings import identity
+
+_FILLER = {
+    "simple",
+    "expected",
+    "assumed",
+    "current",
+    "annual",
+    "the",
+    "of",
+    "in",
+    "pct",
+    "percent",
+    "bp",
+    "bps",
+    "years",
+    "yrs",
+    "months",
+}
+_BRACKETS = re.compile(r"\([^)]*\)|\[[^]]*\]")
+
+
+def words(header: object) -> list[str]:
+    """A header's words, in lower case."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", str(header)).casefold())
+
+
+def core_key(header: object) -> str:
+    """A header's letters and digits, without remarks in brackets, units or filler."""
+    return "".join(word for word in words(_BRACKETS.sub(" ", str(header))) if word not in _FILLER)
+
+
+def stated_unit(header: object) -> str | None:
+    """The unit that a header names, as in ``Coupon (%)`` or ``spread_bp``."""
+    if {"bp", "bps"} & set(words(header)):
+        return "bp"
+    return "percent" if "%" in str(header) or {"pct", "percent"} & set(words(header)) else None
+
+
+@dataclass(frozen=True)
+class Schema:
+    """A kind of table: its columns, each with its other names, the likeliest first."""
+
+    kind: str
+    columns: Mapping[str, str]
+    """The other names, joined by spaces, without spaces or signs of their own."""
+    required: tuple[str, ...]
+
+    def candidates(self, headers: Sequence[object], named: Mapping[str, str]) -> dict[str, list[int]]:
+        """For each column found, the headers that fit it best: more than one is a tie."""
+        texts = [identity(header) for header in headers]
+        found = {
+            name: [i for i, text in enumerate(texts) if text == identity(header)]
+            for name, header in named.items()
+            if name in self.columns and identity(header) in texts
+        }
+        keys = [("".join(words(header)), core_key(header)) for header in headers]
+        for exact in (True, False):
+            for name, others in self.columns.items():
+                taken = {i for places in found.values() for i in places}
+                for alias in [name.replace("_", "")] if exact else others.split():
+                    for form in (0, 1):
+                        fits = [i for i, key in enumerate(keys) if key[form] == alias and i not in taken]
+                        if fits and name not in found:
+                            found[name] = fits
+        return found
+
+    def resolve(self, source: str, headers: Sequence[object], named: Mapping[str, str]) -> dict[str, int]:
+        """The place of each column found. Refuses ties and missing required columns."""
+        found = self.candidates(headers, named)
+        for name, places in found.items():
+            if len(places) > 1:
+                raise InputError(
+                    f"{source}: the columns {some(repr(headers[i]) for i in places)} could each be '{name}'. "
+                    f"Remove or rename one, or choose with --column {name}=HEADER."
+                )
+        missing = [name for name in self.required if name not in found]
+        if missing:
+            raise InputError(
+                f"{source}: the {self.kind} has no column for {some(missing)}. Its headers are"
+                f" {some((repr(header) for header in headers if header != ''), 30)}. Name it with --column"
+                f" {missing[0]}=HEADER."
+            )
+        return {name: places[0] for name, places in found.items()}
+
+    def resembles(self, header: object, absent: Sequence[str]) -> str | None:
+        """The absent column that an unrecognised header may have been meant as."""
+        key, own = core_key(header), set(words(header))
+        for name in absent:
+            spellings = [name.replace("_", ""), *(alias for alias in self.columns[name].split() if len(alias) > 5)]
+            if difflib.get_close_matches(key, spellings, 1, 0.8) or own & set(name.split("_")) - {"rating"}:
+                return name
+        return None

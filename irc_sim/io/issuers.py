@@ -1,0 +1,269 @@
+"""Issuer-level columns, gathered from the rows of a portfolio and of an issuer table."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from irc_sim.errors import InputError, counted, some
+from irc_sim.io.table import Floats, Table
+from irc_sim.options.models import BookOptions
+from irc_sim.portfolio.holdings import Ints, Issuers, Texts
+from irc_sim.ratings import DEFAULT, NOTCHES, Scale, identity, is_missing, is_withdrawn, notch, tidy
+from irc_sim.simulation.factors import Factors
+from irc_sim.tpm.pd_table import sector_key
+
+AGENCIES = {
+    "rating_sp": "sp sprating standardpoors standardandpoors",
+    "rating_moodys": "moodys moodysrating moody moodyrating",
+    "rating_fitch": "fitch fitchrating",
+    "rating_dbrs": "dbrs dbrsrating",
+}
+ISSUER_COLUMNS = {
+    "issuer": (
+        "issuername obligor obligorname referenceentity issuerid obligorid counterparty entity company companyname name"
+    ),
+    "rating": "creditrating issuerrating compositerating internalrating grade rtg",
+    **AGENCIES,
+    "sector": "issuersector",
+    "correlation": "assetcorrelation corr rho",
+    "region": "country",
+    "industry": "",
+    "legal_group": "ultimateparent parent parentcompany",
+}
+
+
+def prefixed(table: Table, prefix: str) -> dict[str, int]:
+    """The columns whose header is a prefix and a name, as ``pnl_AAA`` or ``Loading Europe``."""
+    found: dict[str, int] = {}
+    for place, header in enumerate(table.headers):
+        if match := re.fullmatch(rf"(?:{prefix})[ _:.-]+(.+)", tidy(header), re.IGNORECASE):
+            if identity(match[1]) in map(identity, found):
+                raise InputError(f"{table.source}: the column '{tidy(header)}' appears twice. Remove one.")
+            found[match[1]] = place
+    return found
+
+
+class IssuerRows:
+    """The rows of several tables, each tied to one of the issuers that the first table holds."""
+
+    def __init__(self, tables: Sequence[Table]) -> None:
+        names = [table.text("issuer") for table in tables]
+        spelling, spellings = pd.factorize(np.concatenate(names), sort=False)
+        code, _ = pd.factorize(np.array([name.casefold() for name in spellings], dtype=object))
+        issuers = np.split(code[spelling], np.cumsum([len(table) for table in tables])[:-1])
+        self.count = int(issuers[0].max()) + 1
+        self.tables = [
+            table.rows(one < self.count) if i else table
+            for i, (table, one) in enumerate(zip(tables, issuers, strict=True))
+        ]
+        self.issuers: list[Ints] = [one[one < self.count] for one in issuers]
+        self.names: Texts = np.empty(self.count, dtype=object)
+        order = [i for i in np.argsort(spellings)[::-1] if code[i] < self.count]
+        self.names[code[order]] = spellings[order]
+        respelt = self.names[np.bincount(code)[: self.count] > 1]
+        if respelt.size:
+            tables[0].notes.assume(f"Names that differ only in case are one issuer: {some(sorted(respelt))}.")
+        tables[0].reject(names[0] == "", "issuer", "missing. Name the issuer")
+
+    def gather(
+        self, column: str | Sequence[Any], read: Callable[[Table], Any], same: Callable[[Any], Any] | None = None
+    ) -> Any:
+        """One value for each issuer, from whichever of its rows give one. Rows that disagree are bad.
+
+        Values are text, or numbers if ``same`` is None; ``same`` maps texts that agree to one key.
+        """
+        result = np.full(self.count, np.nan) if same is None else np.full(self.count, "", dtype=object)
+        line, source = np.zeros(self.count, np.int64), np.zeros(self.count, np.int64)
+
+        def keys(values: Any) -> Any:
+            if same is None:
+                return values
+            codes, distinct = pd.factorize(values)
+            return np.array([same(value) for value in distinct], dtype=object)[codes]
+
+        for i, (table, issuer) in enumerate(zip(self.tables, self.issuers, strict=True)):
+            place = column if isinstance(column, str) else column[i]
+            values = read(table) if len(table) and place is not None else None
+            if values is None:
+                continue
+            given = ~np.isnan(values) if same is None else values != ""
+            new = np.flatnonzero(given & (line[issuer] == 0))[::-1]
+            result[issuer[new]], line[issuer[new]], source[issuer[new]] = values[new], table.lines[new], i
+            clash = np.flatnonzero(given & (keys(values) != keys(result)[issuer]))
+            for row in clash[:20]:
+                own = issuer[row]
+                remedy = (
+                    f"{self.names[own]} has '{result[own]}' at {self.tables[source[own]].source}, line {line[own]}."
+                    f" Give one issuer one {column if isinstance(column, str) else 'loading'}"
+                )
+                table.reject(np.arange(len(table)) == row, place, remedy)
+            table.reject(np.isin(np.arange(len(table)), clash[20:]), place, "differs from this issuer's other rows")
+        return result
+
+    def text(self, column: str, same: Callable[[str], Any] = identity) -> Texts:
+        """An issuer-level column of text."""
+        return np.asarray(self.gather(column, lambda table: table.text(column) if column in table else None, same))
+
+    def reject(self, bad: Any, column: str, remedy: str) -> None:
+        """Record a fault of some issuers, at every row of the last table that has them and the column."""
+        bad = bad & (self.names != "")
+        for table, issuer in reversed(list(zip(self.tables, self.issuers, strict=True))):
+            if column in table or table is self.tables[0]:
+                table.reject(bad[issuer], column if column in table else "issuer", remedy)
+                bad = bad & ~np.isin(np.arange(self.count), issuer)
+
+
+def _rating_column(table: Table, column: str, scale: Scale, grades: dict[str, str]) -> Texts:
+    """Ratings as text that the scale can place; blank where unrated, and ``?`` where unreadable."""
+
+    def read(text: str) -> str:
+        text = grades.get(identity(text), text)
+        if scale.find(text) is not None:
+            return text
+        return "" if is_missing(text) or is_withdrawn(text) else "?"
+
+    ratings = table.mapped(column, read)
+    table.reject(
+        ratings == "?",
+        column,
+        f"not a rating that the matrix has a state for ({some(scale.states, 30)}). Correct it, or use --rating-map for"
+        " internal grades",
+    )
+    return ratings
+
+
+def _ratings(table: Table, scale: Scale, grades: dict[str, str], rule: str) -> Texts | None:
+    agencies = [column for column in AGENCIES if column in table]
+    headers = some(table.header(column) for column in agencies)
+    if "rating" in table:
+        if agencies:
+            table.notes.assume(f"{table.source}: ratings come from {table.header('rating')}, and not from {headers}.")
+        return _rating_column(table, "rating", scale, grades)
+    if not agencies:
+        return None
+    if len(agencies) > 1:
+        table.notes.assume(
+            f"{table.source}: the rating is the {rule.replace('-', ' ')} of {headers}; see --rating-rule."
+        )
+    texts = np.column_stack([_rating_column(table, column, scale, {}) for column in agencies])
+    codes, distinct = pd.factorize(texts.ravel())
+    places = np.sort(
+        np.array([np.nan if (place := notch(text)) is None else place for text in distinct])[codes].reshape(texts.shape)
+    )
+    rated = (~np.isnan(places)).sum(axis=1)
+    pick = {"best": 0 * rated, "second-best": np.minimum(rated - 1, 1), "worst": rated - 1}[rule]
+    chosen = np.nan_to_num(places[np.arange(len(table)), pick], nan=DEFAULT + 1).astype(int)
+    return np.where((texts == "?").any(axis=1), "?", np.array([*NOTCHES, "D", ""], dtype=object)[chosen])
+
+
+def _read_ratings(rows: IssuerRows, scale: Scale, grades: dict[str, str], options: BookOptions) -> Texts:
+    notes = rows.tables[0].notes
+    if options.unrated is None and not any(
+        column in table for table in rows.tables for column in ("rating", *AGENCIES)
+    ):
+        raise InputError(
+            f"{rows.tables[0].source}: the portfolio has no column for rating. Name it with --column rating=HEADER, or"
+            " give --issuers."
+        )
+    unreadable = np.zeros(rows.count, bool)
+
+    def read(table: Table) -> Texts | None:
+        ratings = _ratings(table, scale, grades, options.rating_rule)
+        if ratings is None:
+            return None
+        unreadable[rows.issuers[rows.tables.index(table)][ratings == "?"]] = True
+        return np.where(ratings == "?", "", ratings)
+
+    ratings: Texts = rows.gather("rating", read, lambda text: identity(text) if notch(text) is None else notch(text))
+    unrated = (ratings == "") & ~unreadable
+    if options.unrated is None:
+        rows.reject(
+            unrated, "rating", "this issuer has no rating. Give it one, or rate all such issuers with --unrated RATING"
+        )
+    elif scale.find(options.unrated) is None:
+        raise InputError(
+            f"--unrated {options.unrated}: not a rating that the matrix has a state for ({some(scale.states, 30)})."
+        )
+    elif unrated.any():
+        notes.assume(
+            f"{counted(unrated.sum(), 'unrated issuer')} taken as {options.unrated}:"
+            f" {some(sorted(rows.names[unrated]))}."
+        )
+        ratings[unrated] = options.unrated
+    moved = {
+        text: scale.states[state]
+        for text in set(ratings)
+        if (state := scale.find(text)) is not None and notch(text) != notch(scale.states[state])
+    }
+    if moved:
+        ordered = sorted(moved, key=lambda text: (notch(text) or 0, text))
+        notes.assume(
+            f"Ratings are mapped onto the matrix's scale: {some((f'{text} to {moved[text]}' for text in ordered), 6)}."
+        )
+    return ratings
+
+
+def _read_loadings(rows: IssuerRows, factors: Factors | None) -> dict[str, Floats]:
+    found = [{identity(name): place for name, place in prefixed(table, "loading").items()} for table in rows.tables]
+    names = sorted({name for one in found for name in one})
+    if factors is None:
+        if names:
+            raise InputError(
+                f"there are loading_ columns ({some(names)}) but no factor matrix. Give --factors, or remove them."
+            )
+        return {}
+    if unknown := set(names) - set(map(identity, factors.names)):
+        raise InputError(f"loading_{min(unknown)} names no factor of --factors, which has {some(factors.names, 30)}.")
+    loadings = {}
+    for name in names:
+        places = [one.get(name) for one in found]
+
+        def read(table: Table, places: list[int | None] = places) -> Floats:
+            place = places[rows.tables.index(table)] or 0
+            values = table.parsed(place).values
+            table.reject(np.abs(values) > 1e6, place, "too large for a loading")
+            return values
+
+        loadings[name] = rows.gather(places, read)
+    return loadings
+
+
+def read_issuers(
+    rows: IssuerRows, scale: Scale, grades: dict[str, str], factors: Factors | None, options: BookOptions
+) -> Issuers:
+    """Each issuer's rating, sector and ties to the factors."""
+    ratings, loadings = _read_ratings(rows, scale, grades, options), _read_loadings(rows, factors)
+    labels = {
+        column: rows.text(column) if factors else np.full(rows.count, "", dtype=object)
+        for column in ("region", "industry")
+    }
+    if factors is not None:
+        known = {"", *map(identity, factors.names)}
+        unloaded = ~np.any([np.zeros(rows.count), *map(np.nan_to_num, loadings.values())], axis=0)
+        for column, texts in labels.items():
+            unknown = np.array([identity(text) not in known for text in texts])
+            rows.reject(unloaded & unknown, column, f"not a factor of --factors. Use one of {some(factors.names, 30)}")
+        loose = unloaded & (labels["region"] == "") & (labels["industry"] == "")
+        rows.reject(loose, "issuer", "tied to no factor. Give it a region, an industry or loading_ columns")
+    groups = rows.text("legal_group")
+    groups[[is_missing(group) and group != "NA" for group in groups]] = ""
+    if (groups != "").any():
+        rows.tables[0].notes.assume(
+            f"{counted((groups != '').sum(), 'issuer')} share their draws with the rest of their legal group."
+        )
+    correlation = rows.gather(
+        "correlation", lambda table: table.shares("correlation") if "correlation" in table else None
+    )
+    return Issuers(
+        rows.names,
+        ratings,
+        rows.text("sector", sector_key),
+        labels["region"],
+        labels["industry"],
+        groups,
+        correlation,
+        loadings,
+    )

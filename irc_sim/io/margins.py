@@ -1,0 +1,86 @@
+"""Rows under a header that are not data: repeated headers, totals and notes."""
+
+import re
+
+import numpy as np
+
+from irc_sim.errors import some
+from irc_sim.io import numbers
+from irc_sim.io.table import Mask, Table
+from irc_sim.ratings import notch
+
+_TOTAL = re.compile(r"(?:.*\s)?(?:sub-?)?(?:totals?|sum|summe|gesamt|totaal|totale)\b.*", re.IGNORECASE)
+_NOTE = re.compile(
+    r"[#*(\[©†]|(?:sources?|notes?|end of|generated|exported|disclaimer)\b|.*:|(?:\S+\s+){4}", re.IGNORECASE
+)
+
+
+def _notes_below(table: Table) -> Mask:
+    """The last rows, if they hold only prose and are set apart by a blank line or read like a note."""
+    end = len(table)
+    while end:
+        filled = [cell for cell in table.cells[end - 1] if cell != ""]
+        if len(filled) > 3 or not all(isinstance(cell, str) for cell in filled[1:]):
+            break
+        if any(numbers.is_number(cell) or notch(str(cell)) is not None for cell in filled[len(filled) > 1 :]):
+            break
+        end -= 1
+    for row in range(end, len(table)):
+        first = next(str(cell) for cell in table.cells[row] if cell != "")
+        single = sum(cell != "" for cell in table.cells[row]) == 1
+        if _NOTE.match(first) or (single and row and table.lines[row] > table.lines[row - 1] + 1):
+            return np.arange(len(table)) >= row
+    return np.zeros(len(table), bool)
+
+
+def _adds_up(table: Table, row: int, totals: list[int]) -> bool:
+    """Whether one of a row's numbers is the sum of the rows above, all or since the last total."""
+    for place in range(len(table.headers)):
+        if not numbers.is_number(table.cells[row, place]):
+            continue
+        for start in {0, totals[-1] + 1 if totals else 0}:
+            cells = table.cells[np.setdiff1d(np.arange(start, row + 1), totals), place].tolist()
+            for mark in ("point", "comma"):
+                values = np.nan_to_num(numbers.parse(cells, mark).values)
+                if len(values) > 2 and values[-1] != 0 and np.isclose(values[:-1].sum(), values[-1], rtol=1e-4):
+                    return True
+    return False
+
+
+def _totals(table: Table, filled: Mask) -> list[int]:
+    """Rows that have no label but a word like Total, lack cells that others have, and add up or are mostly empty.
+
+    An issuer named Total has a rating and terms, so it stays.
+    """
+    usual = filled.mean(axis=0) >= 0.5
+    gaps = (~filled[:, usual]).sum(axis=1)
+    totals: list[int] = []
+    for row in np.flatnonzero(gaps).tolist():
+        labels = [cell for cell in table.cells[row] if cell != "" and not numbers.is_number(cell)]
+        named = any(_TOTAL.fullmatch(str(label)) for label in labels)
+        if len(labels) > 2 or (labels and not named) or (not named and row < len(table) - 1):
+            continue
+        if any(notch(str(label)) is not None for label in labels):
+            continue
+        if (named and len(labels) == 1 and 2 * gaps[row] >= usual.sum() - 1) or _adds_up(table, row, totals):
+            totals.append(row)
+    return totals
+
+
+def without_margins(table: Table) -> Table:
+    """The table's data rows. Every row left out is reported."""
+
+    def leave_out(table: Table, mask: Mask, what: str) -> Table:
+        if not mask.any():
+            return table
+        table.notes.assume(f"{table.source}: left out as {what}: line {some(table.lines[mask])}.")
+        return table.rows(~mask)
+
+    repeated = np.ones(len(table), bool)
+    for place, header in enumerate(table.headers):
+        repeated[repeated] = table.cells[repeated, place] == header
+    table = leave_out(table, repeated, "a repeated header")
+    table = leave_out(table, _notes_below(table), "notes below the table")
+    if not len(table):
+        return table
+    return leave_out(table, np.isin(np.arange(len(table)), _totals(table, table.cells != "")), "a totals row")

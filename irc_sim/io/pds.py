@@ -1,0 +1,98 @@
+"""A bank's PDs by grade, and the map from its internal grades to ratings."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from irc_sim.errors import Problems, some
+from irc_sim.io.headers import Schema
+from irc_sim.io.reader import Reader, is_bundled
+from irc_sim.io.table import Floats, Table, UnitRule
+from irc_sim.ratings import NOTCHES, identity, notch
+from irc_sim.tpm.matrix import Matrix
+from irc_sim.tpm.pd_table import PdTable, find_state, sector_key
+
+PDS = Schema(
+    "PD table",
+    {
+        "rating": "grade internalrating internalgrade brr ratinggrade",
+        "pd": "baselpd probabilityofdefault defaultprobability defaultrate 1ypd pd1y",
+        "sector": "",
+    },
+    ("rating", "pd"),
+)
+RATING_MAP = Schema(
+    "rating map",
+    {
+        "grade": "internalrating internalratings internalgrade internal brr",
+        "rating": "ircalphabetic agencyrating letter sp",
+    },
+    ("grade", "rating"),
+)
+PAPER_GRADES = {str(grade): rating for grade, rating in enumerate([*NOTCHES[:19], *["D"] * 6], 1)}
+"""The internal grades 1 to 25 of Yavin et al. (2011): 1 is AAA, 19 is CCC-, and the rest default."""
+
+
+def read_rating_map(reader: Reader, source: Any) -> dict[str, str]:
+    """Internal grades and the rating of each. Empty if there is no file."""
+    if source is None:
+        return {}
+    table = reader.table(source, RATING_MAP)
+    grades, ratings = table.mapped("grade", identity), table.text("rating")
+    mapping = dict(zip(grades, ratings, strict=True))
+    table.reject(ratings == "", "rating", "missing. Fill it in")
+    table.reject(np.array([mapping[grade] for grade in grades]) != ratings, "grade", "mapped to two ratings. Keep one")
+    reader.finish()
+    return mapping
+
+
+def _pd_unit(table: Table, states: list[int | None], matrix: Matrix) -> UnitRule:
+    """The rule that tells percent from fractions by which lies nearer the matrix's own PDs."""
+    own = np.array([0.0 if state is None else matrix.values[state, -1] for state in states])
+    values, _, signed, _ = replace(table, problems=Problems()).parsed("pd")
+    usable = (own > 0) & (own < 1) & (values > 0) & ~signed
+
+    def rule(bare: Floats) -> str | None:
+        if not usable.any():
+            return "percent" if bare.max() > 1 else "fraction" if bare.max() < 0.01 else None
+        orders = float(np.median(np.log10(values[usable] / own[usable])))
+        if bare.max() > 1:
+            return "percent" if 1 < orders < 3 else None
+        return "fraction" if orders < 0.9 else "percent" if orders > 1.5 else None
+
+    return rule
+
+
+def read_pds(reader: Reader, source: Any, grades: dict[str, str], matrix: Matrix) -> PdTable:
+    """Read PDs, checking their grades and their unit against a matrix."""
+    if is_bundled(source):
+        reader, grades = reader.bundled(), {}
+    table = reader.table(source, PDS)
+    texts = table.text("rating")
+    mapping = grades or PAPER_GRADES
+    spellings = [
+        [mapping[key]] if (key := identity(text)) in grades else [text, mapping.get(key.split(",")[0], text)]
+        for text in texts
+    ]
+    states = [find_state(matrix.scale, one) for one in spellings]
+    if not grades and any(matrix.scale.find(one[0]) is None and one[0] != one[-1] for one in spellings):
+        reader.notes.assume(
+            f"{table.source}: numbered grades follow Yavin et al. (1 is AAA, 19 is CCC-); see --rating-map."
+        )
+    unknown = np.array([state is None and notch(one[-1]) is None for state, one in zip(states, spellings, strict=True)])
+    table.reject(
+        unknown, "rating", "not a rating. Use an agency's spelling or a state of the matrix, or give --rating-map"
+    )
+    unused = [text for text, state in zip(texts, states, strict=True) if state is None]
+    if unused:
+        reader.notes.warn(
+            f"{table.source}: {matrix.name} has no state for {some(dict.fromkeys(unused))}, so those PDs are not used."
+        )
+    sectors = table.mapped("sector", sector_key)
+    keys = [(sector, identity(text)) for sector, text in zip(sectors, texts, strict=True)]
+    table.reject(table.repeats(keys), "rating", "given twice. Keep one row")
+    pds = table.shares("pd", _pd_unit(table, states, matrix), required=True)
+    reader.finish()
+    maximum = read_pds(reader, "basel-max", {}, matrix) if is_bundled(source) and source == "basel" else None
+    return PdTable(table.source, sectors, spellings, pds, maximum)

@@ -1,0 +1,137 @@
+"""The run record: a result with its options and inputs, which can be loaded and run again.
+
+``result.json`` holds the record, and ``inputs/`` a compressed copy of each input under its hash.
+Stored records must open in every later release, so a change of layout needs a new `FORMAT` and a
+migration in `load`.
+"""
+
+import datetime as dt
+import gzip
+import hashlib
+import json
+import os
+import zlib
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from irc_sim import __version__, limits
+from irc_sim.errors import InputError, printable
+from irc_sim.io.reader import Reader, read_bytes
+from irc_sim.options.base import Options
+
+FORMAT = 1
+RECORD_FILE = "result.json"
+_FRAME = "dataframe"
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    """What a result was made from."""
+
+    command: str
+    arguments: dict[str, Any]
+    options: Options
+    reader: Reader
+    shared_sampler: bool = False
+
+    def stored(self, results: dict[str, Any]) -> tuple[dict[str, Any], dict[str, bytes]]:
+        """The record, and the files to keep beside it."""
+        contents = dict(self.reader.files)
+
+        def plain(value: Any) -> Any:
+            if id(value) in self.reader.frames:
+                data = json.dumps(self.reader.frames[id(value)].cells.tolist(), default=str).encode()
+                name = f"{_FRAME} {hashlib.sha256(data).hexdigest()[:12]}"
+                contents[name] = data
+                return {_FRAME: name}
+            if isinstance(value, Options):
+                value = {name: getattr(value, name) for name in type(value).model_fields if name != "scheduler"}
+            if isinstance(value, dict):
+                return {key: plain(one) for key, one in value.items()}
+            if isinstance(value, list | tuple):
+                return [plain(one) for one in value]
+            return str(value) if isinstance(value, dt.date | os.PathLike) else value
+
+        arguments, options = plain(self.arguments), plain(self.options)
+        hashes = {name: hashlib.sha256(data).hexdigest() for name, data in contents.items()}
+        record = {
+            "format": FORMAT,
+            "version": __version__,
+            "libraries": {name: metadata.version(name) for name in ("numpy", "scipy", "numba")},
+            "created": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
+            "command": self.command,
+            "arguments": arguments,
+            "options": options,
+            "shared_sampler": self.shared_sampler,
+            "inputs": {name: {"sha256": digest} for name, digest in hashes.items()},
+            "results": results,
+        }
+        return record, {f"inputs/{hashes[name]}.gz": gzip.compress(data, 1, mtime=0) for name, data in contents.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A stored result."""
+
+    folder: Path
+    version: str
+    command: str
+    arguments: dict[str, Any]
+    options: dict[str, Any]
+    inputs: dict[str, str]
+    """The SHA-256 of each input, by the name that it was given under."""
+    results: dict[str, Any]
+    """What ``--json`` printed."""
+    shared_sampler: bool
+
+    def files(self) -> dict[str, bytes]:
+        """The stored inputs, checked against their hashes."""
+        contents = {}
+        for name, digest in self.inputs.items():
+            try:
+                with gzip.open(self.folder / "inputs" / f"{Path(digest).name}.gz") as file:
+                    contents[name] = file.read(limits.FILE_BYTES + 1)
+            except (OSError, EOFError, zlib.error):
+                contents[name] = b""
+            if hashlib.sha256(contents[name]).hexdigest() != digest:
+                raise InputError(
+                    printable(
+                        f"{self.folder}: the stored copy of {name} is missing or has changed. Restore the record's"
+                        " inputs folder."
+                    )
+                )
+        return contents
+
+
+def restored(value: Any, files: dict[str, bytes]) -> Any:
+    """Stored arguments or options, with their DataFrames rebuilt."""
+    if isinstance(value, dict) and list(value) == [_FRAME] and value[_FRAME] in files:
+        header, *rows = json.loads(files[value[_FRAME]])
+        return pd.DataFrame(rows, columns=header, dtype=object)
+    if isinstance(value, dict):
+        return {key: restored(one, files) for key, one in value.items()}
+    return [restored(one, files) for one in value] if isinstance(value, list) else value
+
+
+def load(path: str | os.PathLike[str]) -> Record:
+    """Open the record in a folder that ``--out`` or `Result.write` made."""
+    file = Path(path) / RECORD_FILE if os.path.isdir(path) else Path(path)
+    data = read_bytes(file)
+    try:
+        stored = json.loads(data)
+        version = stored["format"]
+        if version == FORMAT:
+            inputs = {name: str(entry["sha256"]) for name, entry in stored["inputs"].items()}
+            parts = dict(stored["arguments"]), dict(stored["options"]), inputs, dict(stored["results"])
+            return Record(file.parent, stored["version"], str(stored["command"]), *parts, stored["shared_sampler"])
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise InputError(
+            f"{printable(file)} is not an irc-sim record, or is damaged. Name a folder that --out wrote."
+        ) from None
+    raise InputError(
+        printable(f"{file} has format {version}, and this release reads format {FORMAT}. Upgrade irc-sim.")
+    )

@@ -1,0 +1,212 @@
+"""The rows under a header, read column by column with every bad cell recorded."""
+
+import datetime as dt
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from irc_sim.errors import SHOWN, InputError, Notes, Problems
+from irc_sim.io import dates, numbers
+from irc_sim.io.grid import Cells
+from irc_sim.io.headers import stated_unit
+from irc_sim.options.models import ReadOptions
+from irc_sim.ratings import is_missing, tidy
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Column = str | int
+UnitRule = Callable[[Floats], str | None]
+"""Infers the unit of a column from its bare numbers; None if they leave it in doubt."""
+
+
+def share_unit(values: Floats) -> str | None:
+    """For shares such as recovery: up to 1 is a fraction, and 2 or more throughout is a percentage."""
+    return "fraction" if values.max() <= 1 else "percent" if values[values > 0].min() >= 2 else None
+
+
+@dataclass(eq=False)
+class Table:
+    """A header and its rows. Columns go by their recognised name or by their place."""
+
+    source: str
+    headers: list[Any]
+    cells: Cells
+    lines: NDArray[np.int64]
+    delimiter: str
+    options: ReadOptions
+    notes: Notes
+    problems: Problems
+    columns: dict[str, int] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def rows(self, chosen: Any) -> "Table":
+        """Some of the rows."""
+        return replace(self, cells=self.cells[chosen], lines=self.lines[chosen])
+
+    def header(self, column: Column) -> str:
+        """A column's header as the file spells it."""
+        place = self.columns.get(column, column) if isinstance(column, str) else column
+        return place if isinstance(place, str) else tidy(self.headers[place]) or f"column {place + 1}"
+
+    def raw(self, column: Column) -> Cells:
+        """A column's cells; blanks if it is absent."""
+        place = self.columns.get(column) if isinstance(column, str) else column
+        return np.full(len(self), "", dtype=object) if place is None else self.cells[:, place]
+
+    def reject(self, mask: Mask, column: Column, remedy: str) -> None:
+        """Record these cells as bad."""
+        rows = np.flatnonzero(mask)
+        if rows.size:
+            shown = [tidy(cell) for cell in self.raw(column)[rows[:SHOWN]]]
+            self.problems.add(self.source, self.lines[rows].tolist(), self.header(column), shown, remedy)
+
+    def mapped(self, column: Column, function: Callable[[str], Any], dtype: Any = object) -> NDArray[Any]:
+        """A function of each cell's text, called once for each distinct cell."""
+        codes, distinct = pd.factorize(self.raw(column))
+        return np.asarray(np.array([function(tidy(cell)) for cell in distinct], dtype=dtype)[codes])
+
+    def text(self, column: Column) -> Cells:
+        """A column as tidy text."""
+        return self.mapped(column, str)
+
+    @staticmethod
+    def repeats(keys: Any) -> Mask:
+        """Where a key has already appeared in an earlier row."""
+        return np.asarray(pd.Index(keys).duplicated())
+
+    def blank(self, column: Column) -> Mask:
+        """Where a column says nothing: an empty cell, a dash, N/A."""
+        return self.mapped(column, is_missing, bool)
+
+    def _decimal_mark(self, column: Column, cells: Sequence[Any]) -> str:
+        if self.options.decimal:
+            return self.options.decimal
+        proved, doubtful = numbers.evidence(cells)
+        if not proved and doubtful:
+            for place in set(self.columns.values()) or range(len(self.headers)):
+                proved |= numbers.evidence(list(pd.unique(self.raw(place))))[0]
+            commas = any("," in text for text in doubtful)
+            if not commas and (self.delimiter != ";" or proved == {"point"}) and proved != {"comma"}:
+                return "point"
+        elif not proved:
+            return "point"
+        if len(proved) != 1:
+            fault = (
+                f"'{doubtful[0]}' could have a decimal mark or a thousands mark"
+                if doubtful
+                else "it mixes decimal points and decimal commas"
+            )
+            example = doubtful[0] if doubtful else next(cell for cell in cells if "," in str(cell))
+            line = self.lines[np.argmax(self.raw(column) == example)]
+            raise InputError(
+                f"{self.source}, line {line}, {self.header(column)}: {fault}. Settle it with --decimal point or"
+                " --decimal comma."
+            )
+        if proved == {"comma"} or any("," in text for text in doubtful):
+            self.notes.assume(f"{self.source} is read with a decimal {next(iter(proved))}, as its numbers show.")
+        return proved.pop()
+
+    def parsed(self, column: Column, *, dash_is_zero: bool = False) -> numbers.Parsed:
+        """A column's numbers, NaN where blank, with bad cells recorded."""
+        codes, distinct = pd.factorize(self.raw(column))
+        cells = distinct.tolist()
+        values, bad, signed, currencies = numbers.parse(
+            cells, self._decimal_mark(column, cells), dash_is_zero=dash_is_zero
+        )
+        self.reject(bad[codes], column, "not a number. Write it in digits, such as 1250.5")
+        return numbers.Parsed(values[codes], bad[codes], signed[codes], currencies)
+
+    def numbers(self, column: Column, *, required: Mask | bool = False, dash_is_zero: bool = False) -> Floats:
+        """A column of plain numbers."""
+        values, bad, signed, currencies = self.parsed(column, dash_is_zero=dash_is_zero)
+        self.reject(signed, column, "a rate, where an amount is needed. Remove the % or bp")
+        self.reject(np.isnan(values) & ~bad & required, column, "missing. Fill it in")
+        if len(currencies) > 1 and "currency" not in self:
+            raise InputError(
+                f"{self.source}, {self.header(column)}: amounts carry different currency signs "
+                f"({', '.join(sorted(currencies))}). Add a currency column, and give --fx and --currency."
+            )
+        return values
+
+    def rates(self, columns: Sequence[Column], name: str, rule: UnitRule, *, dash_is_zero: bool = False) -> Floats:
+        """Columns that share a unit, as fractions [row, column].
+
+        A cell's own sign decides first, then ``--unit``, then the header, and last the rule.
+        """
+        parsed = [self.parsed(column, dash_is_zero=dash_is_zero) for column in columns]
+        values = np.column_stack([one.values for one in parsed])
+        bare = ~np.column_stack([one.signed for one in parsed]) & (np.nan_to_num(values) != 0)
+        units = [self.options.unit.get(name) or stated_unit(self.header(column)) for column in columns]
+        open_ = bare & np.array([unit is None for unit in units])
+        inferred = rule(np.abs(values[open_])) if open_.any() else "fraction"
+        if inferred is None:
+            large = open_ & (np.abs(values) > 1)
+            doubt = (large if 0 < large.sum() <= open_.sum() / 2 else open_ & ~large) if large.any() else open_
+            for place, column in enumerate(columns):
+                remedy = (
+                    f"out of range, or its unit is in doubt. Correct it, add a % sign, or give --unit {name}=percent,"
+                    " fraction or bp"
+                )
+                self.reject((doubt if doubt.any() else open_)[:, place], column, remedy)
+            return np.where(open_, 0.0, values)
+        if open_.any():
+            self.notes.assume(
+                f"{self.source}: the unit of {name} is taken to be {inferred}, from the size of the numbers."
+            )
+        if "counts" in units:
+            raise InputError(f"--unit {name}=counts: only a matrix can hold counts. Use fraction, percent or bp.")
+        return np.where(bare, values / [10.0 ** numbers.SHIFTS[unit or inferred] for unit in units], values)
+
+    def shares(self, column: str, rule: UnitRule = share_unit, *, required: bool = False) -> Floats:
+        """A column of rates from 0 to 100%."""
+        values = self.rates([column], column, rule)[:, 0]
+        self.reject((values < 0) | (values > 1), column, "must be from 0 to 100%")
+        if required:
+            self.reject(self.blank(column), column, "missing. Fill it in")
+        return values
+
+    def dates(self, column: Column, latest: int) -> tuple[NDArray[np.intp], list[dt.date | None]]:
+        """Codes into a list of distinct dates, None where a cell is no date."""
+        codes, distinct = pd.factorize(self.raw(column))
+        pairs = [dates.readings(cell, latest) for cell in distinct]
+        order = self.options.date_order or dates.proved_order(pairs)
+        doubtful = [i for i, (day, month) in enumerate(pairs) if day and month and day != month]
+        if order is None and doubtful and all(re.match(r"\d+\.", str(distinct[i])) for i in doubtful):
+            order = "day-first"  # no convention writes the month first with dots
+        if order is None and doubtful:
+            raise InputError(
+                f"{self.source}, line {self.lines[np.argmax(codes == doubtful[0])]}, {self.header(column)}: "
+                f"'{distinct[doubtful[0]]}' could be day first or month first, and no other date tells. "
+                "Settle it with --date-order day-first or --date-order month-first."
+            )
+        if doubtful and not self.options.date_order:
+            self.notes.assume(f"{self.source}: {self.header(column)} is read {order}, as its dates show.")
+        return codes, [pair[order == "month-first"] for pair in pairs]
+
+    def years(self, column: Column) -> tuple[Floats, Mask]:
+        """Lengths of time such as ``2.5``, ``5Y`` or ``6 months``, in years, and which cells are such."""
+        codes, distinct = pd.factorize(self.raw(column))
+        terms = [_term(cell) for cell in distinct]
+        cells = [cell for cell, _ in terms]
+        values, bad, signed, _ = numbers.parse(cells, self._decimal_mark(column, cells))
+        values = values / np.array([per_year for _, per_year in terms])
+        return values[codes], (~bad & ~signed & ~np.isnan(values))[codes]
+
+
+_TERM = re.compile(r"([0-9.,]+)\s*(?:(y|yrs?|years?)|(m|mos?|mths?|months?)|(w|wks?|weeks?)|(d|days?))", re.IGNORECASE)
+
+
+def _term(cell: Any) -> tuple[Any, float]:
+    """A cell without its unit of time, and how many of that unit make a year."""
+    match = _TERM.fullmatch(cell) if isinstance(cell, str) and cell[-1:].isalpha() else None
+    return (match[1], (1, 12, 52, 365)[(match.lastindex or 2) - 2]) if match else (cell, 1)
