@@ -1,0 +1,1 @@
+"""Speed, as ratios to a fair baseline measured in the same run."""

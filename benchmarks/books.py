@@ -1,0 +1,42 @@
+"""The benchmark books. Each is drawn from a seed, and holds its P&L by state."""
+
+import numpy as np
+import pandas as pd
+
+STATES = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC", "D")
+SHARES = np.array([2, 8, 27, 38, 14, 9, 2]) / 100
+SIZES = np.array([2, 2, 1.5, 1, 0.6, 0.4, 0.2])
+SPREADS = np.array([40, 55, 80, 140, 280, 480, 1100]) / 1e4
+RECOVERY = 0.4
+MATRIX = "moodys-corporate"
+SHAPES = {"granular": (10_000, 1.0, 0.0), "trading": (2_000, 1.5, 0.35)}
+"""Issuers, the lognormal sigma of their size, and the share that is short."""
+
+
+def terms(name: str, seed: int = 0, issuers: int | None = None) -> pd.DataFrame:
+    """A book as bonds, whose maturity stands for their duration."""
+    count, sigma, shorts = SHAPES[name]
+    count = issuers or count
+    random = np.random.default_rng(seed)
+    rating = random.choice(len(SHARES), count, p=SHARES)
+    notional = random.lognormal(0, sigma, count) * SIZES[rating] * np.where(random.random(count) < shorts, -1, 1)
+    return pd.DataFrame(
+        {
+            "issuer": [f"issuer {i}" for i in range(count)],
+            "rating": np.array(STATES)[rating],
+            "correlation": random.uniform(0.12, 0.30, count),
+            "notional": notional,
+            "maturity": random.uniform(1, 8, count),
+        }
+    )
+
+
+def book(name: str, seed: int = 0, issuers: int | None = None) -> pd.DataFrame:
+    """A book whose migration P&L is duration times the change in spread."""
+    table = terms(name, seed, issuers)
+    today = SPREADS[[STATES.index(rating) for rating in table["rating"]]]
+    notional, duration = table.pop("notional"), table.pop("maturity")
+    for state, spread in zip(STATES, SPREADS, strict=False):
+        table[f"pnl_{state}"] = -notional * duration * (spread - today)
+    table["pnl_D"] = -notional * (1 - RECOVERY)
+    return table

@@ -1,0 +1,87 @@
+"""Building and estimating transition matrices."""
+
+import itertools
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from irc_sim.api.call import Source, announced, begin
+from irc_sim.errors import InputError
+from irc_sim.io.histories import EVENTS, estimate_from
+from irc_sim.io.matrices import read_matrix
+from irc_sim.io.pds import read_pds, read_rating_map
+from irc_sim.io.reader import Reader
+from irc_sim.options.models import SectorOptions
+from irc_sim.results.matrices import EstimateResult, MatrixResult
+from irc_sim.simulation.inputs import build_with, own_sector
+from irc_sim.tpm import Matrix, StepMatrix, diagnose, plausible_matrices
+from irc_sim.tpm.matrix import Floats
+from irc_sim.tpm.recipe import PdMethod, Root
+
+
+def matrix_and_pds(reader: Reader, source: Any, options: SectorOptions) -> tuple[Matrix, Floats | None]:
+    """A matrix, and the PDs of ``--pd`` on its scale."""
+    matrix = read_matrix(reader, source)
+    if options.pd is None:
+        if options.pd_method not in ("floor", "none"):
+            reader.notes.warn(
+                f"--pd-method {options.pd_method} has no PDs to merge, so the matrix keeps its own. Give --pd."
+            )
+        return matrix, None
+    table = read_pds(reader, options.pd, read_rating_map(reader, options.rating_map), matrix)
+    pds = table.on(matrix.scale, options.sector or own_sector(matrix), options.pd_aggregate)
+    if np.isnan(pds).all():
+        raise InputError(
+            f"{table.source} has no PD for any rating of {matrix.name} in this sector. Check --sector and --rating-map."
+        )
+    return matrix, pds
+
+
+def step_matrix(reader: Reader, source: Any, options: SectorOptions, *, direct: bool) -> tuple[str, StepMatrix]:
+    """A matrix's name and its step matrix, with any warnings noted."""
+    matrix, pds = matrix_and_pds(reader, source, options)
+    built = build_with(matrix, pds, options, direct=direct)
+    for warning in diagnose(built).warnings:
+        reader.notes.warn(warning)
+    return matrix.name, built
+
+
+def _every_method(matrix: Matrix, pds: Floats | None, options: SectorOptions) -> pd.DataFrame:
+    rows = []
+    for method, root in itertools.product(("none",) if pds is None else get_args(PdMethod), get_args(Root)):
+        row: dict[str, Any] = {"pd_method": method, "root": root, "reason": ""}
+        try:
+            built = build_with(
+                matrix,
+                pds,
+                options.changed(pd_method=method, root=root, keep_zero=options.keep_zero if root == "pd-exact" else ()),
+            )
+            row |= built.errors | dict(zip(built.states, built.annual_from_step[:-1, -1], strict=False))
+        except InputError as error:
+            row["reason"] = str(error)
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def transition_matrix(matrix: Source | Matrix, **options: Any) -> MatrixResult:
+    """A monthly or quarterly matrix from an annual one, with its errors: ``irc-sim tpm``."""
+    chosen, made = begin("tpm", {"matrix": matrix}, options)
+    source, pds = matrix_and_pds(made.reader, matrix, chosen)
+    built = build_with(source, pds, chosen)
+    diagnosis = diagnose(built)
+    for warning in diagnosis.warnings:
+        made.reader.notes.warn(warning)
+    methods = _every_method(source, pds, chosen) if chosen.all_methods else None
+    draws = plausible_matrices(source, chosen.draws, chosen.seed) if chosen.draws else []
+    return announced(MatrixResult(made, source, built, diagnosis.findings, methods, draws))
+
+
+def estimate(events: Source, **options: Any) -> EstimateResult:
+    """A one-year matrix from rating events (issuer, date, rating)."""
+    chosen, made = begin("estimate", {"events": events}, options)
+    table = made.reader.table(events, EVENTS)
+    made.reader.check_named_columns()
+    return announced(
+        EstimateResult(made, table.source, estimate_from(table, chosen, method=chosen.method, spacing=chosen.spacing))
+    )

@@ -1,0 +1,104 @@
+"""Working from stored records."""
+
+import datetime as dt
+import os
+import warnings
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from irc_sim.analysis.capital import Dated, weekly
+from irc_sim.api import matrices, portfolios, validation
+from irc_sim.api.call import STORED_FILES, announced, begin
+from irc_sim.errors import InputError, IrcWarning, Notes, printable, some
+from irc_sim.io.records import RECORD_FILE, Record, load, restored
+from irc_sim.results.base import Result
+from irc_sim.results.studies import CapitalResult
+
+Place = str | os.PathLike[str]
+_REPEATABLE: dict[str, Callable[..., Result]] = {
+    "run": portfolios.run,
+    "check": portfolios.check,
+    "compare": portfolios.compare,
+    "stress": portfolios.stress,
+    "what-if": portfolios.what_if,
+    "tpm": matrices.transition_matrix,
+    "estimate": matrices.estimate,
+    "pool": validation.pool,
+    "implied-correlation": validation.implied_correlation,
+    "backtest": validation.backtest,
+}
+
+
+def rerun(record: Place | Record) -> Result:
+    """Repeat a stored result from the record's own copies of its inputs. It warns if any figure differs."""
+    stored = record if isinstance(record, Record) else load(record)
+    if stored.command not in _REPEATABLE or stored.shared_sampler:
+        why = (
+            "it ran on another run's sampler, which a record does not hold"
+            if stored.shared_sampler
+            else f"it is a result of {stored.command}"
+        )
+        raise InputError(printable(f"{stored.folder} cannot be rerun: {why}. Repeat the call that made it."))
+    files = stored.files()
+    given = restored({**stored.arguments, **stored.options}, files)
+    result = _REPEATABLE[stored.command](**given, **{STORED_FILES: files})
+    again = result.to_dict()
+    if changed := [
+        key
+        for key, value in stored.results.items()
+        if key not in ("seconds", "assumptions", "warnings") and again.get(key) != value
+    ]:
+        result._notes.warn(f"The rerun differs from the record, made by irc-sim {stored.version}, in {some(changed)}.")
+        warnings.warn(result.warnings[-1], IrcWarning, stacklevel=2)
+    else:
+        result._notes.assume(
+            f"This is a rerun of {stored.folder}, and every figure matches the record to the last bit."
+        )
+    return result
+
+
+def _charges(places: Iterable[Place], notes: Notes) -> list[Dated]:
+    found = []
+    for place in map(Path, places):
+        inside = (
+            [] if (place / RECORD_FILE).exists() else sorted(file.parent for file in place.glob(f"*/{RECORD_FILE}"))
+        )
+        found += [load(folder) for folder in inside or [place]]
+    runs = [record for record in found if record.command == "run"]
+    if len(runs) < len(found):
+        notes.assume(
+            f"Left out, as not the record of a run: {some(record.folder for record in found if record not in runs)}."
+        )
+    if not runs:
+        raise InputError(
+            "there is no record of a run. Name folders that `irc-sim run --out` wrote, or the folder that holds them."
+        )
+    if undated := [record.folder for record in runs if not record.results.get("as_of")]:
+        raise InputError(f"these records have no date: {some(undated)}. Run them with --as-of, or leave them out.")
+    if (
+        len(
+            kinds := {
+                f"{record.results.get('charge')} in {record.results.get('currency') or 'no stated currency'}"
+                for record in runs
+            }
+        )
+        > 1
+    ):
+        raise InputError(f"the records mix {some(sorted(kinds))}. Give records of one charge in one currency.")
+    try:
+        return [
+            Dated(str(record.folder), dt.date.fromisoformat(record.results["as_of"]), float(record.results["irc"]))
+            for record in runs
+        ]
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            printable(f"a record's date or charge is damaged ({error}). Restore it, or run it again.")
+        ) from None
+
+
+def capital(records: Place | Iterable[Place], **options: Any) -> CapitalResult:
+    """The higher of the latest charge and its 12-week average, from dated records or a folder of them."""
+    places = [records] if isinstance(records, str | os.PathLike) else list(records)
+    chosen, made = begin("capital", {"records": places}, options)
+    return announced(CapitalResult(made, weekly(_charges(places, made.reader.notes), chosen.as_of, made.reader.notes)))

@@ -1,0 +1,1 @@
+"""The command line: flags into calls of the public functions."""

@@ -1,0 +1,75 @@
+"""Click options, made from the option models."""
+
+from typing import Any, Literal, get_args, get_origin
+
+import click
+from pydantic.fields import FieldInfo
+
+from irc_sim.options.base import Options, flag, metavar
+from irc_sim.options.models import MatrixOptions, ReadOptions
+
+_OUTPUT = (
+    click.Option(["--json"], is_flag=True, default=None, help="Print one JSON object instead of the summary."),
+    click.Option(["--out"], metavar="DIR", help="Write the record, report, tables and charts into this folder."),
+    click.Option(["--overwrite"], is_flag=True, default=None, help="Let --out replace an earlier result."),
+)
+_CONFIG = click.Option(["--config"], metavar="FILE", help="A TOML file of options. Flags override it.")
+
+
+def _choices(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return [str(choice) for choice in get_args(annotation)]
+    return [choice for inner in get_args(annotation) for choice in _choices(inner)]
+
+
+def _option(name: str, field: FieldInfo) -> click.Option:
+    """Every flag defaults to None, so that only those given override the config file."""
+    if field.annotation is bool:
+        return click.Option([flag(name)], is_flag=True, default=None, help=field.description)
+    repeat = isinstance(field.json_schema_extra, dict) and bool(field.json_schema_extra["repeat"])
+    note = (
+        " Required."
+        if field.is_required()
+        else " Repeatable."
+        if repeat
+        else f" Default: {field.default}."
+        if field.default
+        else ""
+    )
+    return click.Option(
+        [flag(name)],
+        multiple=repeat,
+        metavar=metavar(field) or "|".join(_choices(field.annotation)),
+        help=f"{field.description}{note}",
+    )
+
+
+def _heading(name: str) -> str:
+    if name in ReadOptions.model_fields:
+        return "Reading files"
+    if name in MatrixOptions.model_fields:
+        return "Matrices"
+    return "Output" if name in ("json", "out", "overwrite", "config", "help") else "Options"
+
+
+def flags(model: type[Options]) -> list[click.Parameter]:
+    """A command's flags. A field with no description can be set only in a config file."""
+    own = [_option(name, field) for name, field in model.model_fields.items() if field.description]
+    return [*own, *_OUTPUT, *([_CONFIG] if own else [])]
+
+
+class GroupedHelp(click.Command):
+    """A command whose help sorts its many flags under headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Write each heading with its flags."""
+        options = [param for param in self.get_params(ctx) if isinstance(param, click.Option)]
+        for heading in ("Options", "Matrices", "Reading files", "Output"):
+            rows = [
+                row
+                for param in options
+                if _heading(param.name or "") == heading and (row := param.get_help_record(ctx))
+            ]
+            if rows:
+                with formatter.section(heading):
+                    formatter.write_dl(rows)

@@ -1,0 +1,124 @@
+"""The commands."""
+
+import contextlib
+import io
+import json
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+import irc_sim
+from irc_sim.cli.flags import GroupedHelp, flags
+from irc_sim.errors import InputError, IrcWarning, printable
+from irc_sim.io.config import OUTPUT_KEYS, read_config
+from irc_sim.options.models import COMMANDS
+
+BAD_INPUT, INTERRUPTED = 2, 130
+_STARTER = Path(irc_sim.__file__).parent / "data" / "starter"
+
+# The function behind each command, its arguments, and its line of help.
+_TABLE = {
+    "run": ("run", "portfolio", "Compute the charge of a portfolio."),
+    "check": ("check", "portfolio", "Show how a run's inputs are understood, without simulating."),
+    "compare": ("compare", "portfolio", "Price each way of building the matrices."),
+    "stress": ("stress", "portfolio", "Compute the charge under stresses."),
+    "what-if": ("what_if", "portfolio trades?", "Compute the change from adding or closing trades."),
+    "capital": ("capital", "records*", "Give the higher of the latest charge and the 12-week average."),
+    "rerun": ("rerun", "record", "Repeat a result that --out stored, and check that it matches."),
+    "tpm": ("transition_matrix", "matrix", "Build a monthly or quarterly matrix, with its errors."),
+    "estimate": ("estimate", "events", "Estimate a matrix from rating events."),
+    "pool": ("pool", "matrix", "Give tail percentiles of default and migration in uniform pools."),
+    "implied-correlation": ("implied_correlation", "", "Find the correlation that an observed rate implies."),
+    "backtest": ("backtest", "history", "Estimate correlations from history, and test a model against it."),
+}
+
+
+@contextlib.contextmanager
+def _reported() -> Iterator[None]:
+    """Turn what a user can cause into a message and an exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", IrcWarning)  # they are printed from the result
+            yield
+    except (InputError, MemoryError) as error:
+        text = (
+            str(error)
+            if isinstance(error, InputError)
+            else "there is not enough memory. Use fewer threads or a smaller input."
+        )
+        click.echo("Error: " + "\n".join(map(printable, text.split("\n"))), err=True)
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        click.echo("Interrupted.", err=True)
+        sys.exit(INTERRUPTED)
+
+
+def _execute(name: str, given: dict[str, Any]) -> None:
+    from irc_sim.report.folder import check_free
+    from irc_sim.report.text import wrapped
+
+    output = read_config(given["config"], name) if "config" in given else {}
+    output |= {key: given.pop(key) for key in OUTPUT_KEYS if key in given}
+    folder, overwrite = output.get("out"), bool(output.get("overwrite"))
+    if folder is not None:
+        check_free(Path(folder), overwrite=overwrite)
+    result = getattr(irc_sim, _TABLE[name][0])(**given)
+    try:
+        if folder is not None:
+            result.write(folder, overwrite=overwrite)
+    finally:  # a folder that cannot be written should not cost the figure
+        if sys.exc_info()[0] in (None, InputError):
+            click.echo(json.dumps(result.to_dict(), indent=2) if output.get("json") else result.summary())
+            for warning in result.warnings:
+                click.echo(wrapped(warning, "Warning: "), err=True)
+    if folder is not None:
+        click.echo(f"Wrote {printable(Path(folder) / 'report.html')}, with the record and tables beside it.", err=True)
+
+
+def _command(name: str) -> click.Command:
+    def callback(**values: Any) -> None:
+        with _reported():
+            _execute(name, {key: value for key, value in values.items() if value is not None and value != ()})
+
+    _, arguments, text = _TABLE[name]
+    params = [
+        click.Argument([one.rstrip("?*")], required=one[-1] != "?", nargs=-1 if one[-1] == "*" else 1)
+        for one in arguments.split()
+    ]
+    return GroupedHelp(name, callback=callback, params=[*params, *flags(COMMANDS[name])], help=text, short_help=text)
+
+
+@click.command(short_help="Write a commented config and example files to start from.")
+@click.argument("folder", default=".")
+def init(folder: str) -> None:
+    """Write a commented config and example files into FOLDER. No file is replaced."""
+    with _reported():
+        from irc_sim.report.folder import write_folder
+
+        files = {path.name: path.read_bytes() for path in sorted(_STARTER.iterdir())}
+        if taken := [name for name in files if (Path(folder) / name).exists()]:
+            raise InputError(f"{folder} already holds {', '.join(taken)}. Name another folder.")
+        write_folder(Path(folder), files.items(), overwrite=False)
+        click.echo(printable(f"Wrote {', '.join(files)}. Next:"))
+        click.echo(
+            printable(f"  irc-sim run {Path(folder) / 'portfolio.csv'} --config {Path(folder) / 'irc-sim.toml'}")
+        )
+
+
+@click.group(
+    commands=[init, *map(_command, _TABLE)],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+@click.version_option(irc_sim.__version__, prog_name="irc-sim")
+def main() -> None:
+    """The Basel Incremental Risk Charge: the one-year 99.9% loss from defaults and rating migrations.
+
+    Start with `irc-sim init`. Rates are fractions, or carry a sign: 0.2 or 20%.
+    """

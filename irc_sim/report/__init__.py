@@ -1,0 +1,1 @@
+"""Tables and charts as text, HTML, CSV, Excel and image files."""

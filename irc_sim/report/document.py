@@ -1,0 +1,95 @@
+"""What a result shows, apart from how: a headline, tables and charts."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from irc_sim.errors import printable
+
+Format = Callable[[float], str]
+
+
+def percent(decimals: int = 2) -> Format:
+    """Fractions as percentages."""
+    return lambda value: f"{value:z.{decimals}%}"
+
+
+def money(scale: float, *, signed: bool = False) -> Format:
+    """Amounts with enough decimals to show five digits of one the size of ``scale``."""
+    decimals = min(max(4 - math.floor(math.log10(abs(scale))), 0), 12) if scale else 2
+    return lambda value: f"{value:{'+' if signed and value else ''}z,.{decimals}f}"
+
+
+def significant(value: float) -> str:
+    """Four digits."""
+    return f"{value:z.4g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """A table for people. Its floats take the format of their column, or else the general one."""
+
+    title: str
+    table: pd.DataFrame
+    format: Format = significant
+    formats: Mapping[str, Format] = field(default_factory=dict)
+    note: str = ""
+    brief: bool = True
+    """Whether the terminal's summary shows it too."""
+
+    def _labelled(self) -> pd.DataFrame:
+        return self.table.reset_index(allow_duplicates=True) if any(self.table.index.names) else self.table
+
+    @property
+    def headers(self) -> list[str]:
+        """The columns' names."""
+        return [printable(name) for name in self._labelled().columns]
+
+    @property
+    def numeric(self) -> list[bool]:
+        """Which columns align on the right."""
+        return [
+            pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind)
+            for kind in self._labelled().dtypes
+        ]
+
+    @property
+    def rows(self) -> list[list[str]]:
+        """The cells as text."""
+
+        def text(column: str, value: Any) -> str:
+            if pd.isna(value):
+                return "-"
+            if isinstance(value, bool):
+                return "yes" if value else "no"
+            return self.formats.get(column, self.format)(value) if isinstance(value, float) else printable(value)
+
+        table = self._labelled()
+        return [
+            [text(*cell) for cell in zip(table.columns, row, strict=True)]
+            for row in table.astype(object).itertuples(index=False)
+        ]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure, drawn only when something asks for it."""
+
+    name: str
+    title: str
+    draw: Callable[[Any], None]
+    """Fills a Matplotlib figure."""
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Document:
+    """A result as people read it. The first line of the headline is the figure that they came for."""
+
+    title: str
+    headline: list[tuple[str, str]]
+    parts: list[Section | Chart] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)

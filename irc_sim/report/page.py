@@ -1,0 +1,55 @@
+"""A document as one self-contained HTML page, and its charts as images."""
+
+import base64
+import io
+import threading
+import warnings
+from typing import Any
+
+import jinja2
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from irc_sim.errors import Notes
+from irc_sim.report.document import Chart, Document
+
+_STYLE: Any = {
+    "text.parse_math": False,  # a name with two dollar signs is not a formula
+    "text.usetex": False,
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "grid.color": "#e3e6ea",
+    "legend.frameon": False,
+    "svg.hashsalt": "irc-sim",
+}
+_DRAWING = threading.Lock()  # Matplotlib's settings are global
+
+
+def image(chart: Chart, kind: str) -> bytes:
+    """A chart as ``png``, with its title, or as ``svg``."""
+    with _DRAWING, mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure, file = Figure(figsize=(9, 3.6), layout="constrained"), io.BytesIO()
+        chart.draw(figure)
+        if kind == "png":
+            figure.suptitle(chart.title, fontweight="bold")
+        figure.savefig(file, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None)
+    return file.getvalue()
+
+
+def render(document: Document, notes: Notes, record: dict[str, str], *, whole_page: bool = True) -> str:
+    """The page, or for a notebook a fragment with only the brief tables."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("irc_sim.report"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.tests["chart"] = lambda part: isinstance(part, Chart)
+    environment.filters["svg"] = lambda chart: base64.b64encode(image(chart, "svg")).decode()
+    template = environment.get_template("page.html" if whole_page else "body.html")
+    return template.render(document=document, notes=notes, record=record, whole_page=whole_page)

@@ -1,0 +1,104 @@
+"""How a run's inputs were understood."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from irc_sim.errors import counted
+from irc_sim.io.records import Provenance
+from irc_sim.portfolio.holdings import Kind
+from irc_sim.report.document import Document, Section, money, percent
+from irc_sim.results.base import Result
+from irc_sim.simulation.model import Model
+
+
+class CheckResult(Result):
+    """The inputs as read and valued, with nothing simulated."""
+
+    def __init__(self, made: Provenance, model: Model) -> None:
+        super().__init__(made)
+        positions, issuer = model.portfolio.positions, model.portfolio.positions.issuer
+        self._model = model
+        self.columns = pd.DataFrame(made.reader.understood, columns=["source", "header", "read_as"]).drop_duplicates(
+            ignore_index=True
+        )
+        """Every header, and the column that it was read as; blank if it is ignored."""
+        priced = np.isin(positions.kind, (Kind.BOND, Kind.CDS))
+        self.book = pd.DataFrame(
+            {
+                "issuer": model.portfolio.labels("issuer"),
+                "rating": model.portfolio.labels("rating"),
+                "state": np.array(model.states, dtype=object)[model.state[issuer]],
+                "matrix": np.array(model.matrices.names, dtype=object)[model.matrices.of_issuer[issuer]],
+                "correlation": model.correlation[issuer],
+                "instrument": np.array([kind.name.lower() for kind in Kind], dtype=object)[positions.kind],
+                "notional": positions.notional * positions.exchange_rate,
+                "maturity": np.where(np.isinf(positions.maturity), np.nan, positions.maturity),
+                "coupon": positions.coupon,
+                "price": positions.price,
+                "recovery": np.where(priced, model.valuation.recovery, np.nan),
+                "liquidity_horizon": positions.horizon,
+                **{f"pnl_{state}": pnl + 0.0 for state, pnl in zip(model.states, model.valuation.pnl.T, strict=True)},
+            },
+            pd.Index(positions.line, name="line"),
+        )
+        """Every position as read, with its P&L in each state."""
+
+    def _by_rating(self) -> pd.DataFrame:
+        book = self.book.assign(
+            long=self.book["notional"].clip(lower=0),
+            short=self.book["notional"].clip(upper=0),
+            default=self.book.iloc[:, -1],
+        )
+        table = book.groupby("state").agg(
+            issuers=("issuer", "nunique"),
+            positions=("issuer", "size"),
+            positive_notional=("long", "sum"),
+            negative_notional=("short", "sum"),
+            pnl_in_default=("default", "sum"),
+        )
+        return table.loc[[state for state in self._model.states if state in table.index]]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by the name of its CSV file."""
+        return {"columns": self.columns, "positions": self.book, "by_rating": self._by_rating()}
+
+    def _figures(self) -> dict[str, Any]:
+        return {
+            "issuers": len(self._model.portfolio.issuers),
+            "positions": len(self.book),
+            "expected_loss": self._model.expected_loss,
+            "columns": self.columns.to_dict("records"),
+            "by_rating": self._by_rating().to_dict("index"),
+        }
+
+    def _document(self) -> Document:
+        by_rating, model = self._by_rating().rename(columns=lambda name: name.replace("_", " ")), self._model
+        amount = money(by_rating["pnl in default"].abs().max())
+        headline = [
+            ("Book", f"{counted(len(self.book), 'position')} on {counted(len(model.portfolio.issuers), 'issuer')}"),
+            ("Expected loss", amount(model.expected_loss)),
+        ]
+        first = (
+            self.book.head(8)
+            .drop(columns=["matrix", *self.book.columns[-len(model.states) : -1]])
+            .rename(columns={"liquidity_horizon": "horizon"})
+        )
+        formats = {
+            "notional": amount,
+            first.columns[-1]: amount,
+            **dict.fromkeys(("correlation", "coupon", "recovery"), percent()),
+        }
+        parts = [
+            *(
+                Section(
+                    f"Columns of {source}",
+                    own[["header", "read_as"]].replace("", "(ignored)").rename(columns={"read_as": "read as"}),
+                )
+                for source, own in self.columns.groupby("source", sort=False)
+            ),
+            Section("By rating", by_rating, amount),
+            Section("The first positions", first, formats=formats, note="With --out, positions.csv has them all."),
+        ]
+        return Document(f"Inputs of {model.portfolio.source}", headline, list(parts))

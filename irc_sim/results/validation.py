@@ -1,0 +1,247 @@
+"""Results about pools, implied correlation and backtests."""
+
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from irc_sim.analysis.backtest import Backtest, series_correlations
+from irc_sim.analysis.pool import TAIL_SIGN
+from irc_sim.errors import counted
+from irc_sim.io.records import Provenance
+from irc_sim.report import plots
+from irc_sim.report.document import Chart, Document, Section, percent
+from irc_sim.results.base import Result
+from irc_sim.simulation.tail import LEVELS
+
+_MEASURES = {
+    "DF": "default frequency",
+    "TMD": "total migration direction",
+    "TMR": "total migration rate",
+    "MD": "migration direction",
+    "NMD": "normalised migration direction",
+    "NTMD": "normalised total migration direction",
+}
+
+
+def _interval(low: float, high: float) -> str:
+    return "-" if pd.isna(low) else f"{low:z.2%} to {high:z.2%}"
+
+
+class PoolResult(Result):
+    """Means and tail percentiles of a uniform pool's measures."""
+
+    def __init__(self, made: Provenance, name: str, table: pd.DataFrame, setting: list[tuple[str, str]]) -> None:
+        super().__init__(made)
+        self._name, self._setting = name, setting
+        self.table = table
+        """A row for each measure, rating and statistic, with its 95% interval."""
+        self.measures = {measure: self._wide(measure, "value") for measure in TAIL_SIGN}
+        """For each measure, ratings down and statistics across."""
+
+    def _wide(self, measure: str, column: str) -> pd.DataFrame:
+        own = self.table[self.table["measure"] == measure]
+        return (
+            own.pivot(index="rating", columns="statistic", values=column)
+            .loc[own["rating"].unique(), ["mean", *LEVELS]]
+            .rename_axis(columns=None)
+        )
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by the name of its CSV file."""
+        return {"percentiles": self.table}
+
+    def _figures(self) -> dict[str, Any]:
+        intervals: dict[str, Any] = {}
+        for measure, rating, statistic, _, low, high in self.table.itertuples(index=False):
+            intervals.setdefault(measure, {}).setdefault(rating, {})[statistic] = (low, high)
+        return {
+            "measures": {measure: table.to_dict("index") for measure, table in self.measures.items()},
+            "ci95": intervals,
+        }
+
+    def _document(self) -> Document:
+        parts: list[Section | Chart] = []
+        for measure, table in self.measures.items():
+            low, high, shown = self._wide(measure, "low"), self._wide(measure, "high"), table[["mean"]].copy()
+            for level in LEVELS:
+                label = f"{100 * float(level):g}%"
+                shown[label] = table[level]
+                if (high > low).any(axis=None):
+                    shown[f"{label} interval"] = list(map(_interval, low[level], high[level]))
+            side = "upper" if TAIL_SIGN[measure] > 0 else "lower"
+            parts.append(
+                Section(
+                    f"{measure}: {_MEASURES[measure]}, {side} tail",
+                    shown,
+                    percent(),
+                    brief=measure in ("DF", "TMD", "TMR"),
+                )
+            )
+        return Document(f"Pool percentiles under {self._name}", self._setting, parts)
+
+
+class ImpliedResult(Result):
+    """The correlations at which an observation is a given quantile."""
+
+    def __init__(self, made: Provenance, roots: list[float], extreme: float) -> None:
+        super().__init__(made)
+        self.roots = roots
+        """Ascending."""
+        self.correlation = roots[0] if roots else None
+        self.beta = roots[0] ** 0.5 if roots else None
+        self.highest_reachable = extreme
+        """The furthest that the quantile goes at any correlation: for TMD, its lowest."""
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by the name of its CSV file."""
+        return {"roots": pd.DataFrame({"correlation": self.roots, "beta": [root**0.5 for root in self.roots]})}
+
+    def _figures(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("correlation", "beta", "roots", "highest_reachable")}
+
+    def _document(self) -> Document:
+        found = [("Correlation", "none")]
+        if self.roots:
+            found = [
+                ("Correlation", f"{self.correlation:.2%}"),
+                ("Beta", f"{self.beta:.2%}"),
+                ("All roots", ", ".join(f"{root:.2%}" for root in self.roots)),
+            ]
+        return Document("Implied correlation", [*found, ("Highest reachable", f"{self.highest_reachable:.2%}")])
+
+
+class BacktestResult(Result):
+    """Correlations estimated from a history, and a model tested against it."""
+
+    def __init__(self, made: Provenance, found: Backtest, level: float, basel: dict[str, float]) -> None:
+        super().__init__(made)
+        self._found, self._level, self._basel = found, level, basel
+        self.ratings = found.ratings
+        """Each rating's estimates, exceedances and verdict."""
+        self.years, self.rolling = found.years, found.rolling
+        self.common_correlation = None if pd.isna(found.common.correlation) else found.common.correlation
+        """By maximum likelihood, with one factor for all ratings. It needs counts."""
+
+    def _series_tables(self) -> dict[str, pd.DataFrame]:
+        series = self._found.series
+        if series is None:
+            return {}
+        between, with_df = series_correlations(series)
+        long = pd.concat({name: series[name] for name in TAIL_SIGN}, names=["measure"])
+        return {"series": long, "correlations_between_ratings": between, "correlations_with_df": with_df}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by the name of its CSV file."""
+        return {
+            "ratings": self.ratings,
+            "years": self.years,
+            **({"rolling": self.rolling} if len(self.rolling) else {}),
+            **self._series_tables(),
+        }
+
+    def _figures(self) -> dict[str, Any]:
+        common = {key: value for key, value in asdict(self._found.common).items() if key != "pd"}
+        return {
+            "ratings": self.ratings.to_dict("index"),
+            "common_factor": None if self.common_correlation is None else common,
+            "years": self.years.to_dict("records"),
+            "rolling": self.rolling.to_dict("records"),
+            **{
+                name: table.reset_index(allow_duplicates=True).to_dict("records")
+                for name, table in self._series_tables().items()
+            },
+        }
+
+    def _sections(self) -> list[Section]:
+        table = self.ratings
+        estimates = table[["years", "pd", "worst", "worst_year", "implied_correlation"]].set_axis(
+            ["years", "PD", "worst", "in", "implied"], axis=1
+        )
+        for name, key in (("moments", "moment"), ("likelihood", "ml")):
+            estimates[name] = table[f"{key}_correlation"]
+            estimates[f"{name}: interval"] = list(map(_interval, table[f"{key}_low"], table[f"{key}_high"]))
+        names = {
+            "tested_pd": "PD",
+            "tested_correlation": "correlation",
+            "exceedances": "exceedances",
+            "expected_exceedances": "expected",
+            "p_value": "p-value",
+            "verdict": "verdict",
+        }
+        ahead = {"rolling_years": "years tested", "rolling_exceedances": "exceedances", "rolling_p_value": "p-value"}
+        formats = {"expected": "{:.2f}".format, "p-value": "{:.3g}".format, "PD": percent(3)}
+        return [
+            Section(
+                "Estimates of correlation",
+                estimates,
+                percent(),
+                formats,
+                f"The implied correlation makes the worst year the {self._level:.4g} quantile. Intervals are 95%.",
+            ),
+            Section("The model under test", table[list(names)].rename(columns=names), percent(), formats),
+            Section(
+                "Out of sample: estimated on a rolling window, tested on the next year",
+                table[list(ahead)].rename(columns=ahead)[table["rolling_years"] > 0],
+                formats=formats,
+            ),
+        ]
+
+    def _document(self) -> Document:
+        history, series, common = self._found.history, self._found.series, self._found.common
+        failed = list(self.ratings.index[self.ratings["verdict"] != "not rejected"])
+        headline = [
+            (
+                f"Test of the {100 * self._level:g}% percentile",
+                f"Too many exceedances in {', '.join(failed)}" if failed else "Not rejected for any rating",
+            ),
+            ("History", f"{history.years[0]} to {history.years[-1]}, {counted(len(self.ratings), 'rating')}"),
+        ]
+        if self.common_correlation is not None:
+            headline.append(
+                (
+                    "Correlation with one common factor",
+                    f"{common.correlation:.2%}  (95% interval {_interval(common.low, common.high)})",
+                )
+            )
+        draw = partial(
+            plots.default_history, years=self.years, ratings=self.ratings, basel=self._basel, level=self._level
+        )
+        parts: list[Section | Chart] = [
+            Chart(
+                "default_history",
+                "History against the model",
+                draw,
+                "The Basel PDs are those of --pd, or else the bundled ones.",
+            ),
+            *self._sections(),
+        ]
+        percentiles = self.years.pivot(index="year", columns="rating", values="percentile")[self.ratings.index]
+        if series is not None:
+            parts.append(
+                Chart(
+                    "series",
+                    "Default and migration by rating",
+                    partial(plots.by_rating, tables={name: series[name] for name in TAIL_SIGN}, shares=True),
+                )
+            )
+            between, with_df = series_correlations(series)
+            parts.append(Section("Correlation of each measure with DF", with_df, percent(0)))
+            parts += [
+                Section(f"Correlation of {name} between ratings", between.loc[name], percent(0), brief=False)
+                for name in ("TMD", "TMR")
+            ]
+        if history.obligors is not None:
+            counts = pd.DataFrame(history.obligors, history.years, list(history.ratings))
+            parts.append(
+                Chart(
+                    "issuer_counts",
+                    "Issuers by year",
+                    partial(plots.by_rating, tables={"Issuers": counts}, shares=False),
+                )
+            )
+        parts.append(
+            Section("Each year's percentile in the model's distribution", percentiles, percent(1), brief=False)
+        )
+        return Document(f"Backtest on {history.source}", headline, parts)
