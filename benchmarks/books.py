@@ -40,3 +40,26 @@ def book(name: str, seed: int = 0, issuers: int | None = None) -> pd.DataFrame:
         table[f"pnl_{state}"] = -notional * duration * (spread - today)
     table["pnl_D"] = -notional * (1 - RECOVERY)
     return table
+
+
+def _factors(names: list[str], correlation: float) -> pd.DataFrame:
+    return pd.DataFrame(np.where(np.eye(len(names)), 1.0, correlation), names, names)
+
+
+def with_feature(feature: str) -> tuple[pd.DataFrame, dict[str, object]]:
+    """The granular book and the options for one of `FEATURES`."""
+    table, random = book("granular"), np.random.default_rng(1)
+    if feature == "20 region-by-industry groups":
+        regions, industries = [f"region {i}" for i in range(4)], [f"industry {i}" for i in range(5)]
+        table = table.assign(region=random.choice(regions, len(table)), industry=random.choice(industries, len(table)))
+        return table, {"factors": _factors(regions + industries, 0.5)}
+    if feature == "free loadings on 10 factors":
+        names = [f"f{i}" for i in range(10)]
+        return table.assign(**{f"loading_{name}": random.random(len(table)) for name in names}), {"factors": _factors(names, 0.3)}
+    if feature == "random recovery":
+        return terms("granular").assign(recovery=RECOVERY), {"random_recovery": True}
+    return table, {"copula": "t", "dof": 5} if feature == "t copula" else {}
+
+
+FEATURES = {"one factor": 25, "20 region-by-industry groups": 10, "t copula": 10, "random recovery": 10, "free loadings on 10 factors": 3}
+"""Each model, and the least ratio to the baseline that its kernel aims at."""

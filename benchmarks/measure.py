@@ -1,0 +1,65 @@
+"""Timing, with the product and its baseline taking turns so that a busy machine slows both."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import irc_sim
+from benchmarks.books import MATRIX
+from irc_sim.options.models import RunOptions
+from irc_sim.simulation import engine
+from irc_sim.simulation.model import Model
+from irc_sim.simulation.tail import Z95
+from irc_sim.simulation.workers import Threads
+from irc_sim.errors import Notes
+
+
+def seconds(work: Callable[[], object]) -> float:
+    """The wall time of one call."""
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def in_turns(benchmark: Any, ours: Callable[[], object], other: Callable[[], object], rounds: int) -> tuple[float, float]:
+    """The median seconds of each, after a first call that may compile."""
+    ours(), other()
+    others: list[float] = []
+    benchmark.pedantic(ours, setup=lambda: others.append(seconds(other)), rounds=rounds)
+    return benchmark.stats.stats.median, float(np.median(others))
+
+
+def model_of(book: pd.DataFrame, **options: Any) -> Model:
+    """A book, read and valued as a run would."""
+    return irc_sim.check(book, **{"matrix": MATRIX, **options})._model
+
+
+def simulate(model: Model, threads: int = 1, **options: Any) -> engine.Run:
+    """Everything that a run's ``seconds.simulate`` covers."""
+    return engine.run(model, RunOptions(threads=threads, **options), Threads(threads), Notes())
+
+
+def half_width(quantiles: list[float]) -> float:
+    """The relative half-width of a 95% interval, from the spread over independent seeds."""
+    return float(Z95 * np.std(quantiles, ddof=1) / np.mean(quantiles))
+
+
+def plain_paths_for_one_percent(model: Model, paths: int, seeds: int) -> float:
+    """How many plain paths a 1% half-width takes. Any plain sampler has the same spread, so the fast one measures it."""
+    quantiles = [simulate(model, 2, paths=paths, seed=seed, sampling="plain").tail.quantile() for seed in range(seeds)]
+    return paths * (half_width(quantiles) / 0.01) ** 2
+
+
+def seconds_for_one_percent(benchmark: Any, model: Model, seeds: int) -> tuple[float, float]:
+    """The mean time of ``--precision 1%``, pilot included, and the half-width that it truly reached.
+
+    The time is scaled up if the spread over seeds is wider than 1%, and never down.
+    """
+    simulate(model, paths=1)
+    quantiles: list[float] = []
+    benchmark.pedantic(lambda: quantiles.append(simulate(model, precision=0.01, seed=len(quantiles)).tail.quantile()), rounds=seeds)
+    reached = half_width(quantiles)
+    return benchmark.stats.stats.mean * max(reached / 0.01, 1.0) ** 2, reached
