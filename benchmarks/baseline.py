@@ -63,7 +63,16 @@ class Baseline:
         loss = legs.loss[:, [*range(ratings), 2 * ratings]] * model.book.tick
         recoveries = stats.beta(1.2, 1.8).ppf(np.linspace(0, 1, 1001))
         self._simulate = _compiled(dof is not None, bool(model.book.claims.start.size))
-        self._inputs = (legs.rating, legs.beta, legs.band_direction[legs.band], legs.directions, thresholds, loss, dof or 0.0, recoveries)
+        self._inputs = (
+            legs.rating,
+            legs.beta,
+            legs.band_direction[legs.band],
+            legs.directions,
+            thresholds,
+            loss,
+            dof or 0.0,
+            recoveries,
+        )
         self.random = np.random.default_rng(0)
         self(1)
 

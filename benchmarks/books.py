@@ -55,11 +55,19 @@ def with_feature(feature: str) -> tuple[pd.DataFrame, dict[str, object]]:
         return table, {"factors": _factors(regions + industries, 0.5)}
     if feature == "free loadings on 10 factors":
         names = [f"f{i}" for i in range(10)]
-        return table.assign(**{f"loading_{name}": random.random(len(table)) for name in names}), {"factors": _factors(names, 0.3)}
+        return table.assign(**{f"loading_{name}": random.random(len(table)) for name in names}), {
+            "factors": _factors(names, 0.3)
+        }
     if feature == "random recovery":
         return terms("granular").assign(recovery=RECOVERY), {"random_recovery": True}
     return table, {"copula": "t", "dof": 5} if feature == "t copula" else {}
 
 
-FEATURES = {"one factor": 25, "20 region-by-industry groups": 10, "t copula": 10, "random recovery": 10, "free loadings on 10 factors": 3}
+FEATURES = {
+    "one factor": 25,
+    "20 region-by-industry groups": 10,
+    "t copula": 10,
+    "random recovery": 10,
+    "free loadings on 10 factors": 3,
+}
 """Each model, and the least ratio to the baseline that its kernel aims at."""

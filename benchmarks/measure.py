@@ -9,12 +9,12 @@ import pandas as pd
 
 import irc_sim
 from benchmarks.books import MATRIX
+from irc_sim.errors import Notes
 from irc_sim.options.models import RunOptions
 from irc_sim.simulation import engine
 from irc_sim.simulation.model import Model
 from irc_sim.simulation.tail import Z95
 from irc_sim.simulation.workers import Threads
-from irc_sim.errors import Notes
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -24,7 +24,9 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def in_turns(benchmark: Any, ours: Callable[[], object], other: Callable[[], object], rounds: int) -> tuple[float, float]:
+def in_turns(
+    benchmark: Any, ours: Callable[[], object], other: Callable[[], object], rounds: int
+) -> tuple[float, float]:
     """The median seconds of each, after a first call that may compile."""
     ours(), other()
     others: list[float] = []
@@ -60,6 +62,8 @@ def seconds_for_one_percent(benchmark: Any, model: Model, seeds: int) -> tuple[f
     """
     simulate(model, paths=1)
     quantiles: list[float] = []
-    benchmark.pedantic(lambda: quantiles.append(simulate(model, precision=0.01, seed=len(quantiles)).tail.quantile()), rounds=seeds)
+    benchmark.pedantic(
+        lambda: quantiles.append(simulate(model, precision=0.01, seed=len(quantiles)).tail.quantile()), rounds=seeds
+    )
     reached = half_width(quantiles)
     return benchmark.stats.stats.mean * max(reached / 0.01, 1.0) ** 2, reached

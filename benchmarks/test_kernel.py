@@ -20,7 +20,9 @@ PATHS, BASELINE_PATHS = 4096, 128
 
 def against_baseline(benchmark, model, rounds):
     baseline, issuers = Baseline(model), len(model.book.legs.name)
-    ours, theirs = in_turns(benchmark, lambda: simulate(model, paths=PATHS, sampling="plain"), lambda: baseline(BASELINE_PATHS), rounds)
+    ours, theirs = in_turns(
+        benchmark, lambda: simulate(model, paths=PATHS, sampling="plain"), lambda: baseline(BASELINE_PATHS), rounds
+    )
     ours, theirs = 1e9 * ours / PATHS / issuers, 1e9 * theirs / BASELINE_PATHS / issuers
     return theirs / ours, f"{ours:.2f} against {theirs:.1f} ns per issuer-year"
 
@@ -50,7 +52,11 @@ def test_built_for_avx2(report):
 @pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two cores")
 def test_two_threads(benchmark, report, quick):
     model = model_of(books.book("granular"))
-    two, one = in_turns(benchmark, *(lambda n=n: simulate(model, n, paths=8 * PATHS, sampling="plain") for n in (2, 1)), 2 if quick else 11)
+    two, one = in_turns(
+        benchmark,
+        *(lambda n=n: simulate(model, n, paths=8 * PATHS, sampling="plain") for n in (2, 1)),
+        2 if quick else 11,
+    )
     report("two threads over one", one / two, 1.8)
 
 
@@ -67,10 +73,24 @@ def industrial():
 
 def test_pool_against_names(benchmark, report, quick, industrial):
     pools, cuts, random = Pools(industrial, 12, 0.6372, 0, 1000), thresholds(industrial[:-1]), np.random.default_rng(0)
-    ours, theirs = in_turns(benchmark, lambda: pools.simulate(20_000, 1), lambda: pool_by_name(random, 200, 1000, 0.6372**0.5, cuts), 3 if quick else 15)
-    report("pool of 1,000 names, over name by name", 100 * theirs / ours, 50, f"{50 * ours:.2f} against {5000 * theirs:.0f} us per path")
+    ours, theirs = in_turns(
+        benchmark,
+        lambda: pools.simulate(20_000, 1),
+        lambda: pool_by_name(random, 200, 1000, 0.6372**0.5, cuts),
+        3 if quick else 15,
+    )
+    report(
+        "pool of 1,000 names, over name by name",
+        100 * theirs / ours,
+        50,
+        f"{50 * ours:.2f} against {5000 * theirs:.0f} us per path",
+    )
 
 
 def test_pool_size(benchmark, report, quick, industrial):
-    large, small = in_turns(benchmark, *(lambda n=n: Pools(industrial, 12, 0.6372, 0, n).simulate(20_000, 1) for n in (10**6, 1000)), 3 if quick else 15)
+    large, small = in_turns(
+        benchmark,
+        *(lambda n=n: Pools(industrial, 12, 0.6372, 0, n).simulate(20_000, 1) for n in (10**6, 1000)),
+        3 if quick else 15,
+    )
     report("pool of a million names, cost over a thousand", large / small, 3, most=True)

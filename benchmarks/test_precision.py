@@ -7,14 +7,25 @@ import pytest
 import irc_sim
 from benchmarks import books
 from benchmarks.baseline import Baseline
-from benchmarks.measure import half_width, in_turns, model_of, plain_paths_for_one_percent, seconds, seconds_for_one_percent
+from benchmarks.measure import (
+    half_width,
+    in_turns,
+    model_of,
+    plain_paths_for_one_percent,
+    seconds,
+    seconds_for_one_percent,
+)
 
 CASES = [("granular", 1000, 60_000), ("trading", 100, 300_000)]
 
 
 @pytest.mark.parametrize(
     ("name", "target", "paths", "draw"),
-    [pytest.param(*case, draw, marks=[] if (case[0], draw) == ("trading", 0) else [pytest.mark.long]) for case in CASES for draw in range(4)],
+    [
+        pytest.param(*case, draw, marks=[] if (case[0], draw) == ("trading", 0) else [pytest.mark.long])
+        for case in CASES
+        for draw in range(4)
+    ],
 )
 def test_against_baseline(benchmark, report, quick, name, target, paths, draw):
     model, seeds = model_of(books.book(name, draw)), 8 if quick else 32
@@ -32,16 +43,38 @@ def test_against_riskvalidation(benchmark, report):
 
     ratings = np.repeat(["A", "BBB", "BB", "B"], [3000, 3000, 3000, 1000])
     pds = {"A": 0.0006, "BBB": 0.0018, "BB": 0.0106, "B": 0.052}
-    matrix = pd.DataFrame(np.column_stack([np.diag([1 - one for one in pds.values()]), list(pds.values())]), list(pds), [*pds, "D"])
+    matrix = pd.DataFrame(
+        np.column_stack([np.diag([1 - one for one in pds.values()]), list(pds.values())]), list(pds), [*pds, "D"]
+    )
     count = len(ratings)
-    book = pd.DataFrame({"issuer": range(count), "rating": ratings, **{f"pnl_{state}": 0.0 for state in pds}, "pnl_D": -0.45})
+    book = pd.DataFrame(
+        {"issuer": range(count), "rating": ratings, **{f"pnl_{state}": 0.0 for state in pds}, "pnl_D": -0.45}
+    )
     model = model_of(book, matrix=matrix, correlation=0.2, mode="direct-jump")
     theirs = portfolio.Portfolio(
-        np.ones(count), [pds[one] for one in ratings], np.full(count, 0.45), np.full((count, 1), 0.2**0.5), np.eye(1), np.zeros(count, int), ("all",), 0.0, "USD", "peer"
+        np.ones(count),
+        [pds[one] for one in ratings],
+        np.full(count, 0.45),
+        np.full((count, 1), 0.2**0.5),
+        np.eye(1),
+        np.zeros(count, int),
+        ("all",),
+        0.0,
+        "USD",
+        "peer",
     )
     ours, reached = seconds_for_one_percent(benchmark, model, 32)
-    plain = plain_paths_for_one_percent(model, 100_000, 32) * seconds(lambda: copula.simulate_gaussian(theirs, 5000, 0)) / 5000
-    report("time to 1%, over riskvalidation", plain / ours, 10, f"{ours:.2f} s (spread {reached:.2%}) against {plain:,.0f} s")
+    plain = (
+        plain_paths_for_one_percent(model, 100_000, 32)
+        * seconds(lambda: copula.simulate_gaussian(theirs, 5000, 0))
+        / 5000
+    )
+    report(
+        "time to 1%, over riskvalidation",
+        plain / ours,
+        10,
+        f"{ours:.2f} s (spread {reached:.2%}) against {plain:,.0f} s",
+    )
 
     # Its sampler is handed the exact quantile and a ready shift, so it pays for no pilot.
     shift, quantiles = importance.importance_sample_gaussian(theirs, 466.2, 10, 0).factor_shift, []
@@ -51,7 +84,12 @@ def test_against_riskvalidation(benchmark, report):
         quantiles.append(importance.weighted_var_es(found, 0.999)[0])
 
     sampled = np.mean([seconds(sample) for _ in range(24)]) * (half_width(quantiles) / 0.01) ** 2
-    report("time to 1%, over riskvalidation's importance sampling", sampled / ours, 10, f"{ours:.2f} s against {sampled:,.1f} s")
+    report(
+        "time to 1%, over riskvalidation's importance sampling",
+        sampled / ours,
+        10,
+        f"{ours:.2f} s against {sampled:,.1f} s",
+    )
 
 
 @pytest.mark.long
@@ -62,12 +100,26 @@ def test_against_financialkit(benchmark, report):
     model = model_of(book, mode="direct-jump")
     inputs = model.matrices.built[0].annual, model.state, book.filter(like="pnl_").to_numpy(), 0.2
     ours, reached = seconds_for_one_percent(benchmark, model, 32)
-    theirs = plain_paths_for_one_percent(model, 60_000, 32) * seconds(lambda: creditmetrics_portfolio(*inputs, 2000, 0)) / 2000
-    report("time to 1%, over financialkit", theirs / ours, 10, f"{ours:.2f} s (spread {reached:.2%}) against {theirs:,.0f} s")
+    theirs = (
+        plain_paths_for_one_percent(model, 60_000, 32)
+        * seconds(lambda: creditmetrics_portfolio(*inputs, 2000, 0))
+        / 2000
+    )
+    report(
+        "time to 1%, over financialkit",
+        theirs / ours,
+        10,
+        f"{ours:.2f} s (spread {reached:.2%}) against {theirs:,.0f} s",
+    )
 
 
 def test_what_if(benchmark, report, quick):
     book = books.book("granular")
     base = irc_sim.run(book, matrix=books.MATRIX)
-    ours, full = in_turns(benchmark, lambda: irc_sim.what_if(base, book.head(1)), lambda: irc_sim.run(book, matrix=books.MATRIX), 1 if quick else 7)
+    ours, full = in_turns(
+        benchmark,
+        lambda: irc_sim.what_if(base, book.head(1)),
+        lambda: irc_sim.run(book, matrix=books.MATRIX),
+        1 if quick else 7,
+    )
     report("what-if of one trade, over the full run", full / ours, 20, f"{1000 * ours:.0f} ms against {full:.2f} s")

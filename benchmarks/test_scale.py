@@ -25,7 +25,13 @@ main(sys.argv[1:])
 def command(*arguments, **environment):
     """Seconds, and peak memory in GB."""
     started = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", _COMMAND, *map(str, arguments)], env=os.environ | environment, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", _COMMAND, *map(str, arguments)],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     return time.perf_counter() - started, int(done.stdout.split()[-1]) * 1024 / 1e9
 
 
@@ -57,7 +63,9 @@ def test_a_million_positions(report, tmp_path):
     report("1,000,000 positions, peak GB", memory, 2, most=True)
     report("its time over that of a tenth", seconds / small_time, 10, most=True)
     report("its memory over that of a tenth", memory / small_memory, 10, most=True)
-    seconds, memory = command("run", tmp_path / "book.csv", "--as-of", "2026-03-31", "--matrix", books.MATRIX, "--out", tmp_path / "out")
+    seconds, memory = command(
+        "run", tmp_path / "book.csv", "--as-of", "2026-03-31", "--matrix", books.MATRIX, "--out", tmp_path / "out"
+    )
     report("1,000,000 positions with --out, peak GB", memory, 2, f"{seconds:.0f} s", most=True)
 
 

@@ -109,8 +109,9 @@ def _rolling(
     for i in range(options.window, len(years)):
         past = slice(i - options.window, i)
         fit = estimators.maximum_likelihood(rates[past], None if counts is None else counts[past], interval=False)
-        # A window with too few defaults has no estimate, and is tested as if names were independent.
-        law = PoolLaw.of(Pools(default_chain(fit.pd, 1), 1, float(np.nan_to_num(fit.correlation)), 0), 0, "DF", 0)
+        if np.isnan(fit.correlation):
+            continue
+        law = PoolLaw.of(Pools(default_chain(fit.pd, 1), 1, fit.correlation, 0), 0, "DF", 0)
         records.append(
             {
                 "year": years[i],
@@ -163,7 +164,10 @@ def _note_history(history: History, matrix: StepMatrix | None, options: Backtest
             f" use {pool}; see --size."
         )
         if (history.rates == 0).any():
-            notes.assume("In the likelihood, a year with no defaults counts as below the lowest positive rate.")
+            notes.assume(
+                "In the likelihood, a year with no defaults counts as below the lowest positive rate. A rating with"
+                " mostly such years gets no estimate."
+            )
     if matrix is None:
         notes.assume("The PD under test is each rating's mean default rate; see --matrix.")
     if options.correlation is None:
@@ -219,7 +223,10 @@ def backtest(history: History, matrix: StepMatrix | None, options: BacktestOptio
         tested += [{"rating": rating, **one} for one in places]
         rolled += [{"rating": rating, **one} for one in ahead]
     if not rolled:
-        notes.warn(f"No rolling backtest: it needs more than --window, {options.window} years.")
+        notes.warn(
+            f"No rolling backtest: it needs more than --window, {options.window} years, with enough defaults to"
+            " estimate from."
+        )
     common = (
         estimators.Estimate() if history.obligors is None else estimators.common_factor(history.rates, history.obligors)
     )

@@ -135,7 +135,8 @@ def maximum_likelihood(rates: Floats, obligors: Floats | None, *, interval: bool
         return Estimate(pd=float(rates.mean()))
     if obligors is not None:
         return common_factor(rates[:, None], obligors[:, None], interval=interval)
-    if len(np.unique(rates[(rates > 0) & (rates < 1)])) < 2:
+    inside = rates[(rates > 0) & (rates < 1)]
+    if len(np.unique(inside)) < 2 or 2 * len(inside) <= len(rates):  # mostly zeros: the pool's size is the story
         return Estimate(0.0 if np.ptp(rates) == 0 else np.nan, pd=float(rates.mean()))
     return _maximise(_large_pool(rates), rates.mean(keepdims=True), interval=interval)
 

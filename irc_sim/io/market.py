@@ -78,6 +78,7 @@ def read_curves(reader: Reader, source: Any, options: BookOptions, fallback: Cur
     keys = [identity(rating) if notch(rating) is None else notch(rating) for rating in ratings]
     if not keys or len(set(keys)) < len(keys):
         raise InputError(f"{table.source} needs one column for each rating; it has {some(ratings, 30) or 'none'}.")
+    reader.mark(table, {place: f"curve of {rating}" for place, rating in zip(places, ratings, strict=True)})
     tenors, readable = table.years("tenor")
     table.reject(~readable | (tenors < 0), "tenor", "not a tenor. Write it in years, or as 6M or 5Y")
     table.reject(table.repeats(tenors) & readable, "tenor", "given twice. Keep one row")

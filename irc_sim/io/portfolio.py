@@ -136,6 +136,8 @@ def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
     reader.check_named_columns()
     for table in tables:
         _warn_of_near_misses(table, tables)
+        for prefix, meaning in ((PNL, "P&L in"), ("loading", "loading on")):
+            reader.mark(table, {place: f"{meaning} {name}" for name, place in prefixed(table, prefix).items()})
     portfolio = _assemble(reader, tables, market, rates, grades, options)
     held = {sector_key(sector) or "corporate" for sector in set(portfolio.issuers.sector)}
     for option, sectors in (("--matrix", options.matrix), ("--pd-floor", options.pd_floor)):

@@ -136,6 +136,13 @@ class Reader:
         ]
         return table
 
+    def mark(self, table: Table, names: dict[int, str]) -> None:
+        """Record what some columns outside a schema are read as."""
+        meanings = {(table.source, table.header(place)): name for place, name in names.items()}
+        self.understood = [
+            (source, header, meanings.get((source, header), name)) for source, header, name in self.understood
+        ]
+
     def table(self, source: Any, schema: Schema) -> Table:
         """Find a table and recognise its columns."""
         return self.name_columns(self.locate(source, schema.kind, lambda row: self.score(schema, row)), schema)

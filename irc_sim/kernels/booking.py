@@ -5,30 +5,31 @@ from typing import Any
 
 import numpy as np
 
+from irc_sim.kernels import simd
 from irc_sim.kernels.compile import kernel, routine, stage
 from irc_sim.kernels.exact import idiosyncratic, interpolate, systematic
-from irc_sim.kernels.layout import MONTHS, Chains, Claims, Floats, Ints, Legs, Log, Scenarios, Terms
+from irc_sim.kernels.layout import MONTHS, Chains, Claims, Floats, Ints, Legs, Log, Scenarios, Scratch, Terms
 from irc_sim.kernels.random import mix, normal, stream_key, uniform
 
 
 @stage
-def pack_move(leg: int, lane: int, step: int, old: int, new: int) -> int:
-    """One move as an integer."""
-    return leg << 32 | lane << 20 | step << 16 | old << 8 | new
+def pack_move(lane: Any, step: Any, old: Any, new: Any) -> Any:
+    """One move, or a vector of them, in 32 bits."""
+    return lane << 22 | step << 14 | old << 7 | new
 
 
-def unpack_moves(move: Any) -> tuple[Any, Any, Any, Any, Any]:
-    """The leg, lane, step, old state and new state of a move, or of an array of moves."""
-    return move >> 32, move >> 20 & 0xFFF, move >> 16 & 15, move >> 8 & 255, move & 255
+def unpack_moves(move: Any) -> tuple[Any, Any, Any, Any]:
+    """The lane, step, old state and new state of a move, or of an array or a vector of moves."""
+    return move >> 22, move >> 14 & 15, move >> 7 & 127, move & 127
 
 
-_unpack = stage(unpack_moves)
+unpack_move = stage(unpack_moves)
 
 
 @stage
-def default_month(chains: Chains, step: int, state: int) -> int:
+def default_month(chains: Chains, step: Any, state: Any) -> Any:
     """The step of a default, or its month where one step has a default state for each."""
-    return step + int(chains.thresholds.shape[1]) - 2 - state
+    return step - state + (chains.thresholds.shape[1] - 2)
 
 
 @stage
@@ -38,24 +39,28 @@ def last_period_start(chains: Chains, period: int) -> int:
 
 
 @stage
-def column(chains: Chains, short_from: int, step: int, state: int) -> int:
+def column(chains: Chains, short_from: int, step: Any, state: Any) -> Any:
     """The column of `Legs.loss` for a period that ends in a state reached in this step.
 
     The columns are: each rating after a full period, each rating after a short last period (a
     position can mature inside one and not the other), then default in each month.
     """
-    alive = state + (chains.ratings if step >= short_from else 0)
-    return alive if state < chains.ratings else 2 * chains.ratings + default_month(chains, step, state)
+    alive = simd.where(step >= short_from, state + chains.ratings, state)
+    return simd.where(state < chains.ratings, alive, default_month(chains, step, state) + 2 * chains.ratings)
 
 
 @stage
-def book(chains: Chains, legs: Legs, leg: int, moves: Ints, losses: Ints) -> None:
+def book(chains: Chains, legs: Legs, work: Scratch, leg: int, log: Log, first: int, last: int, losses: Ints) -> None:
     """Add a leg's moves to their paths' losses. The sum telescopes to each period's last state."""
     table, short_from = legs.loss[leg], last_period_start(chains, legs.period[leg])
-    for move in moves:
-        _, lane, step, old, new = _unpack(move)
-        before = old + (chains.ratings if step >= short_from else 0)
-        losses[lane] += table[np.uintp(column(chains, short_from, step, new))] - table[np.uintp(before)]
+    lanes, before, after = work.items, work.item_cell, work.item_lookup
+    for slot in range(0, last - first, 16):
+        lane, step, old, new = unpack_move(simd.load(log.moves, first + slot, 16))
+        simd.store(lanes, slot, lane)
+        simd.store(before, slot, column(chains, short_from, step, old))
+        simd.store(after, slot, column(chains, short_from, step, new))
+    for slot in range(last - first):
+        losses[lanes[slot]] += table[after[slot]] - table[before[slot]]
 
 
 @stage
@@ -70,7 +75,15 @@ def _shortfall(claims: Claims, claim: int, month: int, score: float) -> Any:
 
 @routine
 def recover(
-    chains: Chains, legs: Legs, claims: Claims, block: Scenarios, log: Log, first: int, last: int, losses: Ints
+    chains: Chains,
+    legs: Legs,
+    claims: Claims,
+    block: Scenarios,
+    leg: int,
+    log: Log,
+    first: int,
+    last: int,
+    losses: Ints,
 ) -> None:
     """Draw a recovery for each default in a part of the log, and book its gap from the mean.
 
@@ -79,7 +92,7 @@ def recover(
     fall in bad months and yet keep their stated law over all defaults.
     """
     for i in range(first, last):
-        leg, lane, step, _, new = _unpack(log.moves[i])
+        lane, step, _, new = unpack_move(np.int64(log.moves[i]))
         if new < chains.ratings:
             continue
         beta = legs.beta[leg]
@@ -103,7 +116,7 @@ def tally(
     loses it in the first rating's), and ``shortfalls[claim, measure]`` the weighted recovery gaps.
     """
     for i in range(count):
-        leg, lane, step, old, new = _unpack(log.moves[i])
+        leg, (lane, step, old, new) = log.legs[i], unpack_move(np.int64(log.moves[i]))
         short_from = last_period_start(chains, legs.period[leg])
         before, after = column(chains, short_from, step, old), column(chains, short_from, step, new)
         for measure in range(weights.shape[1]):

@@ -17,9 +17,10 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Words = NDArray[np.uint64]
+Fields = NDArray[np.uint32]
 Bytes = NDArray[np.uint8]
 
-BLOCK = 512
+BLOCK = 1024
 """Paths in a block: enough to fill the follow-up's vectors, few enough to stay in cache."""
 SLOTS = 16
 MONTHS = 12
@@ -122,7 +123,8 @@ class Plan(NamedTuple):
 class Log(NamedTuple):
     """Rating moves, packed by `booking.pack_move`."""
 
-    moves: Ints
+    moves: Fields
+    legs: Ints
     scores: Floats  # of each default's recovery
 
 
@@ -130,58 +132,67 @@ class Scratch(NamedTuple):
     """One thread's working memory."""
 
     counters: Words  # [2 * lane]: reach the two words that hold a path's top bytes
+    gaps: Words  # [lane]: how many words further on the path lies than if paths were consecutive
+    filter: Bytes  # [name % FILTER_SIZE]: zero if no path forces that name's draws
     factors: Singles  # [factor * BLOCK * SLOTS + cell]
     scale: Singles  # [cell]
     systematic: Singles  # [cell]: the factors along the band's direction
     bounds: Bytes  # for every 64 cells: the lowest byte that surely stays, then how many do
     tops: Bytes  # [cell]: top byte of the leg's uniform
     hits: NDArray[np.uint16]  # [lane]: bit t is set if the leg may move in step t
-    lanes: NDArray[np.uint16]
-    filter: Bytes  # [name % FILTER_SIZE]: zero if no path forces that name's draws
-    items: NDArray[np.uint32]  # the follow-up's queue; see `walk`
-    movers: Ints
-    item_counter: Words
-    item_top: NDArray[np.uint32]
+    items: Fields  # the queue of `settle`; the rest hold one value for each of its items
+    movers: Fields
+    item_cell: Fields
+    item_gap: Words
+    item_top: Bytes
+    item_draw: Singles
     item_systematic: Singles
     item_scale: Singles
-    item_lookup: NDArray[np.uint32]
+    item_lookup: Fields
+    item_state: Bytes
+    item_hits: NDArray[np.uint16]
 
 
-MOST_MOVES = BLOCK * MONTHS
-"""The most moves that one leg can make in a block."""
+LEG_LOG = BLOCK * MONTHS + 64
+"""Room for the most moves, or items, that one leg can have in a block, and for a vector to overrun them."""
 
 
-def _aligned(size: int, dtype: Any) -> NDArray[Any]:
-    """Zeros that start on a cache line, so that no vector straddles two."""
+def _aligned(size: int, dtype: Any, value: int = 0) -> NDArray[Any]:
+    """An array that starts on a cache line, so that no vector straddles two."""
     length = size * np.dtype(dtype).itemsize
-    raw = np.zeros(length + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return np.asarray(raw[start : start + length].view(dtype))
+    raw = np.empty(length + 64, np.uint8)
+    array: NDArray[Any] = raw[-raw.ctypes.data % 64 :][:length].view(dtype)
+    array.fill(value)
+    return array
 
 
 def new_scratch(factors: int) -> Scratch:
-    """Working memory for a model with this many factors."""
-    cells, queue = BLOCK * SLOTS, MOST_MOVES + 64
+    """Working memory for a model with this many factors. The scales stay at 1 under the Gaussian copula."""
+    cells = BLOCK * SLOTS
     return Scratch(
         counters=_aligned(2 * BLOCK, np.uint64),
+        gaps=_aligned(BLOCK, np.uint64),
+        filter=_aligned(FILTER_SIZE, np.uint8),
         factors=_aligned(factors * cells, np.float32),
-        scale=_aligned(cells, np.float32),
+        scale=_aligned(cells, np.float32, 1),
         systematic=_aligned(cells, np.float32),
         bounds=_aligned(2 * cells, np.uint8),
         tops=_aligned(cells, np.uint8),
         hits=_aligned(BLOCK, np.uint16),
-        lanes=_aligned(BLOCK + 64, np.uint16),
-        filter=_aligned(FILTER_SIZE, np.uint8),
-        items=_aligned(queue, np.uint32),
-        movers=_aligned(queue, np.int64),
-        item_counter=_aligned(queue, np.uint64),
-        item_top=_aligned(queue, np.uint32),
-        item_systematic=_aligned(queue, np.float32),
-        item_scale=_aligned(queue, np.float32),
-        item_lookup=_aligned(queue, np.uint32),
+        items=_aligned(LEG_LOG, np.uint32),
+        movers=_aligned(LEG_LOG, np.uint32),
+        item_cell=_aligned(LEG_LOG, np.uint32),
+        item_gap=_aligned(LEG_LOG, np.uint64),
+        item_top=_aligned(LEG_LOG, np.uint8),
+        item_draw=_aligned(LEG_LOG, np.float32),
+        item_systematic=_aligned(LEG_LOG, np.float32),
+        item_scale=_aligned(LEG_LOG, np.float32, 1),
+        item_lookup=_aligned(LEG_LOG, np.uint32),
+        item_state=_aligned(LEG_LOG, np.uint8),
+        item_hits=_aligned(LEG_LOG, np.uint16),
     )
 
 
 def new_log(moves: int = 0) -> Log:
     """A log that holds at least this many moves beyond one leg's."""
-    return Log(np.zeros(moves + MOST_MOVES + 1, np.int64), np.zeros(moves + MOST_MOVES + 1))
+    return Log(np.zeros(moves + LEG_LOG, np.uint32), np.zeros(moves + LEG_LOG, np.int64), np.zeros(moves + LEG_LOG))

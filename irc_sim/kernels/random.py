@@ -19,6 +19,7 @@ from irc_sim.kernels.compile import routine, stage
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
 WORDS_PER_PATH = 16
+_SIGN = 0x80000000
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
 _MIX_2 = np.uint64(0x94D049BB133111EB)
 
@@ -113,12 +114,28 @@ def normal(u: float) -> Any:
 
 
 @stage
-def rough_normal(top: Any) -> tuple[Any, Any]:
-    """Float32 normal quantiles of uniforms given by their top 32 bits, and where they are valid."""
+def _estrin(x: Any, c: Any) -> Any:
+    """A polynomial with the last eight of these coefficients, in three dependent steps and not seven."""
+    square = x * x
+    high = (x * c[-8] + c[-7]) * square + (x * c[-6] + c[-5])
+    return high * (square * square) + ((x * c[-4] + c[-3]) * square + (x * c[-2] + c[-1]))
+
+
+@stage
+def tail_depth(top: Any) -> Any:
+    """For uniforms given by their top 32 bits: minus log2 of the nearer tail, negated for the lower one."""
     upper = top > 0x7FFFFFFF
-    tail = simd.where(upper, top ^ 0xFFFFFFFF, top)
-    raw = simd.recast(simd.convert(tail, np.float32) + 0.5, np.uint32)
+    raw = simd.recast(simd.convert(simd.where(upper, top ^ 0xFFFFFFFF, top), np.float32) + 0.5, np.uint32)
     mantissa = simd.recast((raw & 0x7FFFFF) | 0x3F800000, np.float32) - 1.0
-    minus_log2 = (127.0 + 32.0) - simd.convert(raw >> 23, np.float32) - _horner(mantissa, _LOG2)
-    size = _horner(simd.sqrt(minus_log2) - 2.5, _QUANTILE)
-    return simd.where(upper, size, 0.0 - size), tail > (1 << 14)
+    depth = (127.0 + 32.0) - simd.convert(raw >> 23, np.float32) - _estrin(mantissa, _LOG2)
+    return simd.recast(simd.recast(depth, np.uint32) | (top ^ _SIGN) & _SIGN, np.float32)
+
+
+@stage
+def rough_normal(depth: Any) -> tuple[Any, Any]:
+    """Float32 normal quantiles at a `tail_depth`, and where they are valid."""
+    s = simd.sqrt(simd.fabs(depth)) - 2.5
+    fourth = (s * s) * (s * s)
+    size = _estrin(s, _QUANTILE) + fourth * fourth * _QUANTILE[0]
+    signed = simd.recast(simd.recast(size, np.uint32) ^ simd.recast(depth, np.uint32) & _SIGN, np.float32)
+    return signed, simd.fabs(depth) < 18.0

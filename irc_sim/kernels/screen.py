@@ -25,9 +25,6 @@ LEAST_SIGMA = 0.01
 NO_THRESHOLD = 1e20
 """Stands for an infinite threshold in float32 arithmetic."""
 
-_SET_BITS = np.array([([i for i in range(8) if byte >> i & 1] + [0] * 8)[:8] for byte in range(256)], np.uint16)
-_COUNT_BITS = np.array([byte.bit_count() for byte in range(256)], np.uint8)
-
 
 @stage
 def _bound(root: Any, floor: float) -> Any:
@@ -69,14 +66,14 @@ def _unsure_bytes(systematic: Any, scale: Any, threshold: Any, low: Any, high: A
 
 
 @routine
-def tabulate(work: Scratch, lower: Any, upper: Any, betas: Floats, scale_mask: int, lanes: int) -> None:
+def tabulate(work: Scratch, lower: Any, upper: Any, betas: Floats, student: bool, lanes: int) -> None:
     """For each cell, the run of top bytes with which every leg of a band keeps its first rating."""
     low, high = coefficients(betas[0]), coefficients(betas[1])
     # Between the band's ends, a = hypot(SLOPE, b) sags below its chord by at most this much.
     sag = np.float32((high[2] - low[2]) ** 2 * SLOPE**2 / (8.0 * low[1] ** 3))
     for cell in range(0, lanes * SLOTS, SLOTS):
         systematic = simd.load(work.systematic, cell, 16)
-        scale = simd.load(work.scale, cell & scale_mask, 16)
+        scale = simd.load(work.scale, cell * student, 16)
         below = _unsure_bytes(systematic, scale, lower, low, high, sag)
         unsure = below + _unsure_bytes(0.0 - systematic, scale, -upper, low, high, sag)
         sure = 256 - simd.where(unsure < 256, simd.where(unsure > 0, unsure, 1), 256)
@@ -94,30 +91,19 @@ def screen(work: Scratch, key: Any, lanes: int) -> None:
         simd.store(tops, SLOTS * lane, top)
         unsure = top - simd.load(bounds, 2 * SLOTS * lane, 64) >= simd.load(bounds, 2 * SLOTS * lane + 64, 64)
         simd.store(hits, lane, simd.recast(unsure, np.uint64))
+    for lane in range(lanes, (lanes + 7) & -8):
+        hits[lane] = 0
 
 
 @stage
-def compact(work: Scratch, steps: int, lanes: int) -> int:
-    """List the lanes with a hit in any of the steps given as bits, and return how many there are."""
-    hits, found = work.hits, work.lanes
-    count = 0
-    for first in range(0, lanes, 32):
-        marked = simd.bits((simd.load(hits, first, 32) & steps) != 0)
-        for shift in range(0, 32, 8):
-            byte = (marked >> shift) & 255
-            simd.store(found, count, simd.load(_SET_BITS, 8 * byte, 8) + (first + shift))
-            count += _COUNT_BITS[byte]
-    return count
-
-
-@stage
-def rescreen(work: Scratch, lane: int, lower: Any, upper: Any, terms: Any, scale_mask: int) -> Any:
+def rescreen(work: Scratch, cell: Any, lower: Any, upper: Any, terms: Any, student: bool) -> Any:
     """The steps of one path, as bits, in which a leg may leave the rating that it has just reached."""
     offset, a, b = terms
-    cell = SLOTS * lane
     top = simd.convert(simd.convert(simd.load(work.tops, cell, 16), np.uint32), np.float32)
-    scale = simd.load(work.scale, cell & scale_mask, 16) * a
-    shift = simd.load(work.systematic, cell, 16) * b
-    down = top < _bound(scale * lower + (offset - shift), FLOOR)
-    up = top > 0.0 - _bound((offset + shift) - scale * upper, FLOOR - 255.0)
-    return simd.bits(down | up)
+    systematic = simd.load(work.systematic, cell, 16)
+    if student:
+        scale = simd.load(work.scale, cell, 16)
+        down, up = scale * (a * lower) + offset - systematic * b, scale * (-a * upper) + offset + systematic * b
+    else:
+        down, up = systematic * -b + (offset + a * lower), systematic * b + (offset - a * upper)
+    return simd.bits((top < _bound(down, FLOOR)) | (255.0 - top < _bound(up, FLOOR)))

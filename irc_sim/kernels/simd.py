@@ -42,9 +42,11 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Vect
     return builder.bitcast(pointer, context.get_value_type(vector).as_pointer())
 
 
-def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
+def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: Any) -> Any:
     if isinstance(given, Vector):
         return value
+    if not isinstance(vector, Vector):
+        return context.cast(builder, value, given, vector)
     value = context.cast(builder, value, given, vector.dtype)
     blank = ir.Constant(context.get_value_type(vector), ir.Undefined)
     first = builder.insert_element(blank, value, ir.IntType(32)(0))
@@ -124,12 +126,26 @@ def bits(_: Any, mask: Any) -> Any:
 
 @intrinsic
 def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
-    """``yes`` in the lanes where ``mask`` holds and ``no`` elsewhere. ``no`` may be a scalar."""
+    """``yes`` where ``mask`` holds and ``no`` elsewhere. ``no`` may be a scalar, or all three may."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return builder.select(args[0], args[1], _broadcast(context, builder, args[2], no, yes))
 
     return yes(mask, yes, no), emit
+
+
+@intrinsic
+def permute(_: Any, vector: Any, places: Any) -> Any:
+    """``vector[places]``. LLVM recognises the pattern as one shuffle."""
+
+    def emit(_context: Any, builder: Any, _: Any, args: Any) -> Any:
+        result = args[0]
+        for lane in map(ir.IntType(32), range(vector.lanes)):
+            value = builder.extract_element(args[0], builder.extract_element(args[1], lane))
+            result = builder.insert_element(result, value, lane)
+        return result
+
+    return vector(vector, places), emit
 
 
 @intrinsic

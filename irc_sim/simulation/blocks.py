@@ -12,7 +12,7 @@ from irc_sim.kernels.walk import walk
 from irc_sim.simulation.packing import NO_CLAIMS, Book
 from irc_sim.simulation.sampler import RATIO_TICK, Sampler
 
-_LEGS_AT_ONCE = 16_384
+_LEGS_AT_ONCE = 8192
 """Kernels cannot be interrupted, so each call is kept to a few hundredths of a second."""
 _LOGGED_MOVES = 1 << 17
 

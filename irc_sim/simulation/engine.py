@@ -23,7 +23,7 @@ KEPT_PATHS = 1 << 21
 PRECISION_CAP = 20_000_000
 ENOUGH_TAIL = 50
 """An interval from fewer effective tail paths is not trusted to stop a run."""
-_FIRST_CHECK = 8 * BLOCK
+_FIRST_CHECK = 4 * BLOCK
 
 
 def charge(tail: Tail) -> tuple[float, float, float]:

@@ -79,7 +79,7 @@ def _ratios(jobs: tuple[Job, Sampler], paths: np.ndarray, stop: threading.Event 
         lanes = len(block.paths)
         counts = np.zeros((lanes, len(plan.event_leg) + 1))
         for moves in judge.walk(judge.event_book(), block, np.zeros(lanes, np.int64), log):
-            leg, lane, _, old, new = unpack_moves(log.moves[:moves])
+            leg, (lane, _, old, new) = log.legs[:moves], unpack_moves(log.moves[:moves])
             np.add.at(counts, (lane, event_at[leg, np.minimum(new, ratings)]), 1.0)
             np.add.at(counts, (lane, event_at[leg, old]), -1.0)
         rows.append(
@@ -120,7 +120,7 @@ def fit(model: Model, seed: int, workers: Workers, local: Workers) -> Sampler:
     book = model.book
     if not book.legs.loss.any() and not book.claims.exposure.any():
         return mixture(book)
-    size = BLOCK * int(np.clip(8000 // len(book.legs.name), 4, 16))
+    size = BLOCK * int(np.clip(4000 // len(book.legs.name), 2, 8))
     shocks, (count, loss) = _shocks(model), _event_table(model)
     events, guess = _best_events(np.sqrt(count) * (loss / max(float(loss.max()), 1e-300)) ** 2)
     even = np.full(len(shocks), 1 / len(shocks))

@@ -124,14 +124,14 @@ def moves(run: Run, path: int) -> pd.DataFrame:
     for _, block in driver.blocks(np.array([path], np.int64)):
         for count in driver.walk(book, block, np.zeros(1, np.int64), log):
             for i in range(count):
-                leg, _, step, old, new = unpack_moves(int(log.moves[i]))
+                leg, (_, step, old, new) = log.legs[i], unpack_moves(int(log.moves[i]))
                 claims = slice(*book.claims.start[leg : leg + 2]) if book.claims.start.size else slice(0)
                 ends[leg], shortfalls[claims] = 0.0, 0.0
                 tally(
                     book.chains,
                     book.legs,
                     book.claims,
-                    Log(log.moves[i:], log.scores[i:]),
+                    Log(*(part[i:] for part in log)),
                     1,
                     np.ones((1, 1)),
                     ends,
