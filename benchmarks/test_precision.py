@@ -15,6 +15,7 @@ from benchmarks.measure import (
     seconds,
     seconds_for_one_percent,
 )
+from irc_sim.simulation.tail import Tail
 
 CASES = [("granular", 1000, 60_000), ("trading", 100, 300_000)]
 
@@ -81,7 +82,7 @@ def test_against_riskvalidation(benchmark, report):
 
     def sample():
         found = importance.importance_sample_gaussian(theirs, 466.2, 2000, len(quantiles), shift)
-        quantiles.append(importance.weighted_var_es(found, 0.999)[0])
+        quantiles.append(Tail.of(found.losses, found.weights).quantile())  # its own estimator refuses a weight of zero
 
     sampled = np.mean([seconds(sample) for _ in range(24)]) * (half_width(quantiles) / 0.01) ** 2
     report(

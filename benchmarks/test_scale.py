@@ -73,3 +73,17 @@ def test_a_hundred_million_paths(report, tmp_path):
     books.book("trading", issuers=20).to_csv(tmp_path / "book.csv", index=False)
     seconds, memory = command("run", tmp_path / "book.csv", "--matrix", books.MATRIX, "--paths", "1e8")
     report("100 million paths on 20 issuers, peak GB", memory, 1, f"{seconds:.0f} s", most=True)
+
+
+def test_a_million_events(report, tmp_path):
+    from tests.tpm.test_estimation import simulated_events
+
+    events = simulated_events(400_000)
+    events.to_csv(tmp_path / "events.csv", index=False)
+    for method in ("cohort", "duration"):
+        report(
+            f"estimate by {method}, seconds",
+            command("estimate", tmp_path / "events.csv", "--method", method)[0],
+            None,
+            f"{len(events):,} events",
+        )

@@ -1,10 +1,13 @@
-"""Write the synthetic trading book in examples/. No issuer, rating or position in it is real."""
+"""Write the synthetic files in examples/. No issuer, rating or position in them is real."""
 
 import datetime as dt
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import special
+
+import irc_sim
 
 AS_OF = dt.date(2026, 3, 31)
 GRADES = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC")
@@ -58,8 +61,26 @@ def _positions(issuer: pd.Series, random: np.random.Generator) -> list[tuple[obj
     return [(*issuer, *row) for row in rows]
 
 
+def _events(random: np.random.Generator) -> pd.DataFrame:
+    """Thirty years of ratings under the bundled corporate matrix, one jump a year at a correlation of 15%."""
+    below = np.cumsum(irc_sim.transition_matrix("moodys-corporate").annual.to_numpy()[:, ::-1], axis=1)
+    labels, rows = np.array([*GRADES, "D", "NR"]), []
+    state, name = np.full(600, 7), np.arange(600) - 600
+    for year in range(1996, 2026):
+        gone = state >= 7
+        name[gone], state[gone] = name.max() + 1 + np.arange(gone.sum()), random.choice(np.arange(1, 6), gone.sum())
+        rows += [(i, dt.date(year, 1, 1), rating) for i, rating in zip(name[gone], labels[state[gone]], strict=True)]
+        level = special.ndtr(0.15**0.5 * random.standard_normal() + 0.85**0.5 * random.standard_normal(600))
+        new = np.where(random.random(600) < 0.03, 8, 7 - (below[state, :-1] < level[:, None]).sum(axis=1))
+        for i in np.flatnonzero(new != state):
+            rows.append((name[i], dt.date(year, 1, 2) + dt.timedelta(int(random.integers(364))), labels[new[i]]))
+        state = new
+    events = pd.DataFrame(rows, columns=["issuer", "date", "rating"]).sort_values(["issuer", "date"])
+    return events.assign(issuer="Synthetic " + events["issuer"].astype(str))
+
+
 def main(folder: Path) -> None:
-    """Write the book, and a factor matrix for its regions and industries."""
+    """Write the book, a factor matrix for its regions and industries, and a rating history."""
     random = np.random.default_rng(2026)
     issuers = _issuers(random)
     terms = ["instrument", "notional", "maturity", "coupon", "seniority", "liquidity_horizon", "desk"]
@@ -69,6 +90,7 @@ def main(folder: Path) -> None:
     market = np.array([0.9, 0.85, 0.75, 0.6, 0.85, 0.7, 0.85, 0.75, 0.7])
     correlation = np.where(np.eye(len(names)), 1.0, np.outer(market, market).round(2))
     pd.DataFrame(correlation, pd.Index(names, name="factor"), names).to_csv(folder / "factors.csv")
+    _events(random).to_csv(folder / "rating_events.csv", index=False)
 
 
 if __name__ == "__main__":

@@ -82,16 +82,23 @@ def _tidied(column: Any) -> Cells:
 def _assemble(source: str, rows: Iterable[tuple[int, Sequence[Any]]], delimiter: str = "") -> Grid:
     parts, lines, count, width = [], [np.zeros(0, np.int64)], 0, 0
     rows = iter(rows)
-    while chunk := list(itertools.islice(rows, _CHUNK)):
-        count, width = count + len(chunk), max(width, *(len(row) for _, row in chunk), 1)
+    while True:
+        # Flat lists, because a list for each of a million rows keeps the garbage collector busy.
+        numbers, widths, cells = [], [], list[Any]()
+        for line, row in itertools.islice(rows, _CHUNK):
+            numbers.append(line)
+            widths.append(len(row))
+            cells += row
+        if not numbers:
+            break
+        count, width = count + len(numbers), max(width, max(widths), 1)
         _check_size(source, count, width)
-        block = np.full((len(chunk), width), "", dtype=object)
-        for i, (_, row) in enumerate(chunk):
-            block[i, : len(row)] = row
+        block = np.full((len(numbers), width), "", dtype=object)
+        block[np.arange(width) < np.array(widths)[:, None]] = np.array(cells, dtype=object)
         block = np.column_stack([_tidied(column) for column in block.T])
         filled = (block != "").any(axis=1)
         parts.append(block[filled])
-        lines.append(np.array([line for line, _ in chunk])[filled])
+        lines.append(np.array(numbers)[filled])
     parts = [np.pad(part, ((0, 0), (0, width - part.shape[1])), constant_values="") for part in parts]
     return Grid(source, np.vstack(parts) if parts else np.empty((0, 0), object), np.concatenate(lines), delimiter)
 

@@ -131,7 +131,7 @@ def tally(
 
 @kernel
 def attribute(terms: Terms, ends: Floats, shortfalls: Floats, out: Floats) -> None:
-    """Turn a `tally` into ``out[position, measure, part]``: each position's default and migration loss."""
+    """Turn a `tally` into ``out[measure, part, position]``: each position's default and migration loss."""
     ratings = terms.loss.shape[1] - 1
     for position in range(terms.leg.size):
         leg, claim = terms.leg[position], terms.claim[position]
@@ -144,5 +144,5 @@ def attribute(terms: Terms, ends: Floats, shortfalls: Floats, out: Floats) -> No
                     for rating in range(ratings):
                         migration += terms.loss[position, rating] * ends[leg, short * ratings + rating, measure]
             recovery = terms.exposure[position] * shortfalls[claim, measure] if claim >= 0 else 0.0
-            out[position, measure, 0] = defaults * terms.loss[position, ratings] + recovery
-            out[position, measure, 1] = migration
+            out[measure, 0, position] = defaults * terms.loss[position, ratings] + recovery
+            out[measure, 1, position] = migration

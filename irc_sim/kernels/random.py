@@ -93,7 +93,8 @@ def issuer_uniform(key: Any, path: Any, step: int) -> Any:
 
 
 @stage
-def _horner(x: Any, coefficients: Any) -> Any:
+def horner(x: Any, coefficients: Any) -> Any:
+    """A polynomial, highest power first."""
     total = x * coefficients[0] + coefficients[1]
     for i in range(2, len(coefficients)):
         total = total * x + coefficients[i]
@@ -106,11 +107,11 @@ def normal(u: float) -> Any:
     q = u - 0.5
     if abs(q) <= 0.425:
         r = 0.180625 - q * q
-        return q * _horner(r, _CENTRE[0]) / _horner(r, _CENTRE[1])
+        return q * horner(r, _CENTRE[0]) / horner(r, _CENTRE[1])
     r = math.sqrt(-math.log(min(u, 1.0 - u)))
     if r <= 5.0:
-        return math.copysign(_horner(r - 1.6, _NEAR_TAIL[0]) / _horner(r - 1.6, _NEAR_TAIL[1]), q)
-    return math.copysign(_horner(r - 5.0, _FAR_TAIL[0]) / _horner(r - 5.0, _FAR_TAIL[1]), q)
+        return math.copysign(horner(r - 1.6, _NEAR_TAIL[0]) / horner(r - 1.6, _NEAR_TAIL[1]), q)
+    return math.copysign(horner(r - 5.0, _FAR_TAIL[0]) / horner(r - 5.0, _FAR_TAIL[1]), q)
 
 
 @stage

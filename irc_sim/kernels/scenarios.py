@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from irc_sim.kernels import simd
 from irc_sim.kernels.compile import kernel, routine, stage
 from irc_sim.kernels.exact import interpolate
 from irc_sim.kernels.layout import SCORE_LIMIT, SLOTS, Chains, Floats, Legs, Plan, Scenarios
-from irc_sim.kernels.random import issuer_uniform, mix, normal, stream_key, uniform
+from irc_sim.kernels.random import horner, issuer_uniform, mix, normal, stream_key, uniform
 
 BAD_STEP_SD = 0.6
 """Narrower than the model's 1: the tail needs a month just bad enough, and gains nothing from a worse one."""
+_STEPS = np.arange(SLOTS)
+_TAYLOR = tuple(1 / math.factorial(power) for power in reversed(range(10)))
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the low bits
 
 
 @stage
@@ -115,22 +119,34 @@ def draw(plan: Plan, chains: Chains, legs: Legs, block: Scenarios, normals: Floa
             block.scale[SLOTS * lane + step] = math.exp(interpolate(plan.t_tables[0], normals[-1, SLOTS * lane + step]))
 
 
+@stage
+def _exp(x: Any) -> Any:
+    """Of a float64 vector, to a relative 1e-11, as a power of two times a Taylor series."""
+    x = simd.where(x > -700.0, x, -700.0)
+    rounded = x * (1 / math.log(2)) + _ROUNDER
+    return horner(x - (rounded - _ROUNDER) * math.log(2), _TAYLOR) * simd.recast(
+        simd.recast(rounded, np.uint64) + 1023 << 52, np.float64
+    )
+
+
 @kernel
 def shock_ratios(plan: Plan, steps: int, normals: Floats, ratios: Floats, mixture: Floats) -> None:
     """Each shock's density over the model's, ``ratios[lane, shock]``, and their sum by shares."""
+    in_year = simd.load(_STEPS, 0, 16) < steps
     for lane in range(ratios.shape[0]):
         mixture[lane] = plan.shares[0]
         for shock in range(plan.centre.size):
             centre, drift, bad_steps = plan.centre[shock], plan.drift[shock], plan.bad_steps[shock]
-            drifted = singles = pairs = 0.0
-            for step in range(steps):
-                z = _along(plan.directions[shock], normals, SLOTS * lane + step)
-                drifted += drift * (z - drift / 2)
-                exponent = ((z - drift) ** 2 - ((z - centre) / BAD_STEP_SD) ** 2) / 2
-                if bad_steps and exponent > -25.0:  # anything less is lost beside the plain share
-                    bad = math.exp(exponent) / BAD_STEP_SD
-                    pairs += singles * bad
-                    singles += bad
-            placed = 1.0 if bad_steps == 0 else singles / steps if bad_steps == 1 else 2 * pairs / (steps * (steps - 1))
-            ratios[lane, shock] = math.exp(drifted) * placed
-            mixture[lane] += plan.shares[1 + shock] * ratios[lane, shock]
+            z = simd.load(normals, SLOTS * lane, 16) * plan.directions[shock, 0]
+            for factor in range(1, normals.shape[0]):
+                z = z + simd.load(normals[factor], SLOTS * lane, 16) * plan.directions[shock, factor]
+            ratio = math.exp(drift * (simd.total(z) - steps * drift / 2)) if drift else 1.0
+            if bad_steps:
+                ordinary, bad = z - drift, (z - centre) * (1 / BAD_STEP_SD)
+                odds = simd.where(in_year, _exp((ordinary * ordinary - bad * bad) * 0.5) * (1 / BAD_STEP_SD), 0.0)
+                singles = simd.total(odds)
+                ratio *= (
+                    singles / steps if bad_steps == 1 else simd.total(odds * (singles - odds)) / (steps * (steps - 1))
+                )
+            ratios[lane, shock] = ratio
+            mixture[lane] += plan.shares[1 + shock] * ratio

@@ -2,7 +2,8 @@
 
 These emit LLVM's generic vector types, so one source runs as AVX-512, AVX2 or NEON. Arithmetic,
 bitwise and comparison operators work lane by lane, and a scalar operand is broadcast. Integer
-lanes are unsigned and wrap.
+lanes are unsigned and wrap. Float32 arithmetic may fuse where the processor can, and so must only
+steer work; float64 never does, and gives the same bits everywhere.
 """
 
 import operator
@@ -149,6 +150,20 @@ def permute(_: Any, vector: Any, places: Any) -> Any:
 
 
 @intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum of a vector of floats, by halves."""
+
+    def emit(_context: Any, builder: Any, _: Any, args: Any) -> Any:
+        value, index = args[0], ir.IntType(32)
+        while (half := value.type.count // 2) > 0:
+            places = (ir.Constant(ir.VectorType(index, half), list(range(first, first + half))) for first in (0, half))
+            value = builder.fadd(*(builder.shuffle_vector(value, value, one) for one in places))
+        return builder.extract_element(value, index(0))
+
+    return vector.dtype(vector), emit
+
+
+@intrinsic
 def sqrt(_: Any, vector: Any) -> Any:
     """The square root of each float32 lane."""
     return vector(vector), lambda _context, builder, _sig, args: _call(builder, "sqrt", args[0])
@@ -181,7 +196,7 @@ def _define(function: Callable[..., Any], on_integers: str, on_floats: str = "")
         if compares:
             return (builder.fcmp_ordered if floats else builder.icmp_unsigned)(on_integers, a, b)
         if floats:
-            return getattr(builder, on_floats)(a, b, flags=("contract",))
+            return getattr(builder, on_floats)(a, b, flags=("contract",) if vector.dtype.bitwidth == 32 else ())
         return getattr(builder, on_integers)(a, b)
 
     for operands in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):

@@ -4,12 +4,15 @@ The *effective annual correlation* of a rating is the one at which a single jump
 copula, gives two such issuers the joint default rate that the steps give them.
 """
 
+import bisect
+
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from irc_sim.kernels.layout import Floats
 from irc_sim.simulation.chains import chi_scale, thresholds
 
+_GRID = 2**34
 _HIGHEST = 0.9995
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(96)
 
@@ -53,7 +56,8 @@ def _implied(pd: float, joint: float, dof: float | None) -> float:
 
     if not 0 < pd < 1 or gap(-0.9) > 0:
         return np.nan
-    return 1.0 if gap(1.0) <= 0 else float(optimize.brentq(gap, -0.9, 1.0, xtol=1e-12))
+    # Bisection on a fine grid, which spares every run the import of scipy.optimize.
+    return bisect.bisect_left(range(_GRID), 0.0, key=lambda i: gap(1.9 * i / _GRID - 0.9)) * 1.9 / _GRID - 0.9
 
 
 def effective_correlation(

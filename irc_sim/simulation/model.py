@@ -218,10 +218,12 @@ def resolve(market: Market, portfolio: Portfolio, options: BookOptions, notes: N
     live = np.flatnonzero(state[positions.issuer] < ratings)
     period = _periods(portfolio, steps, options, shock, notes)[live]
     pairs, position_leg = np.unique(positions.issuer[live] * 16 + period, return_inverse=True)
-    name = packing.hash_names(np.where(issuers.legal_group == "", issuers.name, issuers.legal_group), b"issuer")
+    own_name, grouped = packing.hash_names(issuers.name, b"issuer"), issuers.legal_group != ""
+    name = own_name.copy()
+    name[grouped] = packing.hash_names(issuers.legal_group[grouped], b"issuer")
     beta, first_row = np.sqrt(correlation), matrices.of_issuer * ratings
     # An order that owes nothing to the file's, and that puts the legs of a band together.
-    keys = (packing.hash_names(issuers.name, b"issuer"), beta, first_row + rating, exposure.direction)
+    keys = (own_name, beta, first_row + rating, exposure.direction)
     order = np.lexsort((pairs % 16, *(key[pairs // 16] for key in keys)))
     issuer, leg_period = divmod(pairs[order], 16)
 

@@ -120,8 +120,9 @@ def fit(model: Model, seed: int, workers: Workers, local: Workers) -> Sampler:
     book = model.book
     if not book.legs.loss.any() and not book.claims.exposure.any():
         return mixture(book)
-    size = BLOCK * int(np.clip(4000 // len(book.legs.name), 2, 8))
     shocks, (count, loss) = _shocks(model), _event_table(model)
+    # One block fits a mixture of two directions nearly as well as eight do; small books can afford more.
+    size = BLOCK * int(np.clip(2000 // len(book.legs.name), 1 + len(shocks) // 32, 4))
     events, guess = _best_events(np.sqrt(count) * (loss / max(float(loss.max()), 1e-300)) ** 2)
     even = np.full(len(shocks), 1 / len(shocks))
     sampler = _sampler(model, shocks, events, np.concatenate([[0.05], 0.6 * even, 0.35 * guess]))

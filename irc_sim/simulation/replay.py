@@ -15,7 +15,10 @@ from irc_sim.simulation.tail import LEVEL
 from irc_sim.simulation.workers import Threads
 
 BATCHES = 32
-MOST_REPLAYED = 50_000
+REPLAYED_PATHS = (10_000, 50_000)
+"""The most that a very large book replays, and the most that a small one does."""
+_REPLAYED_LEG_YEARS = 10**9
+_FEWEST_IN_TAIL = 1000
 _WINDOW = 0.2
 """The charge's contributions come from the paths within this share of the tail's weight, either side of it."""
 _FEWEST = 30
@@ -44,15 +47,15 @@ def _select(run: Run, count: int) -> _Selection:
     return _Selection(paths, shares[paths] / shares.sum(axis=0))
 
 
-def _position_losses(run: Run, chosen: _Selection, stop: threading.Event | None, log: Log | None = None) -> Floats:
-    """[live position, measure, part]: weighted default and migration losses over some paths."""
-    book, driver, log = run.job.book, Driver(run.job, stop), log or replay_log()
+def _position_losses(run: Run, chosen: _Selection, stop: threading.Event | None) -> Floats:
+    """[measure, part, live position]: weighted default and migration losses over some paths."""
+    book, driver, log = run.job.book, Driver(run.job, stop), replay_log()
     measures = chosen.weights.shape[1]
     ends, shortfalls = np.zeros((*book.legs.loss.shape, measures)), np.zeros((len(book.claims.mean), measures))
     for part, block in driver.blocks(chosen.paths):
         for moves in driver.walk(book, block, np.zeros(len(block.paths), np.int64), log):
             tally(book.chains, book.legs, book.claims, log, moves, chosen.weights[part], ends, shortfalls)
-    losses = np.empty((len(run.model.live), measures, 2))
+    losses = np.empty((measures, 2, len(run.model.live)))
     attribute(run.model.terms, ends, shortfalls, losses)
     return losses
 
@@ -67,9 +70,9 @@ class _Sums:
 
     def add(self, losses: Floats, weights: Floats) -> None:
         for measure in range(2):
-            default, migration = (np.bincount(self.groups, losses[:, measure, part], self.count) for part in range(2))
+            default, migration = (np.bincount(self.groups, part, self.count) for part in losses[measure])
+            self.total[measure] += default, migration
             for part, batch in enumerate((default, migration, default + migration)):
-                self.total[measure, part : part + 1] += batch
                 self.square[measure, part] += batch * batch
                 self.cross[measure, part] += batch * weights[measure]
 
@@ -99,8 +102,11 @@ class _Sums:
 def contributions(run: Run, groupings: Mapping[str, tuple[Ints, int]], threads: int | None) -> dict[str, pd.DataFrame]:
     """Euler contributions for each grouping, given as every position's group and the number of groups."""
     chosen = _select(run, len(run.losses))
-    if len(chosen.paths) > MOST_REPLAYED:
-        chosen = _select(run, max(int(chosen.paths[MOST_REPLAYED]), min(len(run.losses), 1 << 17)))
+    most = int(np.clip(_REPLAYED_LEG_YEARS // max(len(run.job.book.legs.name), 1), *REPLAYED_PATHS))
+    if len(chosen.paths) > most:
+        # Use only the run's first paths; but a heavy atom must not crowd out the paths beyond it.
+        enough = int(run.tail.paths * _FEWEST_IN_TAIL / run.tail.effective_tail_size())
+        chosen = _select(run, min(max(int(chosen.paths[most]), enough), len(run.losses)))
     sums = {name: _Sums(groups[run.model.live], count) for name, (groups, count) in groupings.items()}
     batches = [
         _Selection(chosen.paths[own], chosen.weights[own])
@@ -131,7 +137,7 @@ def moves(run: Run, path: int) -> pd.DataFrame:
                     book.chains,
                     book.legs,
                     book.claims,
-                    Log(*(part[i:] for part in log)),
+                    Log(log.moves[i:], log.legs[i:], log.scores[i:]),
                     1,
                     np.ones((1, 1)),
                     ends,

@@ -1,8 +1,8 @@
 """The step matrix whose annual power is closest to the annual matrix and has exactly its PDs."""
 
 import numpy as np
+import scipy  # loads scipy.optimize on first use
 from numpy.typing import NDArray
-from scipy import optimize
 
 from irc_sim.tpm.matrix import Floats
 from irc_sim.tpm.roots import reachable
@@ -52,7 +52,7 @@ def fit_step(annual: Floats, steps: int, start: Floats, zeros: NDArray[np.bool_]
         target = np.concatenate([system @ cells - now, _DAMPING * cells])
         system = np.vstack([system, _DAMPING * np.eye(rows.size)])
         scale = np.linalg.norm(system, axis=0)
-        move = optimize.nnls(system / scale, target, maxiter=50 * rows.size)[0] / scale - cells
+        move = scipy.optimize.nnls(system / scale, target, maxiter=50 * rows.size)[0] / scale - cells
         length = 1.0
         while length > 1e-4 and np.sum(residual(cells + length * move, shift) ** 2) > np.sum(now**2) * (1 + 1e-9):
             length /= 2

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy  # loads scipy.optimize on first use
+from scipy import linalg
 
 from irc_sim.errors import InputError
 from irc_sim.tpm.matrix import Floats, with_default_row
@@ -55,7 +56,7 @@ def jlt_multipliers(generator: Floats, pds: Floats, states: Sequence[str]) -> Fl
 
     logs = np.zeros(free.sum())
     if free.any():
-        logs = optimize.least_squares(
+        logs = scipy.optimize.least_squares(
             lambda x: np.log(np.maximum(reached(x)[free], 1e-300) / pds[free]),
             logs,
             bounds=(-12.0, 7.0),

@@ -1,0 +1,109 @@
+"""The model, written slowly and obviously from its description. It imports nothing from the package."""
+
+import hashlib
+import itertools
+
+import numpy as np
+from scipy import stats
+
+MASK, GAMMA = 2**64 - 1, 0x9E3779B97F4A7C15
+
+
+def mix(z):
+    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 & MASK
+    z = (z ^ z >> 27) * 0x94D049BB133111EB & MASK
+    return z ^ z >> 31
+
+
+def word(key, n):
+    return mix((key + (n + 1) * GAMMA) & MASK)
+
+
+def name_hash(name, kind):
+    return int.from_bytes(hashlib.blake2b(name.lower().encode(), digest_size=8, person=kind).digest(), "little")
+
+
+def key(seed, name, kind):
+    return mix(name_hash(name, kind) ^ word(seed, 0))
+
+
+def normals(stream, paths, steps):
+    """[path, step] from a factor's kind of stream."""
+    return stats.norm.ppf([[((word(stream, 16 * p + t) >> 12) + 0.5) / 2**52 for t in range(steps)] for p in paths])
+
+
+def issuer_normals(seed, name, paths, steps):
+    stream = key(seed, name, b"issuer")
+
+    def uniform(path, step):
+        top = word(stream, 16 * path + step // 8).to_bytes(8, "little")[step % 8]
+        return (top * 2**44 + (word(stream, 16 * path + 2 + step) >> 20) + 0.5) / 2**52
+
+    return stats.norm.ppf([[uniform(path, step) for step in range(steps)] for path in paths])
+
+
+def cuts(row, law):
+    """The quantiles between a row's states, from default upwards."""
+    row = np.asarray(row)[::-1]
+    return [law.ppf(row[:i].sum()) if row[:i].sum() < 0.5 else law.isf(row[i:].sum()) for i in range(1, len(row))]
+
+
+def position_loss(x, step_matrix, rating, pnl, horizon, maturity, law=stats.norm, recovery_gain=None):
+    """One position's loss on each path, given its issuer's returns x[path, step]."""
+    steps, default = x.shape[1], len(step_matrix) - 1
+    months = 12 // steps
+    edges = [cuts(row, law) for row in step_matrix]
+    losses = np.zeros(len(x))
+    for path, returns in enumerate(x):
+        for start in range(0, 12, horizon):
+            end, state = min(start + horizon, 12), rating
+            for month in range(start, end, months):
+                state = default - sum(returns[month // months] >= edge for edge in edges[state])
+                if state == default:
+                    if month - start < 12 * maturity:
+                        losses[path] -= pnl[default] + (recovery_gain(path, month // months) if recovery_gain else 0)
+                    break
+            if state != default and 12 * maturity >= end - start:
+                losses[path] -= pnl[state]
+    return losses
+
+
+def factor_nodes(count=801):
+    z = np.linspace(-8, 8, count)
+    return z, stats.norm.pdf(z) / stats.norm.pdf(z).sum()
+
+
+def conditional_matrix(step_matrix, correlation, z):
+    edges = np.array([[-np.inf, *cuts(row, stats.norm), np.inf] for row in step_matrix])
+    return np.diff(stats.norm.cdf((edges - np.sqrt(correlation) * z) / np.sqrt(1 - correlation)))[:, ::-1]
+
+
+def joint_chain(step_matrices, correlations, ratings, steps):
+    """The exact law of several issuers' last states: {states: chance}."""
+    joint = 0
+    for z, chance in zip(*factor_nodes(101), strict=True):
+        product = np.ones((1, 1))
+        for step_matrix, correlation in zip(step_matrices, correlations, strict=True):
+            product = np.kron(product, conditional_matrix(step_matrix, correlation, z))
+        joint = joint + chance * product
+    states = list(itertools.product(*(range(len(one)) for one in step_matrices)))
+    return dict(zip(states, np.linalg.matrix_power(joint, steps)[states.index(tuple(ratings))], strict=True))
+
+
+def default_counts(names, annual_pd, correlation, horizon=12, months=1):
+    """The exact law of the number of defaults in a year, with every name replaced at each horizon."""
+    z, chance = factor_nodes()
+    threshold = stats.norm.ppf(1 - (1 - annual_pd) ** (months / 12))
+    p = stats.norm.cdf((threshold - np.sqrt(correlation) * z) / np.sqrt(1 - correlation))
+    step = np.zeros((names + 1, names + 1))
+    for dead in range(names + 1):
+        step[dead, dead:] = stats.binom.pmf(np.arange(names - dead + 1)[:, None], names - dead, p) @ chance
+    period, year = np.linalg.matrix_power(step, horizon // months)[0], np.ones(1)
+    for _ in range(12 // horizon):
+        year = np.convolve(year, period)
+    return year
+
+
+def quantile(values, chances, level=0.999):
+    order = np.argsort(values)
+    return np.asarray(values)[order][np.searchsorted(np.cumsum(np.asarray(chances)[order]), level)]

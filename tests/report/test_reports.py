@@ -1,0 +1,109 @@
+import csv
+import shutil
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import irc_sim
+from tests import books
+
+NASTY = [
+    "<script>alert(1)</script>",
+    "=1+1",
+    "@SUM(A1)",
+    "$\\broken{$",
+    "red\x1b[31m",
+    '"><img src=x onerror=alert(2)>',
+    "日本",
+]
+
+
+def nasty_book():
+    return books.bonds(
+        7, 7, issuer=NASTY, rating="BB", sector=NASTY, desk=NASTY, instrument="bond", notional=1e6, maturity=5
+    )
+
+
+def yearly():
+    random = np.random.default_rng(0)
+    rows = [
+        (year, rating, *random.multinomial(300, chances))
+        for year in range(2000, 2016)
+        for rating, chances in (("A", [0.9, 0.09, 0.01]), ("B", [0.1, 0.8, 0.1]))
+    ]
+    return pd.DataFrame(rows, columns=["year", "from", "A", "B", "D"])
+
+
+RESULTS = {
+    "run": lambda: irc_sim.run(nasty_book(), paths=20_000, explain="worst", by="desk"),
+    "compare": lambda: irc_sim.compare(nasty_book(), paths=2000),
+    "stress": lambda: irc_sim.stress(
+        nasty_book(), paths=2000, stresses=[{"name": name, "pd_scale": 2} for name in NASTY]
+    ),
+    "tpm": lambda: irc_sim.transition_matrix(
+        books.matrix(np.eye(8) * 0.92 + 0.01, [*NASTY, "D"])[:-1], all_methods=True
+    ),
+    "backtest": lambda: irc_sim.backtest(yearly()),
+}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        pytest.skip("chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic", "--disable-gpu"])
+
+
+@pytest.mark.parametrize("command", RESULTS)
+def test_the_report_in_a_browser(browser, tmp_path, command):
+    result, path = RESULTS[command](), tmp_path / "report.html"
+    result.to_html(path)
+    page, faults, requests = browser.new_page(offline=True), [], []
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda fault: faults.append(fault))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(path.as_uri())
+    assert faults == []
+    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+    assert page.locator("script").count() == 0
+    assert page.evaluate("document.images.length > 0 && [...document.images].every(image => image.naturalWidth > 0)")
+    assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
+    text = page.inner_text("body")
+    assert (NASTY[0] in text) == (command != "backtest")
+    assert all(" ".join(note.split()) in text for note in result.warnings + result.assumptions)
+    assert page.inner_text(".lead strong").split()[0] in result.summary().splitlines()[2]
+    page.close()
+
+
+def test_users_text_stays_text_in_files_the_terminal_and_notebooks(tmp_path):
+    result = RESULTS["run"]()
+    result.write(tmp_path)
+    cells = [
+        cell for path in tmp_path.glob("*.csv") for row in csv.reader(path.read_text().splitlines()) for cell in row
+    ]
+    assert "'=1+1" in cells
+    assert not any(cell.startswith(("=", "@")) for cell in cells)
+    sheets = [
+        cell for sheet in openpyxl.load_workbook(tmp_path / "tables.xlsx") for row in sheet.iter_rows() for cell in row
+    ]
+    assert {cell.data_type for cell in sheets if cell.value == "=1+1"} == {"s"}
+    assert any(cell.value == pytest.approx(result.irc) for cell in sheets if cell.data_type == "n")
+    assert "\x1b" not in result.summary()
+    assert "red\\x1b[31m" in result.summary()
+    assert "<script" not in result._repr_html_()
+    assert "&lt;script&gt;" in result._repr_html_()
+
+
+def test_a_runs_files(tmp_path):
+    result = irc_sim.run(books.bonds(), paths=20_000)
+    result.write(tmp_path)
+    distribution = pd.read_csv(tmp_path / "loss_distribution.csv", float_precision="round_trip")
+    assert distribution["loss"][distribution["exceedance_probability"] <= 0.001].min() == result.irc
+    for by in ("position", "issuer", "sector", "rating", "desk"):
+        assert pd.read_csv(tmp_path / f"contributions_by_{by}.csv")["irc"].sum() == pytest.approx(result.irc)

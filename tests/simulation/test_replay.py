@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+
+import irc_sim
+from tests import books, reference
+from tests.books import Z
+
+
+@pytest.fixture(
+    scope="module",
+    params=[
+        {},
+        {"sampling": "plain"},
+        {"random_recovery": True, "copula": "t", "dof": 5},
+        {"charge": "drc", "mode": "direct-jump"},
+    ],
+)
+def result(request):
+    return irc_sim.run(books.bonds(liquidity_horizon=np.arange(100) % 12 + 1), paths=40_000, **request.param)
+
+
+@pytest.mark.parametrize("by", ["position", "issuer", "sector", "rating", "desk", "maturity"])
+def test_contributions_add_up(result, by):
+    table = result.contributions(by)
+    for name, total in (("irc", result.irc), ("expected_shortfall", result.expected_shortfall)):
+        assert table[name].sum() == pytest.approx(total)
+        np.testing.assert_allclose(table[f"{name}_default"] + table[f"{name}_migration"], table[name], atol=1e-6)
+
+
+def test_shortfall_contributions_are_each_positions_own_mean_loss_in_the_tail(result):
+    """The sums are scaled to the total, so this checks them against positions run alone on the same draws."""
+    run, book, table = (
+        result._run,
+        books.bonds(liquidity_horizon=np.arange(100) % 12 + 1),
+        result.contributions("position"),
+    )
+    weights = np.ones(result.paths) if run.weights is None else run.weights
+    beyond, at = weights * (run.losses > result.irc), weights * (run.losses == result.irc)
+    share = (beyond + at * (result.paths / 1000 - beyond.sum()) / at.sum()) / (result.paths / 1000)
+    options = {name: getattr(result._options, name) for name in result._options.model_fields_set}
+    for line in [*table.index[:3], *table.index[-2:]]:
+        alone = irc_sim.run(book.iloc[[line - 2]], sampler=result.sampler, **options)._run.losses
+        assert table["expected_shortfall"][line] == pytest.approx(alone @ share)
+
+
+@pytest.mark.parametrize("path", ["irc", "worst", 17])
+def test_the_moves_of_a_path_sum_to_its_loss(result, path):
+    loss = {"irc": result.irc, "worst": result._run.losses.max(), 17: result._run.losses[17]}[path]
+    moves = result.explain(path)
+    assert moves["loss"].sum() == pytest.approx(loss)
+    assert moves["month"].between(1, 12).all()
+    assert (moves["from"] != moves["to"]).all()
+
+
+def test_contributions_match_the_exact_joint_chain():
+    sizes = np.array([50.0, 30.0, 20.0, 10.0])
+    step = [[0.97 ** (1 / 12), 1 - 0.97 ** (1 / 12)], [0, 1]]
+    law = reference.joint_chain([step] * 4, [0.4] * 4, [0] * 4, 12)
+    losses, chances = np.array(list(law)) * sizes, np.array(list(law.values()))
+    total = losses.sum(axis=1)
+    irc = reference.quantile(total, chances)
+    at, beyond = chances * (total == irc), chances * (total > irc)
+    exact = {
+        "irc": at @ losses / at.sum(),
+        "expected_shortfall": (beyond + at * (0.001 - beyond.sum()) / at.sum()) @ losses / 0.001,
+    }
+    table = (
+        irc_sim.run(books.pool(sizes), matrix=books.default_only(0.03), correlation=0.4).contributions().sort_index()
+    )
+    for name, values in exact.items():
+        assert (np.abs(table[name] - values) <= Z * table[f"{name}_se"] + 1e-9).all()
+    assert not table["irc_migration"].any()
+
+
+def test_standard_errors_match_the_spread_over_seeds():
+    tables = [
+        irc_sim.run(books.bonds(), paths=8000, seed=seed).contributions("desk").sort_index() for seed in range(50)
+    ]
+    for name in ("irc", "expected_shortfall", "irc_default", "expected_shortfall_migration"):
+        spread = np.std([table[name] for table in tables], axis=0, ddof=1)
+        stated = np.sqrt(np.mean([table[f"{name}_se"] ** 2 for table in tables], axis=0))
+        assert np.abs(np.log(spread / stated)).max() < Z / np.sqrt(2 * 49)
+
+
+def test_unknown_column_and_path_are_refused(result):
+    with pytest.raises(irc_sim.InputError, match="no column 'trader'"):
+        result.contributions("trader")
+    with pytest.raises(irc_sim.InputError, match="from 0 to 39999"):
+        result.explain(40_000)

@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+
+import irc_sim
+from benchmarks.books import book as benchmark_book
+from tests import books
+from tests.books import CORPORATE, Z
+
+NAMES = ["north", "south", "east"]
+
+
+def flipped(book, chosen):
+    book = book.copy()
+    book.loc[chosen, book.columns.str.startswith("pnl_")] *= -1
+    return book
+
+
+LONG = benchmark_book("granular", issuers=300)
+REGIONS = LONG.assign(region=NAMES * 100)
+CASES = {
+    "long": (LONG, {}),
+    "short": (flipped(LONG, LONG.index), {}),
+    "hedged": (flipped(LONG, LONG.index % 2 == 0), {}),
+    "concentrated": (benchmark_book("trading", issuers=60), {}),
+    "one bond": (books.bonds(1, 1, rating="BBB", instrument="bond", notional=100, maturity=5), {}),
+    "every horizon": (books.bonds(40, 120, liquidity_horizon=np.arange(120) % 12 + 1), {}),
+    "quarterly": (LONG, {"step_months": 3}),
+    "direct jump": (LONG, {"mode": "direct-jump"}),
+    "correlation 0": (LONG.assign(correlation=0), {}),
+    "correlation 1": (LONG.head(60).assign(correlation=1), {}),
+    "factors": (REGIONS, {"factors": books.factor_matrix(NAMES)}),
+    "long one region, short another": (
+        flipped(REGIONS, REGIONS["region"] != "north"),
+        {"factors": books.factor_matrix(NAMES, 0.1)},
+    ),
+    "t copula": (LONG, {"copula": "t", "dof": 4}),
+    "concentrated t copula": (books.bonds(15, 30), {"copula": "t", "dof": 3}),
+    "drc": (books.bonds(), {"charge": "drc", "random_recovery": True}),
+    "drc in one jump": (books.bonds(), {"charge": "drc", "mode": "direct-jump"}),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_sampler_is_unbiased_bounded_and_better_than_plain(case):
+    book, options = CASES[case]
+    auto = irc_sim.run(book, matrix=CORPORATE, paths=60_000, **options)
+    plain = irc_sim.run(book, matrix=CORPORATE, paths=300_000, sampling="plain", seed=1, **options)._run.losses
+    losses, weights = auto._run.losses, auto._run.weights
+    assert weights.max() <= 10
+
+    def same(ours, exact, other_variance=0.0):
+        assert abs(ours.mean() - exact) <= Z * np.sqrt(ours.var() / len(ours) + other_variance)
+
+    same(weights, 1)
+    same(weights * losses, auto.expected_loss)
+    for level in np.quantile(plain, [0.9, 0.99, 0.999], method="lower"):
+        chance = np.mean(plain >= level)
+        same(weights * (losses >= level), chance, chance / len(plain))
+    assert auto._run.tail.effective_tail_size() > 2 * auto.paths / 1000
+
+
+def test_a_fitted_sampler_gives_another_book_the_same_draws():
+    book = books.bonds()
+    base = irc_sim.run(book, paths=5000)
+    parts = [irc_sim.run(one, paths=5000, sampler=base.sampler)._run for one in (book[:30], book[30:])]
+    np.testing.assert_array_equal(parts[0].weights, base._run.weights)
+    np.testing.assert_allclose(parts[0].losses + parts[1].losses, base._run.losses, atol=1e-6)
+    with pytest.raises(irc_sim.InputError, match="other steps"):
+        irc_sim.run(book, sampler=base.sampler, step_months=3)
+
+
+@pytest.mark.parametrize(("sampling", "precision"), [("auto", 0.005), ("plain", 0.03)])
+def test_precision_stops_soon_after_it_is_reached(sampling, precision):
+    result = irc_sim.run(LONG, matrix=CORPORATE, precision=precision, sampling=sampling)
+    assert 0.5 * precision < np.ptp(result.irc_ci95) / 2 / result.irc <= precision
+    trace = result.convergence()
+    assert trace["paths"].is_monotonic_increasing
+    assert tuple(trace.iloc[-1]) == (result.paths, result.irc, *result.irc_ci95)
+
+
+@pytest.mark.parametrize("sampling", ["auto", "plain"])
+@pytest.mark.parametrize(("annual_pd", "irc"), [(0.01, 60), (0.0002, 0)])
+def test_precision_stops_on_an_atom_and_at_zero(sampling, annual_pd, irc):
+    result = irc_sim.run(books.pool([60.0]), matrix=books.default_only(annual_pd), precision="1%", sampling=sampling)
+    assert (result.irc, result.irc_ci95, result.warnings) == (irc, (irc, irc), [])
+    assert result.paths < 100_000
+
+
+def test_precision_gives_up_at_its_cap_when_the_level_falls_on_a_step():
+    result = irc_sim.run(books.pool([60.0]), matrix=books.default_only(0.001), precision="1%", paths=50_000)
+    assert (result.paths, result.irc_ci95) == (50_000, (0, 60))
+    assert "cap of 50,000 paths" in result.warnings[0]
+
+
+def test_too_few_paths_get_a_warning():
+    assert any("too few" in text for text in irc_sim.run(LONG, paths=2000, sampling="plain").warnings)
+
+
+def test_reruns_spread_as_the_stated_error_says():
+    reruns = irc_sim.run(LONG, matrix=CORPORATE, paths=4096, reruns=60).to_dict()["reruns"]
+    assert len(set(reruns["irc"])) == 61
+    assert abs(np.log(reruns["spread"] / reruns["stated_error"])) < Z / np.sqrt(2 * 60)
