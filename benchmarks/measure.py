@@ -50,7 +50,7 @@ def half_width(quantiles: list[float]) -> float:
 
 
 def plain_paths_for_one_percent(model: Model, paths: int, seeds: int) -> float:
-    """How many plain paths a 1% half-width takes. Any plain sampler has the same spread, so the fast one measures it."""
+    """How many plain paths a 1% half-width takes. The baseline has our plain spread, so our kernel measures it."""
     quantiles = [simulate(model, 2, paths=paths, seed=seed, sampling="plain").tail.quantile() for seed in range(seeds)]
     return paths * (half_width(quantiles) / 0.01) ** 2
 

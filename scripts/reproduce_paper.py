@@ -23,6 +23,10 @@ from irc_sim.tpm import pds, roots
 TABLES = Path(__file__).parent / "paper"
 SECTORS = {"GOVT": "government", "CORP": "corporate", "FNCL": "financial"}
 CORRELATION = 0.6372  # the paper's text has 60%
+ROUNDED_PDS = {"FNCL": [0.01, 0.015, 0.053, 0.157, 0.387, 1.713], "CORP": [0.01, 0.0193, 0.0617, 0.2367, 1.21, 5.2]}
+"""The tables that replace PDs use these, where those that floor them use the unrounded ones."""
+CUT_OFF = {"TPM_5": (0, 5), "TPM_7": (3, 3), "JLT_para": (3, 0), "TPM_GOVT_1M_IRC_Basel": (1, 4)}
+"""The row and column of each cell whose last digit the paper cuts off, where the rest are rounded."""
 
 
 @dataclass(frozen=True)
@@ -59,10 +63,14 @@ def against(name: str, ours: ArrayLike, theirs: ArrayLike, allowed: ArrayLike) -
     return Check(name, float(gap.max()), float((gap / np.asarray(allowed)).max()))
 
 
-def table(label: str, ours: ArrayLike, units: float = 0.5) -> Check:
+def table(label: str, ours: ArrayLike) -> Check:
     """Compare a whole table, allowing its printed rounding."""
     values, unit = printed(label)
-    return against(label, np.asarray(ours)[: len(values)], values, units * unit + 1e-12)
+    mine = np.array(ours, float)[: len(values)]
+    if label in CUT_OFF:
+        row, column = CUT_OFF[label]
+        mine[row, column] = np.trunc(mine[row, column] / unit.iloc[row, column]) * unit.iloc[row, column]
+    return against(label, mine, values, 0.5 * unit + 1e-12)
 
 
 def financial(**options: object) -> irc_sim.Result:
@@ -133,13 +141,8 @@ def appendix() -> Iterator[Check]:
         for suffix, (method, aggregate) in treatments.items():
             matrix = "government" if (code, suffix) == ("CORP", "atMaxBasel") else sector
             given: object = "basel"
-            if (code, suffix) == ("FNCL", "atBasel"):
-                given = pd.DataFrame(
-                    {
-                        "rating": ["AAA", "AA", "A", "BBB", "BB", "B"],
-                        "pd": ["0.01%", "0.015%", "0.053%", "0.157%", "0.387%", "1.713%"],
-                    }
-                )
+            if suffix == "atBasel" and code in ROUNDED_PDS:
+                given = pd.DataFrame({"rating": ["AAA", "AA", "A", "BBB", "BB", "B"], "pd (%)": ROUNDED_PDS[code]})
             built = irc_sim.transition_matrix(
                 f"moodys-{matrix}", pd=given, sector=sector, pd_method=method, pd_aggregate=aggregate, fold="CCC"
             )

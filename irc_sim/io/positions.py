@@ -36,6 +36,7 @@ POSITION_COLUMNS = {
 }
 PNL = "pnl|p&l"
 REGULATORY_HORIZON = 3
+DEFAULT_MATURITY = 5
 
 _KINDS = {
     Kind.BOND: "bond bonds note corporatebond corpbond governmentbond govtbond sovereignbond fixedratebond coveredbond",
@@ -135,7 +136,14 @@ def _maturities(table: Table, needed: Mask, as_of: dt.date | None) -> Floats:
     distinct = np.full(len(days), np.nan)
     distinct[[day is not None for day in days]] = spans
     years[~in_years] = distinct[codes]
-    table.reject(blank & needed, "maturity", "missing. Give a date, or the years to run")
+    if (guessed := blank & needed).any():
+        table.notes.warn(
+            f"{table.source}, line {some(table.lines[guessed], 20)}: no maturity, so valued with {DEFAULT_MATURITY}"
+            " years to run. Give a date, or the years."
+        )
+        table.notes.assume(
+            f"The maturity is {DEFAULT_MATURITY} years for {counted(guessed.sum(), 'position')} with none."
+        )
     table.reject(~blank & np.isnan(years), "maturity", "not a date or a number of years. Write it as 2030-06-15 or 4.5")
     table.reject(years <= 0, "maturity", "has already matured. Remove the position, or check --as-of")
     table.reject(
@@ -143,7 +151,7 @@ def _maturities(table: Table, needed: Mask, as_of: dt.date | None) -> Floats:
         "maturity",
         f"more than {limits.MATURITY_YEARS} years away. For a perpetual, give its call date or 100",
     )
-    return np.where(blank, np.inf, years)
+    return np.where(blank, np.where(needed, DEFAULT_MATURITY, np.inf), years)
 
 
 def _coupon_unit(values: Floats) -> str | None:

@@ -64,6 +64,7 @@ def open_workers(scheduler: Any, threads: int | None) -> Iterator[Workers]:
                         threads_per_worker=1,
                         host="127.0.0.1",
                         dashboard_address=None,
+                        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
                         silence_logs=50,
                     )
                 )

@@ -23,6 +23,8 @@ PLAIN_SHARE = 0.1
 """The least share of the model's own law, so no weight exceeds 10."""
 _FIRST_PATH = 1 << 48
 _MOST_EVENTS = 160
+_RESOLUTION = 2.0**-26
+"""Of the pilot's losses, relative to the largest leg's. Rounding in a book's values then cannot split an atom."""
 _TAIL = 1 - float(LEVEL)
 
 
@@ -46,7 +48,7 @@ def _event_table(model: Model) -> tuple[Floats, Floats]:
 
     count = by_state(model.odds)
     loss = by_state(model.odds * model.book.legs.loss) * model.book.tick / np.maximum(count, 1e-300)
-    return np.where((count > RAREST_EVENT) & (loss > 0), count, 0.0), loss
+    return np.where((count > RAREST_EVENT) & (loss > 0), count, 0.0), np.maximum(loss, 0.0)
 
 
 def _best_events(score: Floats) -> tuple[list[Event], Floats]:
@@ -59,7 +61,7 @@ def _best_events(score: Floats) -> tuple[list[Event], Floats]:
 
 def _score_events(count: Floats, loss: Floats, tail: Tail) -> Floats:
     """A guess at each event's best share: its chance, times the root of the chance that it reaches the tail."""
-    gap = tail.quantile() - loss
+    gap = tail.quantile() - loss - 100 * _RESOLUTION
     reaches = np.minimum(
         (tail.above + tail.mass)[np.searchsorted(tail.loss, gap).clip(max=len(tail.loss) - 1)] / tail.paths, 1.0
     )
@@ -121,27 +123,31 @@ def fit(model: Model, seed: int, workers: Workers, local: Workers) -> Sampler:
     if not book.legs.loss.any() and not book.claims.exposure.any():
         return mixture(book)
     shocks, (count, loss) = _shocks(model), _event_table(model)
+    unit = max(np.abs(book.legs.loss).max(), np.abs(book.claims.exposure).max(initial=0)) * book.tick
+    loss = loss / unit
     # One block fits a mixture of two directions nearly as well as eight do; small books can afford more.
     size = BLOCK * int(np.clip(2000 // len(book.legs.name), 1 + len(shocks) // 32, 4))
-    events, guess = _best_events(np.sqrt(count) * (loss / max(float(loss.max()), 1e-300)) ** 2)
+    events, guess = _best_events(np.sqrt(count) * loss**2)
     even = np.full(len(shocks), 1 / len(shocks))
     sampler = _sampler(model, shocks, events, np.concatenate([[0.05], 0.6 * even, 0.35 * guess]))
     for stage in (1, 2):
         job, paths = Job(book, sampler, seed), range(stage * _FIRST_PATH, stage * (_FIRST_PATH + size))
         losses, weights = map(np.concatenate, zip(*workers.map(simulate, job, split(paths, job, workers)), strict=True))
+        losses = np.rint(losses / unit / _RESOLUTION) * _RESOLUTION
         tail = Tail.of(losses, weights)
         # The target fades out below the quantile, which is known only roughly, and so serves 99% too.
-        reach = (tail.above + tail.mass)[np.searchsorted(tail.loss, losses)] / tail.paths
-        importance = weights * np.minimum(1.2 * _TAIL / reach, 1.0) ** 3
-        chosen = np.flatnonzero(reach < 30 * _TAIL)
-        if not chosen.size:  # the tail is one heavy atom, which plain sampling finds at once
-            return mixture(book)
+        row = np.searchsorted(tail.loss, losses)
+        reach, beyond = (tail.above + tail.mass)[row] / tail.paths, tail.above[row] / tail.paths
+        importance = np.minimum(1.2 * _TAIL / reach, 1.0) ** 3
+        # An atom at the quantile counts for the part of it that lies in the tail.
+        importance = np.maximum(importance, np.minimum((_TAIL - beyond) / (reach - beyond), 1.0))
+        chosen = np.flatnonzero(importance > 5e-5)
         events, guess = _best_events(_score_events(count, loss, tail))
         start = np.concatenate([[0.2], even, guess])
         candidate = mixture(book, shocks, events, start / start.sum())
         parts = np.array_split(paths.start + chosen, -(-len(chosen) // BLOCK))
         ratios = np.vstack(list(local.map(_ratios, (job, candidate), parts)))
-        shares = _least_variance(ratios, importance[chosen], start)
+        shares = _least_variance(ratios, (weights * importance)[chosen], start)
         # The pilot sees each event only a few times, so its verdict on them is blended with the guess.
         of_events = shares[1 + len(shocks) :]
         of_events += 0.4 * (guess * of_events.sum() - of_events)

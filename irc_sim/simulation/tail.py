@@ -123,7 +123,7 @@ class Tail:
         the twelve standard errors that are kept either side of it.
         """
         opens = np.arange(len(self.loss)) % (len(self.loss) // _POOLED_ROWS + 1) == 0
-        opens[-1] = True
+        opens[-_POOLED_ROWS // 10 :] = True  # the largest losses lie far apart, and pooling would hide their variance
         for level in LEVELS:
             low, high = self.window(level, 12.0)
             opens[max(low - 1, 0) : high + 3] = True

@@ -174,6 +174,7 @@ def test_real_bonds_and_swaps_run_unedited(real_data, cli, monkeypatch):
 def test_real_terminal_export_runs_once_its_columns_are_named(real_data):
     path, named = real_data / "portfolios" / "pyratings_bloomberg_portfolio.xlsx", {"notional": "Pos (Disp) (P)"}
     for column in (named, {**named, "issuer": "Name", "maturity": "Mty", "rating": "worst_rtg"}):
-        result = irc_sim.run(path, column=column, as_of="2021-09-30", unrated="BBB")
+        result = irc_sim.run(path, column=column, as_of="2020-12-31", unrated="BBB")
         assert result.positions == 87
         assert result.irc > 0
+        assert any("line 32: no maturity" in text for text in result.warnings)  # a cash balance

@@ -80,7 +80,7 @@ PAIRS = {
     "months": lambda: (uniforms("Acme")[:, :-1], uniforms("Acme")[:, 1:]),
     "months eight apart": lambda: (uniforms("Acme")[:, :4], uniforms("Acme")[:, 8:]),
     "paths": lambda: (uniforms("Acme")[:-1], uniforms("Acme")[1:]),
-    "top and low bits": lambda: (uniforms("Acme"), uniforms("Acme") * 256 % 1),
+    "top and low bits": lambda: (np.floor(uniforms("Acme") * 256) / 256, uniforms("Acme") * 256 % 1),
 }
 
 

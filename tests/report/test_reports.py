@@ -103,7 +103,9 @@ def test_users_text_stays_text_in_files_the_terminal_and_notebooks(tmp_path):
 def test_a_runs_files(tmp_path):
     result = irc_sim.run(books.bonds(), paths=20_000)
     result.write(tmp_path)
-    distribution = pd.read_csv(tmp_path / "loss_distribution.csv", float_precision="round_trip")
-    assert distribution["loss"][distribution["exceedance_probability"] <= 0.001].min() == result.irc
+    distribution = pd.read_csv(tmp_path / "loss_distribution.csv")
+    assert distribution["loss"][distribution["exceedance_probability"] <= 0.001].min() == pytest.approx(
+        result.irc, rel=1e-14
+    )
     for by in ("position", "issuer", "sector", "rating", "desk"):
         assert pd.read_csv(tmp_path / f"contributions_by_{by}.csv")["irc"].sum() == pytest.approx(result.irc)

@@ -120,7 +120,7 @@ def test_real_histories(real_data):
         result = irc_sim.estimate(sovereigns, agency=agency)
         assert result.matrix.loc["AAA", "AAA"] > 0.9
         assert any("'N/A'" in text for text in result.warnings) == (agency != "Moody's")
-    with pytest.raises(InputError, match="rating '50'"):
+    with pytest.raises(InputError, match="Rating '50'"):
         irc_sim.estimate(sovereigns, agency="Analyst")
     result = irc_sim.estimate(real_data / "histories" / "rating_data_raw.csv")
     assert any(text.startswith("92 events repeat") for text in result.assumptions)
