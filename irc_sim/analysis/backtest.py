@@ -81,9 +81,10 @@ def _place(law: PoolLaw, rate: float, size: int | None, level: float) -> dict[st
     """Where a year falls in the model's distribution: the middle of its own step, in a finite pool."""
     below = law.below(rate - 1e-12, size)
     through = law.below(rate + (1e-12 if size is None else 1 / size), size)
+    quantile = law.quantile(level, size) if size is None else np.ceil(law.quantile(level, size) * size - 0.5) / size
     return {
         "percentile": (below + through) / 2,
-        "model_quantile": max(law.quantile(level, size), 0.0),
+        "model_quantile": float(np.clip(quantile, 0.0, 1.0)),
         "exceeded": below >= level,
     }
 

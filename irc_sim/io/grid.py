@@ -32,6 +32,19 @@ _MARKS = (
 )
 
 
+_WINDOWS = "irc-sim-windows-1252"
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Decode byte by byte, so that a file pasted together from both encodings keeps one spelling of each name."""
+    if not isinstance(error, UnicodeDecodeError) or error.encoding != "utf-8":
+        raise error
+    return error.object[error.start : error.start + 1].decode("cp1252"), error.start + 1
+
+
+codecs.register_error(_WINDOWS, _as_windows)
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Cells are stripped text, floats or dates. A blank is ``""``, and blank rows are left out."""
@@ -114,8 +127,11 @@ def _encoding(source: str, data: bytes, given: str | None, notes: Notes) -> str:
         data.decode("utf-8")
     except UnicodeDecodeError:
         if given is None:
-            notes.assume(f"{source} is not UTF-8, and is read as Windows-1252. If names look wrong, give --encoding.")
-        return given or "cp1252"
+            notes.assume(
+                f"{source} is not all UTF-8, and the rest is read as Windows-1252. If names look wrong, give"
+                " --encoding."
+            )
+        return given or "utf-8"
     return "utf-8"
 
 
@@ -137,7 +153,9 @@ def _from_text(source: str, data: bytes, encoding: str | None, notes: Notes) -> 
     _check_size(source, max(data.count(b"\n"), data.count(b"\r")), 1)
 
     def stream() -> io.TextIOWrapper:
-        return io.TextIOWrapper(io.BytesIO(data), encoding=name, newline=None)
+        return io.TextIOWrapper(
+            io.BytesIO(data), encoding=name, errors="strict" if encoding else _WINDOWS, newline=None
+        )
 
     def rows(mark: str) -> Iterator[tuple[int, list[str]]]:
         reader = csv.reader(stream(), delimiter=mark, skipinitialspace=True)

@@ -140,6 +140,12 @@ def _long(table: Table) -> History:
     ratings = tuple(texts[np.unique(column, return_index=True)[1]])
     if len(keys) > limits.STATES:
         raise InputError(f"{table.source} has {len(keys)} ratings, over the limit of {limits.STATES}.")
+    odd = [rating for rating in ratings if notch(rating) is None]
+    if 0 < len(odd) < len(ratings):
+        table.notes.warn(
+            f"{table.source}: {some(odd)} is no agency rating, and is treated as a group of its own. Check the"
+            " spelling."
+        )
     table.reject(texts == "", "rating", "missing. Fill it in")
     table.reject(table.repeats(years * len(keys) + column), "year", "repeated for this rating. Keep one row")
     counts = {name: table.numbers(name) for name in ("obligors", "defaults") if name in table}
@@ -178,7 +184,9 @@ def _checked_rates(table: Table, columns: list[Any], ratings: Any) -> Floats:
 
 def _wide(table: Table) -> History:
     years = matrices.read_years(table, "year")
-    places = [i for i, header in enumerate(table.headers) if header != "" and i != table.columns["year"]]
+    places = table.without_remarks(
+        [i for i, header in enumerate(table.headers) if header != "" and i != table.columns["year"]]
+    )
     ratings = tuple(table.header(place) for place in places)
     if not 0 < len(set(ratings)) == len(ratings) <= limits.STATES:
         raise InputError(

@@ -11,7 +11,7 @@ from irc_sim.ratings import notch
 
 _TOTAL = re.compile(r"(?:.*\s)?(?:sub-?)?(?:totals?|sum|summe|gesamt|totaal|totale)\b.*", re.IGNORECASE)
 _NOTE = re.compile(
-    r"[#*(\[©†]|(?:sources?|notes?|end of|generated|exported|disclaimer)\b|.*:|(?:\S+\s+){4}", re.IGNORECASE
+    r"[#*(\[©†`]|[-=_]{3}|(?:sources?|notes?|end of|generated|exported|disclaimer)\b|.*:|(?:\S+\s+){4}", re.IGNORECASE
 )
 
 
@@ -33,36 +33,37 @@ def _notes_below(table: Table) -> Mask:
     return np.zeros(len(table), bool)
 
 
-def _adds_up(table: Table, row: int, totals: list[int]) -> bool:
-    """Whether one of a row's numbers is the sum of the rows above, all or since the last total."""
-    for place in range(len(table.headers)):
-        if not numbers.is_number(table.cells[row, place]):
-            continue
-        for start in {0, totals[-1] + 1 if totals else 0}:
-            cells = table.cells[np.setdiff1d(np.arange(start, row + 1), totals), place].tolist()
-            for mark in ("point", "comma"):
-                values = np.nan_to_num(numbers.parse(cells, mark).values)
-                if len(values) > 2 and values[-1] != 0 and np.isclose(values[:-1].sum(), values[-1], rtol=1e-4):
-                    return True
-    return False
+def _sums(table: Table, row: int, totals: list[int]) -> list[bool]:
+    """For each non-zero number of a row, whether it is the sum of the rows above, all or since the last total."""
+
+    def adds_up(place: int, start: int, mark: str) -> bool:
+        cells = table.cells[np.setdiff1d(np.arange(start, row + 1), totals), place].tolist()
+        values = np.nan_to_num(numbers.parse(cells, mark).values)
+        return len(values) > 2 and bool(values[-1]) and bool(np.isclose(values[:-1].sum(), values[-1], rtol=1e-4))
+
+    starts = {0, totals[-1] + 1 if totals else 0}
+    places = [i for i, cell in enumerate(table.cells[row]) if numbers.is_number(cell) and re.search("[1-9]", str(cell))]
+    return [any(adds_up(place, start, mark) for start in starts for mark in ("point", "comma")) for place in places]
 
 
-def _totals(table: Table, filled: Mask) -> list[int]:
-    """Rows that have no label but a word like Total, lack cells that others have, and add up or are mostly empty.
+def _totals(table: Table) -> list[int]:
+    """Rows with no rating, and with a word like Total or no label, that add up or are mostly empty.
 
-    An issuer named Total has a rating and terms, so it stays.
+    An issuer named Total has a rating, or terms that are no sums, and so it stays.
     """
+    filled = table.cells != ""
     usual = filled.mean(axis=0) >= 0.5
-    gaps = (~filled[:, usual]).sum(axis=1)
+    gaps, last = (~filled[:, usual]).sum(axis=1), len(table) - 1
     totals: list[int] = []
-    for row in np.flatnonzero(gaps).tolist():
-        labels = [cell for cell in table.cells[row] if cell != "" and not numbers.is_number(cell)]
-        named = any(_TOTAL.fullmatch(str(label)) for label in labels)
-        if len(labels) > 2 or (labels and not named) or (not named and row < len(table) - 1):
+    for row in np.union1d(np.flatnonzero(gaps), [last]).tolist():
+        labels = [str(cell) for cell in table.cells[row] if cell != "" and not numbers.is_number(cell)]
+        named = any(map(_TOTAL.fullmatch, labels))
+        if len(labels) > 2 or any(notch(label) is not None for label in labels):
             continue
-        if any(notch(str(label)) is not None for label in labels):
+        if not named and (labels or row < last or not gaps[row]):
             continue
-        if (named and len(labels) == 1 and 2 * gaps[row] >= usual.sum() - 1) or _adds_up(table, row, totals):
+        empty = named and len(labels) == 1 and gaps[row] and 2 * gaps[row] >= usual.sum() - 1
+        if empty or (any(sums := _sums(table, row, totals)) and (gaps[row] or all(sums))):
             totals.append(row)
     return totals
 
@@ -83,4 +84,4 @@ def without_margins(table: Table) -> Table:
     table = leave_out(table, _notes_below(table), "notes below the table")
     if not len(table):
         return table
-    return leave_out(table, np.isin(np.arange(len(table)), _totals(table, table.cells != "")), "a totals row")
+    return leave_out(table, np.isin(np.arange(len(table)), _totals(table)), "a totals row")

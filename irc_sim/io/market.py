@@ -74,6 +74,7 @@ def read_curves(reader: Reader, source: Any, options: BookOptions, fallback: Cur
         for i, header in enumerate(table.headers)
         if header != "" and i not in table.columns.values() and notch(_curve_name(header)) != DEFAULT
     ]
+    places = table.without_remarks(places)
     ratings = tuple(_curve_name(table.headers[i]) for i in places)
     keys = [identity(rating) if notch(rating) is None else notch(rating) for rating in ratings]
     if not keys or len(set(keys)) < len(keys):
@@ -85,7 +86,7 @@ def read_curves(reader: Reader, source: Any, options: BookOptions, fallback: Cur
     columns: list[int | str] = [*places, *(["risk_free"] if "risk_free" in table else [])]
     rates = table.rates(columns, "curves", _curve_unit)
     for column, values in zip(columns, rates.T, strict=True):
-        table.reject(table.blank(column), column, "missing. Fill it in")
+        table.require(column)
         table.reject(
             (values < -0.1) | (values > 5),
             column,

@@ -168,7 +168,7 @@ def read_rows(table: Table) -> tuple[tuple[str, ...], np.ndarray, Floats, Floats
     label, year = _label_column(table), year_column(table)
     named = [i for i, header in enumerate(table.headers) if header != "" and i != year and (label is None or i > label)]
     sized = next((i for i in named if _key(table.headers[i]) in _OBSERVATIONS), None)
-    named = [i for i in named if i != sized and _key(table.headers[i]) not in _TOTAL]
+    named = table.without_remarks([i for i in named if i != sized and _key(table.headers[i]) not in _TOTAL])
     gone = [i for i in named if is_withdrawn(_state(table.headers[i]))]
     places = [i for i in named if i not in gone]
     states = [_state(table.headers[i]) for i in places]

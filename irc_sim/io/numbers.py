@@ -55,6 +55,11 @@ def is_number(cell: Any) -> bool:
     return match is not None and any(valid.fullmatch(match["digits"]) for valid in _VALID.values())
 
 
+def is_blank(text: str) -> bool:
+    """Whether a cell leaves its number out. A spreadsheet's #N/A or a NaN is a failed calculation instead."""
+    return is_missing(text) and not text.startswith("#") and text.lower() != "nan"
+
+
 def evidence(cells: Sequence[Any]) -> tuple[set[str], list[str]]:
     """The decimal marks that some cells prove, and the cells that could be read either way."""
     texts = [cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell)]
@@ -96,8 +101,7 @@ def parse(cells: Sequence[Any], mark: str, *, dash_is_zero: bool = False) -> Par
             elif re.fullmatch(rf"{_CURRENCY}?\s*-+", _DASHES.sub("-", cell)):
                 parsed.values[i] = 0.0 if dash_is_zero else np.nan
             else:
-                # A spreadsheet's #N/A or a NaN is a failed calculation, not a choice to leave a cell out.
-                parsed.bad[i] = not is_missing(cell) or cell.startswith("#") or cell.lower() == "nan"
+                parsed.bad[i] = not is_blank(cell)
     parsed.bad[np.isinf(parsed.values)] = True
     parsed.values[parsed.bad] = np.nan
     return parsed

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from irc_sim.errors import SHOWN, InputError, Notes, Problems
+from irc_sim.errors import SHOWN, InputError, Notes, Problems, some
 from irc_sim.io import dates, numbers
 from irc_sim.io.grid import Cells
 from irc_sim.io.headers import stated_unit
 from irc_sim.options.models import ReadOptions
-from irc_sim.ratings import is_missing, tidy
+from irc_sim.ratings import is_missing, notch, tidy
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -84,9 +84,26 @@ class Table:
         """Where a key has already appeared in an earlier row."""
         return np.asarray(pd.Index(keys).duplicated())
 
+    def without_remarks(self, places: Sequence[int]) -> list[int]:
+        """Of some columns that should hold numbers, those that are not just text under a header that is no rating."""
+        remarks = [
+            place
+            for place in places
+            if notch(self.header(place)) is None
+            and not any(map(numbers.is_number, pd.unique(self.raw(place))))
+            and not self.blank(place).all()
+        ]
+        if remarks:
+            self.notes.assume(f"{self.source}: ignored, as it holds no numbers: {some(map(self.header, remarks))}.")
+        return [place for place in places if place not in remarks]
+
     def blank(self, column: Column) -> Mask:
         """Where a column says nothing: an empty cell, a dash, N/A."""
         return self.mapped(column, is_missing, bool)
+
+    def require(self, column: Column) -> None:
+        """Record the cells of a column of numbers that say nothing."""
+        self.reject(self.mapped(column, numbers.is_blank, bool), column, "missing. Fill it in")
 
     def _decimal_mark(self, column: Column, cells: Sequence[Any]) -> str:
         if self.options.decimal:
@@ -172,7 +189,7 @@ class Table:
         values = self.rates([column], column, rule)[:, 0]
         self.reject((values < 0) | (values > 1), column, "must be from 0 to 100%")
         if required:
-            self.reject(self.blank(column), column, "missing. Fill it in")
+            self.require(column)
         return values
 
     def dates(self, column: Column, latest: int) -> tuple[NDArray[np.intp], list[dt.date | None]]:

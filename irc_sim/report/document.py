@@ -12,9 +12,9 @@ from irc_sim.errors import printable
 Format = Callable[[float], str]
 
 
-def percent(decimals: int = 2) -> Format:
+def percent(decimals: int = 2, *, sign: bool = True) -> Format:
     """Fractions as percentages."""
-    return lambda value: f"{value:z.{decimals}%}"
+    return lambda value: f"{100 * value:z.{decimals}f}" + "%" * sign
 
 
 def money(scale: float, *, signed: bool = False) -> Format:

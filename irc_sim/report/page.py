@@ -2,12 +2,14 @@
 
 import base64
 import io
+import re
 import threading
 import warnings
 from typing import Any
 
 import jinja2
 import matplotlib as mpl
+from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
 from irc_sim.errors import Notes
@@ -40,6 +42,11 @@ def image(chart: Chart, kind: str) -> bytes:
     return file.getvalue()
 
 
+def _flags(text: str) -> Markup:
+    """Escaped text, with options set as code so that they do not break at their hyphens."""
+    return Markup(re.sub(r"(?<![\w-])--[a-z][a-z-]*", r"<code>\g<0></code>", str(escape(text))))
+
+
 def render(document: Document, notes: Notes, record: dict[str, str], *, whole_page: bool = True) -> str:
     """The page, or for a notebook a fragment with only the brief tables."""
     environment = jinja2.Environment(
@@ -51,5 +58,6 @@ def render(document: Document, notes: Notes, record: dict[str, str], *, whole_pa
     )
     environment.tests["chart"] = lambda part: isinstance(part, Chart)
     environment.filters["svg"] = lambda chart: base64.b64encode(image(chart, "svg")).decode()
+    environment.filters["flags"] = _flags
     template = environment.get_template("page.html" if whole_page else "body.html")
     return template.render(document=document, notes=notes, record=record, whole_page=whole_page)

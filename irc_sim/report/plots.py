@@ -137,7 +137,7 @@ def heat_maps(figure: Any, annual: pd.DataFrame, difference: pd.DataFrame) -> No
             difference,
             "RdBu_r",
             (-largest, largest),
-            "Annual power of the step matrix, less that: points",
+            "Error of the step matrix over a year, points",
             3,
         ),
     )
@@ -187,7 +187,8 @@ def default_history(
         axes.axhline(ratings["pd"][rating], color=GREEN, linestyle="--", linewidth=1.1, label="Mean PD")
         if rating in basel:
             axes.axhline(basel[str(rating)], color="#7b4ea3", linestyle=":", linewidth=1.4, label="Basel PD")
-        axes.set(title=_label(rating), ylim=(0, max(axes.get_ylim()[1], 1e-3)))
+        top = max(own["rate"].max(), own["model_quantile"].max(), basel.get(str(rating), 0.0), 5e-4)
+        axes.set(title=_label(rating) + ("" if own["rate"].any() else " (no defaults)"), ylim=(0, 1.08 * top))
         _years(axes, "Default rate")
         handles.update(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
     figure.legend(handles.values(), handles, loc="outside lower center", ncols=5)

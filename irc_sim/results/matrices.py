@@ -26,7 +26,8 @@ def heat_map(name: str, title: str, built: StepMatrix) -> Chart:
         name,
         f"Matrix {title}",
         draw,
-        f"The {built.root} root, with a Frobenius error of {built.errors['frobenius']:.4%}.",
+        f"The {built.root} root, with a Frobenius error of {built.errors['frobenius']:.4%}. It misses an annual PD by"
+        f" up to {np.nanmax(np.abs(built.relative_difference[:, -1])):.1%} of itself.",
     )
 
 
@@ -157,12 +158,14 @@ class MatrixResult(Result):
         parts: list[Section | Chart] = [
             heat_map("matrix", self._source.name, built),
             Section(
-                "Annual matrix, after the PD, fold and rescale steps",
+                "Annual matrix after the PD, fold and rescale steps, in percent",
                 self.annual[:-1],
-                percent(4 if brief else 2),
+                percent(4 if brief else 2, sign=False),
                 brief=brief,
             ),
-            Section(f"{period} matrix", self.step[:-1], percent(4 if brief else 3), brief=brief),
+            Section(
+                f"{period} matrix, in percent", self.step[:-1], percent(4 if brief else 3, sign=False), brief=brief
+            ),
             Section(
                 "Annual PDs",
                 pds.rename(columns=lambda name: name.replace("_", " ")),
@@ -170,9 +173,9 @@ class MatrixResult(Result):
                 {"relative error": percent(), "JLT multiplier": significant},
             ),
             Section(
-                "Relative difference",
+                "Relative difference, in percent",
                 self.relative_difference[:-1],
-                percent(1),
+                percent(0, sign=False),
                 note="A dash marks a zero of the annual matrix.",
                 brief=False,
             ),

@@ -110,6 +110,23 @@ def test_encodings(write, clean, encoding):
     pd.testing.assert_frame_equal(book(write(CLEAN, encoding=encoding)), clean)
 
 
+def test_a_file_pasted_together_from_two_encodings_keeps_one_issuer(write):
+    assert set(book(write(CLEAN.encode() + ROWS[0].encode("cp1252")))["issuer"]) == {
+        "Société Générale",
+        "NA",
+        "007",
+        "Total",
+    }
+
+
+def test_a_totals_row_with_every_cell_filled(write):
+    issuers = write("issuer,rating\na,A\nb,B\nTotal,AA", "issuers.csv")
+    assert [
+        len(book(write(f"issuer,notional,maturity\na,1,2\nb,2,3\nTotal,3,{years}"), issuers=issuers))
+        for years in (5, 4)
+    ] == [2, 3]
+
+
 def test_another_code_page_is_flagged_and_can_be_named(write):
     path = write(CLEAN.replace("Société Générale", "Česká"), encoding="cp1250")
     assert any("--encoding" in text for text in read(path).assumptions)
