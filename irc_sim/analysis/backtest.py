@@ -106,22 +106,24 @@ def _verdict(p_value: float) -> str:
 def _rolling(
     years: Ints, rates: Floats, counts: Floats | None, sizes: list[int | None], options: BacktestOptions
 ) -> list[dict[str, Any]]:
-    records = []
+    """Each year against the fit to the window before it.
+
+    A fit from few years is itself uncertain, so the next year's normal score under it follows a
+    widened Student t. That is exact for an infinite pool. Without it, ten years would give 5% of
+    exceedances at the 98% level.
+    """
+    records, dof = [], options.window - 1
+    widening = np.sqrt((options.window + 1) / dof)
+    level = min(float(special.ndtr(special.stdtrit(dof, options.quantile) * widening)), 1 - 1e-9)
     for i in range(options.window, len(years)):
         past = slice(i - options.window, i)
         fit = estimators.maximum_likelihood(rates[past], None if counts is None else counts[past], interval=False)
         if np.isnan(fit.correlation):
             continue
         law = PoolLaw.of(Pools(default_chain(fit.pd, 1), 1, fit.correlation, 0), 0, "DF", 0)
-        records.append(
-            {
-                "year": years[i],
-                "rate": rates[i],
-                "pd": fit.pd,
-                "correlation": fit.correlation,
-                **_place(law, rates[i], sizes[i], options.quantile),
-            }
-        )
+        place = _place(law, rates[i], sizes[i], level)
+        place["percentile"] = special.stdtr(dof, special.ndtri(np.clip(place["percentile"], 0, 1)) / widening)
+        records.append({"year": years[i], "rate": rates[i], "pd": fit.pd, "correlation": fit.correlation, **place})
     return records
 
 

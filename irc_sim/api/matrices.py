@@ -10,7 +10,7 @@ from irc_sim.api.call import Source, announced, begin
 from irc_sim.errors import InputError
 from irc_sim.io.histories import EVENTS, estimate_from
 from irc_sim.io.matrices import read_matrix
-from irc_sim.io.pds import read_pds, read_rating_map
+from irc_sim.io.pds import read_pds, read_rating_map, warn_of_no_pds
 from irc_sim.io.reader import Reader
 from irc_sim.options.models import SectorOptions
 from irc_sim.results.matrices import EstimateResult, MatrixResult
@@ -24,10 +24,7 @@ def matrix_and_pds(reader: Reader, source: Any, options: SectorOptions) -> tuple
     """A matrix, and the PDs of ``--pd`` on its scale."""
     matrix = read_matrix(reader, source)
     if options.pd is None:
-        if options.pd_method not in ("floor", "none"):
-            reader.notes.warn(
-                f"--pd-method {options.pd_method} has no PDs to merge, so the matrix keeps its own. Give --pd."
-            )
+        warn_of_no_pds(reader, options)
         return matrix, None
     table = read_pds(reader, options.pd, read_rating_map(reader, options.rating_map), matrix)
     pds = table.on(matrix.scale, options.sector or own_sector(matrix), options.pd_aggregate)

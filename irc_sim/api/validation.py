@@ -42,7 +42,12 @@ def pool(matrix: Source | Matrix, **options: Any) -> PoolResult:
         )
     setting = [
         ("Pool", "infinite" if chosen.size is None else counted(chosen.size, "name")),
-        ("Correlation", some(f"{one:.2%}" for one in dict.fromkeys(correlations))),
+        (
+            "Correlation",
+            f"{chosen.correlation:.2%}"
+            if chosen.correlation is not None
+            else some((f"{state} {one:.2%}" for state, one in zip(built.states, correlations, strict=False)), 30),
+        ),
         (
             "Model",
             ("one jump" if built.steps == 1 else f"{built.steps} steps")

@@ -24,6 +24,7 @@ _FILLER = {
     "years",
     "yrs",
     "months",
+    "days",
 }
 _BRACKETS = re.compile(r"\([^)]*\)|\[[^]]*\]")
 

@@ -13,7 +13,7 @@ from irc_sim.io import matrices
 from irc_sim.io.headers import Schema, words
 from irc_sim.io.issuers import ISSUER_COLUMNS
 from irc_sim.io.reader import Reader
-from irc_sim.io.table import Floats, Table, UnitRule
+from irc_sim.io.table import Floats, Table
 from irc_sim.options.models import EventOptions
 from irc_sim.ratings import DEFAULT, LETTERS, NOTCHES, Scale, identity, is_missing, is_withdrawn, notch, tidy
 from irc_sim.tpm.estimation import WITHDRAWN, Estimate, Events, estimate
@@ -115,17 +115,6 @@ def estimate_from(table: Table, options: EventOptions, **method: str) -> Estimat
     return estimate(_events(table, options), table.notes, start=start, end=end, **method)
 
 
-def _rate_unit(ratings: Any) -> UnitRule:
-    safe = all((place := notch(rating)) is not None and place <= NOTCHES.index("BBB-") for rating in ratings)
-
-    def rule(values: Floats) -> str | None:
-        if values.max() <= 1:  # as fractions, these would be far too high for investment grade
-            return None if safe and np.median(values) > 0.05 else "fraction"
-        return None if (values > 1).sum() <= 2 and np.median(values) < 0.06 else "percent"
-
-    return rule
-
-
 def _spread(years: np.ndarray, columns: np.ndarray, values: Floats, width: int, blank: float = np.nan) -> Floats:
     """Rows of a long table as [year, rating, ...]."""
     distinct, row = np.unique(years, return_inverse=True)
@@ -161,7 +150,7 @@ def _long(table: Table) -> History:
         )
         rates = counts["defaults"] / np.where(obligors > 0, obligors, np.nan)
     elif "default_rate" in table:
-        rates = _checked_rates(table, ["default_rate"], ratings)[:, 0]
+        rates = _checked_rates(table, ["default_rate"], texts)[:, 0]
         if obligors is not None:
             table.reject(
                 ~np.isnan(rates) & ~(obligors > 0), "obligors", "missing. Give the count, or remove the column"
@@ -176,7 +165,17 @@ def _long(table: Table) -> History:
 
 
 def _checked_rates(table: Table, columns: list[Any], ratings: Any) -> Floats:
-    rates = table.rates(columns, "history", _rate_unit(ratings))
+    """``ratings`` gives each cell's rating: one for each column, or for each row of a single column."""
+    safe = np.array([(place := notch(rating)) is not None and place <= NOTCHES.index("BBB-") for rating in ratings])
+    cells = np.column_stack([table.peek(column).values for column in columns])
+    of_safe = cells[(cells > 0) & (safe if len(columns) > 1 else safe[:, None])]
+
+    def rule(values: Floats) -> str | None:
+        if values.max() <= 1:  # as fractions, these would be far too high for investment grade
+            return None if of_safe.size and np.median(of_safe) > 0.05 else "fraction"
+        return None if (values > 1).sum() <= 2 and np.median(values) < 0.06 else "percent"
+
+    rates = table.rates(columns, "history", rule)
     for column, values in zip(columns, rates.T, strict=True):
         table.reject((values < 0) | (values > 1), column, "a default rate must be from 0 to 100%")
     return rates

@@ -15,18 +15,22 @@ from irc_sim.ratings import DEFAULT, NOTCHES, Scale, identity, is_missing, is_wi
 from irc_sim.simulation.factors import Factors
 from irc_sim.tpm.pd_table import sector_key
 
+_QUALIFIERS = ("", "rating", "lt", "ltrating", "longterm", "longtermrating", "issuerrating", "ltissuerrating")
 AGENCIES = {
-    "rating_sp": "sp sprating standardpoors standardandpoors",
-    "rating_moodys": "moodys moodysrating moody moodyrating",
-    "rating_fitch": "fitch fitchrating",
-    "rating_dbrs": "dbrs dbrsrating",
+    f"rating_{names[0]}": " ".join(
+        spelling
+        for name in names
+        for spelling in (*(name + word for word in _QUALIFIERS), f"rtg{name}", f"rating{name}")
+    )
+    for names in (("sp", "standardpoors", "standardandpoors"), ("moodys", "moody"), ("fitch",), ("dbrs",))
 }
 ISSUER_COLUMNS = {
     "issuer": (
-        "issuername obligor obligorname referenceentity issuerid obligorid counterparty entity company companyname name"
+        "issuername obligor obligorname referenceentity refentity referencename referenceobligor underlying issuerid"
+        " obligorid entity company companyname name counterparty"
     ),
-    "rating": "creditrating issuerrating compositerating internalrating grade rtg",
     **AGENCIES,
+    "rating": "creditrating issuerrating compositerating internalrating grade rtg",
     "sector": "issuersector",
     "correlation": "assetcorrelation corr rho",
     "region": "country",
@@ -229,6 +233,19 @@ def _read_loadings(rows: IssuerRows, factors: Factors | None) -> dict[str, Float
 
         loadings[name] = rows.gather(places, read)
     return loadings
+
+
+def refuse_chains(*books: Issuers) -> None:
+    """A legal group must be named by its top, or its members would not all share their draws."""
+    parents = {
+        identity(name): group for one in books for name, group in zip(one.name, one.legal_group, strict=True) if group
+    }
+    chained = {group for group in parents.values() if identity(parents.get(identity(group), group)) != identity(group)}
+    if chained:
+        raise InputError(
+            f"these legal groups are themselves issuers in another: {some(sorted(chained))}. Give every issuer its"
+            " ultimate parent."
+        )
 
 
 def read_issuers(

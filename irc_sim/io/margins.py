@@ -9,7 +9,10 @@ from irc_sim.io import numbers
 from irc_sim.io.table import Mask, Table
 from irc_sim.ratings import notch
 
-_TOTAL = re.compile(r"(?:.*\s)?(?:sub-?)?(?:totals?|sum|summe|gesamt|totaal|totale)\b.*", re.IGNORECASE)
+_WORD = r"(?:sub-?)?(?:totals?|sum|summe|gesamt|totaal|totale)"
+_TOTAL = re.compile(rf"(?:.*\s)?{_WORD}\b.*", re.IGNORECASE)
+_PLAINLY_TOTAL = re.compile(rf"(?:.*\s)?{_WORD}\W*", re.IGNORECASE)
+_STATISTIC = re.compile(r"mean|average|avg|median|max(imum)?|min(imum)?|st(an)?d(ard)?\.? ?(dev\w*)?\.?", re.IGNORECASE)
 _NOTE = re.compile(
     r"[#*(\[©†`]|[-=_]{3}|(?:sources?|notes?|end of|generated|exported|disclaimer)\b|.*:|(?:\S+\s+){4}", re.IGNORECASE
 )
@@ -47,25 +50,39 @@ def _sums(table: Table, row: int, totals: list[int]) -> list[bool]:
 
 
 def _totals(table: Table) -> list[int]:
-    """Rows with no rating, and with a word like Total or no label, that add up or are mostly empty.
+    """Rows with a word like Total, or no label, that add up or are mostly empty.
 
-    An issuer named Total has a rating, or terms that are no sums, and so it stays.
+    An issuer named Total has terms that are no sums, and so it stays. A doubtful row gets a warning.
     """
-    filled = table.cells != ""
+    filled = (table.cells != "") & (table.cells != "-")
     usual = filled.mean(axis=0) >= 0.5
     gaps, last = (~filled[:, usual]).sum(axis=1), len(table) - 1
     totals: list[int] = []
     for row in np.union1d(np.flatnonzero(gaps), [last]).tolist():
-        labels = [str(cell) for cell in table.cells[row] if cell != "" and not numbers.is_number(cell)]
-        named = any(map(_TOTAL.fullmatch, labels))
-        if len(labels) > 2 or any(notch(label) is not None for label in labels):
+        texts = [str(cell) for cell in table.cells[row, filled[row]] if not numbers.is_number(cell)]
+        labels = [text for text in texts if notch(text) is None]
+        rated, named = len(labels) < len(texts), any(map(_TOTAL.fullmatch, labels))
+        if len(labels) > 2 or (not named and (texts or row < last or not gaps[row])):
             continue
-        if not named and (labels or row < last or not gaps[row]):
-            continue
-        empty = named and len(labels) == 1 and gaps[row] and 2 * gaps[row] >= usual.sum() - 1
-        if empty or (any(sums := _sums(table, row, totals)) and (gaps[row] or all(sums))):
+        sums, plain = _sums(table, row, totals), len(labels) == 1 and bool(_PLAINLY_TOTAL.fullmatch(labels[0]))
+        if not rated and any(sums) and (gaps[row] or all(sums)):
+            totals.append(row)
+        elif plain and (any(sums) or (not rated and gaps[row] and 2 * gaps[row] >= usual.sum() - 1)):
+            table.notes.warn(
+                f"{table.source}, line {table.lines[row]}: '{labels[0]}' is taken as a totals row. If it is an issuer,"
+                " give its full name."
+            )
             totals.append(row)
     return totals
+
+
+def _statistics_below(table: Table) -> Mask:
+    """The last rows, if they say Mean, Max and the like in a first column of numbers such as years."""
+    end = len(table)
+    while end and _STATISTIC.fullmatch(str(table.cells[end - 1, 0])):
+        end -= 1
+    below = np.arange(len(table)) >= end
+    return below & (below.any() and all(map(numbers.is_number, table.cells[:end, 0])))
 
 
 def without_margins(table: Table) -> Table:
@@ -82,6 +99,7 @@ def without_margins(table: Table) -> Table:
         repeated[repeated] = table.cells[repeated, place] == header
     table = leave_out(table, repeated, "a repeated header")
     table = leave_out(table, _notes_below(table), "notes below the table")
+    table = leave_out(table, _statistics_below(table), "summary statistics")
     if not len(table):
         return table
     return leave_out(table, np.isin(np.arange(len(table)), _totals(table)), "a totals row")

@@ -9,7 +9,7 @@ from irc_sim.errors import InputError, some
 from irc_sim.io import numbers
 from irc_sim.io.headers import Schema, core_key, words
 from irc_sim.io.matrices import read_matrix
-from irc_sim.io.pds import read_pds, read_rating_map
+from irc_sim.io.pds import read_pds, read_rating_map, warn_of_no_pds
 from irc_sim.io.reader import BUNDLED_CURVES, BUNDLED_RECOVERIES, Reader
 from irc_sim.io.table import Floats, Table
 from irc_sim.options.base import EVERY_SECTOR
@@ -25,7 +25,10 @@ CURVES = Schema(
     "curve table",
     {
         "tenor": "term maturity years year t horizon",
-        "risk_free": "rf riskfreerate govt government treasury tsy ust ois swap benchmark base",
+        "risk_free": (
+            "rf riskfreerate riskfreeyield govt government treasury ustreasury tsy ust bund gilt ois sofr estr sonia"
+            " swap benchmark base"
+        ),
     },
     ("tenor",),
 )
@@ -81,7 +84,7 @@ def read_curves(reader: Reader, source: Any, options: BookOptions, fallback: Cur
         raise InputError(f"{table.source} needs one column for each rating; it has {some(ratings, 30) or 'none'}.")
     reader.mark(table, {place: f"curve of {rating}" for place, rating in zip(places, ratings, strict=True)})
     tenors, readable = table.years("tenor")
-    table.reject(~readable | (tenors < 0), "tenor", "not a tenor. Write it in years, or as 6M or 5Y")
+    table.reject(~readable | (tenors < 0) | (tenors > 100), "tenor", "not a tenor. Write it in years, or as 6M or 5Y")
     table.reject(table.repeats(tenors) & readable, "tenor", "given twice. Keep one row")
     columns: list[int | str] = [*places, *(["risk_free"] if "risk_free" in table else [])]
     rates = table.rates(columns, "curves", _curve_unit)
@@ -95,8 +98,10 @@ def read_curves(reader: Reader, source: Any, options: BookOptions, fallback: Cur
     reader.finish()
     order = np.argsort(tenors)
     tenors, rates = tenors[order], rates[order].T
-    named = any("spread" in "".join(words(table.headers[i])) for i in places)
-    kind = options.curve_kind or ("yields" if "risk_free" in table and not named else "spreads")
+    said = "".join(word for place in places for word in words(table.headers[place]))
+    # A lone column that is no rating, among ratings, is most likely a risk-free curve under another name.
+    has_base = "risk_free" in table or (len(keys) > 2 and sum(isinstance(key, str) for key in keys) == 1)
+    kind = options.curve_kind or ("yields" if "spread" not in said and (has_base or "yield" in said) else "spreads")
     if "risk_free" in table:
         base, rates = rates[-1], rates[:-1]
     elif kind == "yields" or fallback is None:
@@ -219,7 +224,12 @@ def read_exchange_rates(reader: Reader, options: BookOptions) -> dict[str, float
         rates = dict(zip(codes, values, strict=True))
     if options.currency is None:
         return rates
-    unit = rates.setdefault(tidy(options.currency).upper(), 1.0)
+    reporting = tidy(options.currency).upper()
+    if reporting not in rates and (bases := [code for code, rate in rates.items() if rate == 1]):
+        raise InputError(
+            f"the rates of --fx are in {bases[0]}, and there is none for {reporting}, the reporting currency. Add it."
+        )
+    unit = rates.setdefault(reporting, 1.0)
     return {code: rate / unit for code, rate in rates.items()}
 
 
@@ -235,7 +245,9 @@ def read_market(reader: Reader, options: BookOptions) -> Market:
         pds = dict.fromkeys(
             matrices, read_pds(reader, options.pd, read_rating_map(reader, options.rating_map), reference)
         )
-    elif stand_ins:
+    elif not stand_ins:
+        warn_of_no_pds(reader, options)
+    else:
         pds = dict.fromkeys(stand_ins, read_pds(reader, "basel", {}, matrices["corporate"]))
         stand_ins.add("pd")
     curves = read_curves(reader.bundled(), BUNDLED_CURVES, BookOptions())

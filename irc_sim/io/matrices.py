@@ -19,7 +19,7 @@ ROW_TOLERANCE = 0.005
 _OBSERVATIONS = {"observations", "obligors", "issuers", "n", "count", "cohortsize"}
 _YEAR = {"year", "cohort", "cohortyear"}
 _LABELS = {"from", "fromto", "rating", "fromrating", "initialrating", "state", "grade"}
-_TOTAL = {"total", "sum", "rowsum", "check"}
+_TOTAL = {"total", "grandtotal", "rowtotal", "all", "sum", "rowsum", "check"}
 
 
 def _key(header: Any) -> str:
@@ -130,14 +130,17 @@ def _data_rows(table: Table, label: int | None, places: list[int]) -> Table:
     if label is None:
         return table
     unlabelled = table.raw(label) == ""
-    extra = ~unlabelled & ((table.cells[:, places] == "").all(axis=1) | table.mapped(label, is_withdrawn, bool))
+    extra = ~unlabelled & (
+        (table.cells[:, places] == "").all(axis=1)
+        | table.mapped(label, lambda text: is_withdrawn(text) or _key(text) in _TOTAL, bool)
+    )
     if unlabelled.any():
         table.notes.warn(
             f"{table.source}: rows with no rating label are skipped: line {some(table.lines[unlabelled], 20)}."
         )
     if extra.any():
         table.notes.assume(
-            f"{table.source}: skipped as a subheading or a withdrawn row: line {some(table.lines[extra])}."
+            f"{table.source}: skipped as a subheading, a total or a withdrawn row: line {some(table.lines[extra])}."
         )
     return table.rows(~unlabelled & ~extra)
 

@@ -12,7 +12,12 @@ from irc_sim.ratings import is_missing
 SHIFTS = {"fraction": 0, "percent": 2, "bp": 4}
 """Decimal places that each unit moves a number by."""
 
-_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪]|(?!BPS)[A-Z]{3}|kr\.?|zł|Kč|Fr\.)"
+_CODES = (
+    "USD EUR JPY GBP CHF CAD AUD NZD CNY CNH HKD SGD SEK NOK DKK ISK PLN CZK HUF RON BGN RUB TRY UAH KZT ILS SAR AED"
+    " QAR KWD EGP NGN ZAR INR IDR KRW MYR PHP THB TWD VND BRL MXN ARS CLP COP PEN"
+)
+CURRENCY_CODES = _CODES.split()
+_CURRENCY = rf"(?:[A-Z]{{0,2}}[$€£¥₹₩₽₺₪]|{'|'.join(CURRENCY_CODES)}|kr\.?|zł|Kč|Fr\.)"
 _NUMBER = re.compile(
     rf"(?P<lead>[-+]?)(?P<before>{_CURRENCY})?(?P<open>\()?(?P<inside>{_CURRENCY})?(?P<sign>[-+]?)"
     r"(?P<digits>[0-9][0-9.,_]*|[.,][0-9]+)(?:[eE](?P<power>[-+]?[0-9]{1,3}))?"

@@ -1,14 +1,14 @@
 """A bank's PDs by grade, and the map from its internal grades to ratings."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from irc_sim.errors import Problems, some
+from irc_sim.errors import some
 from irc_sim.io.headers import Schema
 from irc_sim.io.reader import Reader, is_bundled
 from irc_sim.io.table import Floats, Table, UnitRule
+from irc_sim.options.models import MatrixOptions
 from irc_sim.ratings import NOTCHES, identity, notch
 from irc_sim.tpm.matrix import Matrix
 from irc_sim.tpm.pd_table import PdTable, find_state, sector_key
@@ -50,7 +50,7 @@ def read_rating_map(reader: Reader, source: Any) -> dict[str, str]:
 def _pd_unit(table: Table, states: list[int | None], matrix: Matrix) -> UnitRule:
     """The rule that tells percent from fractions by which lies nearer the matrix's own PDs."""
     own = np.array([0.0 if state is None else matrix.values[state, -1] for state in states])
-    values, _, signed, _ = replace(table, problems=Problems()).parsed("pd")
+    values, _, signed, _ = table.peek("pd")
     usable = (own > 0) & (own < 1) & (values > 0) & ~signed
 
     def rule(bare: Floats) -> str | None:
@@ -89,10 +89,18 @@ def read_pds(reader: Reader, source: Any, grades: dict[str, str], matrix: Matrix
         reader.notes.warn(
             f"{table.source}: {matrix.name} has no state for {some(dict.fromkeys(unused))}, so those PDs are not used."
         )
-    sectors = table.mapped("sector", sector_key)
+    sectors = table.mapped("sector", lambda text: "" if identity(text) in ("all", "any", "*") else sector_key(text))
     keys = [(sector, identity(text)) for sector, text in zip(sectors, texts, strict=True)]
     table.reject(table.repeats(keys), "rating", "given twice. Keep one row")
     pds = table.shares("pd", _pd_unit(table, states, matrix), required=True)
     reader.finish()
     maximum = read_pds(reader, "basel-max", {}, matrix) if is_bundled(source) and source == "basel" else None
     return PdTable(table.source, sectors, spellings, pds, maximum)
+
+
+def warn_of_no_pds(reader: Reader, options: MatrixOptions) -> None:
+    """For a matrix that has no PDs to merge, though a method was chosen."""
+    if options.pd_method not in ("floor", "none"):
+        reader.notes.warn(
+            f"--pd-method {options.pd_method} has no PDs to merge, so the matrix keeps its own. Give --pd."
+        )

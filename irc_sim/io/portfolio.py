@@ -1,14 +1,14 @@
 """A portfolio from its tables."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from irc_sim.errors import some
+from irc_sim.errors import InputError, some
 from irc_sim.io.headers import Schema
-from irc_sim.io.issuers import ISSUER_COLUMNS, IssuerRows, prefixed, read_issuers
+from irc_sim.io.ignored import warn_of_ignored
+from irc_sim.io.issuers import ISSUER_COLUMNS, IssuerRows, prefixed, read_issuers, refuse_chains
 from irc_sim.io.market import read_exchange_rates, read_market
 from irc_sim.io.pds import read_rating_map
 from irc_sim.io.positions import PNL, POSITION_COLUMNS, read_positions
@@ -24,20 +24,6 @@ from irc_sim.tpm.pd_table import sector_key
 
 PORTFOLIO = Schema("portfolio", ISSUER_COLUMNS | POSITION_COLUMNS, ("issuer",))
 ISSUERS = Schema("issuer table", ISSUER_COLUMNS, ("issuer",))
-_CHANGES_THE_FIGURE = (
-    "sector",
-    "correlation",
-    "legal_group",
-    "instrument",
-    "side",
-    "coupon",
-    "frequency",
-    "price",
-    "recovery",
-    "seniority",
-    "currency",
-    "liquidity_horizon",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,23 +37,6 @@ class Inputs:
     tables: list[Table]
 
 
-def _warn_of_near_misses(table: Table, tables: list[Table]) -> None:
-    absent = [name for name in _CHANGES_THE_FIGURE if not any(name in one for one in tables)]
-    for place, header in enumerate(table.headers):
-        if (
-            header == ""
-            or place in table.columns.values()
-            or re.match(rf"({PNL}|loading)[ _:.-]", str(header), re.IGNORECASE)
-        ):
-            continue
-        if name := PORTFOLIO.resembles(header, absent):
-            meaning = "the correlation between two issuers, and not with an index," if name == "correlation" else "that"
-            table.notes.warn(
-                f"{table.source}: the column '{header}' is ignored, but resembles '{name}'. If {meaning} is what it"
-                f" holds, give --column '{name}={header}'."
-            )
-
-
 def _check_supplied(table: Table, portfolio: Portfolio, scale: Scale, fold: str | None) -> None:
     """A position's own P&L must be a change from today, so zero at today's rating."""
     positions = portfolio.positions
@@ -76,13 +45,16 @@ def _check_supplied(table: Table, portfolio: Portfolio, scale: Scale, fold: str 
     kept = (scale.find(fold) if fold else None) or len(scale.states) - 1
     labels = supplied_columns(list(positions.supplied), Scale([*scale.states[:kept], scale.states[-1]]))
     places = prefixed(table, PNL)
-    state = np.array([-1 if (found := scale.find(rating)) is None else found for rating in portfolio.issuers.rating])[
-        positions.issuer
-    ]
+    found = {rating: scale.find(rating) for rating in set(portfolio.issuers.rating)}
+    state = np.array([found[rating] for rating in portfolio.issuers.rating], dtype=float)[positions.issuer]
     size = np.abs(np.nan_to_num([positions.supplied[label] for label in labels])).max(axis=0)
     for own, label in enumerate(labels[:-1]):
         moved = (state == own) & (np.abs(positions.supplied[label]) > 1e-9 * size)
         table.reject(moved, places[label], "must be 0, since it is today's rating. Give changes in value, not values")
+    if "side" in table:
+        table.notes.warn(
+            f"{table.source}: '{table.header('side')}' does not apply to pnl_ columns, which must carry their own sign."
+        )
     if unused := set(positions.supplied) - set(labels):
         table.notes.warn(
             f"{table.source}: the matrix has no state for pnl_{', pnl_'.join(sorted(unused))}, which is ignored."
@@ -123,6 +95,7 @@ def _assemble(
     portfolio = Portfolio(tables[0].source, issuers, positions, label)
     _check_supplied(tables[0], portfolio, scale, options.fold)
     reader.finish()
+    refuse_chains(issuers)
     return portfolio
 
 
@@ -135,10 +108,16 @@ def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
         tables.append(reader.table(options.issuers, ISSUERS))
     reader.check_named_columns()
     for table in tables:
-        _warn_of_near_misses(table, tables)
+        warn_of_ignored(table, PORTFOLIO, tables)
         for prefix, meaning in ((PNL, "P&L in"), ("loading", "loading on")):
             reader.mark(table, {place: f"{meaning} {name}" for name, place in prefixed(table, prefix).items()})
     portfolio = _assemble(reader, tables, market, rates, grades, options)
+    if options.issuers is not None:
+        listed = set(tables[1].mapped("issuer", str.casefold))
+        if unlisted := sorted(name for name in portfolio.issuers.name if name.casefold() not in listed):
+            reader.notes.warn(
+                f"{tables[1].source} has no row for {some(unlisted)}. Check that the names match the portfolio's."
+            )
     held = {sector_key(sector) or "corporate" for sector in set(portfolio.issuers.sector)}
     for option, sectors in (("--matrix", options.matrix), ("--pd-floor", options.pd_floor)):
         if unused := sorted(set(map(sector_key, sectors)) - held - {EVERY_SECTOR, "corporate"}):
@@ -149,9 +128,28 @@ def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
 def read_trades(reader: Reader, source: Any, base: Inputs, options: BookOptions) -> Portfolio:
     """Read trades, whose issuers take the rating and other traits that the base book gives them."""
     trades = reader.table(source, PORTFOLIO)
-    _warn_of_near_misses(trades, [trades])
+    warn_of_ignored(trades, PORTFOLIO, [trades, *base.tables[1:]])
     named = {identity(name) for name in trades.text("issuer")}
     touched = np.array([name.casefold() in named for name in base.portfolio.issuers.name])
     known = [base.tables[0].rows(touched[base.portfolio.positions.issuer]), *base.tables[1:]]
     tables = [trades, *(replace(table, problems=reader.problems, notes=reader.notes) for table in known)]
-    return _assemble(reader, tables, base.market, base.rates, base.grades, options)
+    portfolio = _assemble(reader, tables, base.market, base.rates, base.grades, options)
+    refuse_chains(portfolio.issuers, base.portfolio.issuers)
+    held = {
+        name.casefold(): base.portfolio.issuers.traits(i)
+        for i, name in zip(np.flatnonzero(touched).tolist(), base.portfolio.issuers.name[touched], strict=True)
+    }
+    for i, name in enumerate(portfolio.issuers.name):
+        traits = portfolio.issuers.traits(i)
+        if changed := [trait for trait, value in held.get(name.casefold(), traits).items() if traits[trait] != value]:
+            raise InputError(
+                f"{trades.source} gives {name} a {changed[0]} that the book does not. Leave it out of the trades, or"
+                " put it in the book."
+            )
+    currencies = {code for table in (trades, base.tables[0]) for code in table.mapped("currency", str.upper) if code}
+    if options.currency is None and len(currencies) > 1:
+        raise InputError(
+            f"the book and the trades mix the currencies {some(sorted(currencies))}. Give --fx with their rates, and"
+            " --currency to report in."
+        )
+    return portfolio

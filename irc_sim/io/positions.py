@@ -17,12 +17,12 @@ from irc_sim.portfolio.recovery import RecoveryTable
 from irc_sim.ratings import is_missing
 
 POSITION_COLUMNS = {
-    "instrument": "instrumenttype producttype product securitytype assettype type",
+    "instrument": "instrumenttype producttype product securitytype assettype assetclass sectype tradetype type",
     "notional": (
         "notionalamount facevalue faceamount face nominal nominalamount paramount parvalue par principal amount"
         " exposure"
     ),
-    "side": "direction buysell longshort",
+    "side": "direction buysell buysellprotection boughtsold longshort bs ls",
     "maturity": "maturitydate mty matdate timetomaturity tomaturity residualmaturity expiry tenor term",
     "coupon": "couponrate cpn premium",
     "frequency": "couponfrequency couponsperyear paymentsperyear paymentfrequency cpnfreq freq",
@@ -30,7 +30,7 @@ POSITION_COLUMNS = {
     "recovery": "recoveryrate rr",
     "lgd": "lossgivendefault",
     "seniority": "paymentrank rank",
-    "currency": "ccy crncy",
+    "currency": "ccy crncy curr cur tradeccy tradecurrency notionalcurrency",
     "liquidity_horizon": "horizon lh liqhorizon",
     "desk": "tradingdesk",
 }
@@ -43,6 +43,7 @@ _KINDS = {
     Kind.CDS: "cds creditdefaultswap singlenamecds",
     Kind.EQUITY: "equity equities stock share shares",
 }
+INSTRUMENTS = {name: kind for kind, spellings in _KINDS.items() for name in spellings.split()}
 _FREQUENCIES = {
     "annual": 1,
     "annually": 1,
@@ -59,10 +60,12 @@ _FREQUENCIES = {
     "m": 12,
 }
 _FREQUENCIES |= {"1y": 1, "12m": 1, "6m": 2, "3m": 4, "1m": 12}
-_SIDES = {
-    **dict.fromkeys(("buy", "bought", "b", "buyprotection"), 1),
-    **dict.fromkeys(("sell", "sold", "sellprotection"), -1),
+SIDES = {
+    **dict.fromkeys(("buy", "bought", "b", "buyer", "buyprotection"), 1),
+    **dict.fromkeys(("sell", "sold", "seller", "sellprotection"), -1),
     "long": 2,
+    "l": 2,
+    "s": -1,
     "short": -2,
 }
 _SENIORITY_WORDS = {
@@ -90,7 +93,7 @@ def _amounts(table: Table, column: str | int, required: Mask) -> Floats:
 
 
 def _kinds(table: Table, supplied: Mask) -> Ints:
-    names = {"": Kind.BOND, **{name: kind for kind, spellings in _KINDS.items() for name in spellings.split()}}
+    names = {"": Kind.BOND, **INSTRUMENTS}
     kind = np.where(
         supplied, Kind.SUPPLIED, table.mapped("instrument", lambda text: names.get(_joined(text), -1), np.int64)
     )
@@ -109,10 +112,12 @@ def _notionals(table: Table, kind: Ints) -> Floats:
     notional = _amounts(table, "notional", termed)
     if "side" not in table:
         return notional
-    side = table.mapped("side", lambda text: _SIDES.get(_joined(text), 0), np.int64)
+    # Where the other rows say L, an S is short and not sell.
+    lettered = (table.mapped("side", str.upper) == "L").any() or words(table.header("side")) == ["l", "s"]
+    side = table.mapped("side", lambda text: SIDES.get(_joined(text), 0), np.int64)
     table.reject(termed & (side == 0), "side", "not a side. Use buy, sell, long or short")
     table.reject(
-        (kind == Kind.CDS) & (np.abs(side) == 2),
+        (kind == Kind.CDS) & (lettered | (np.abs(side) == 2)),
         "side",
         "could mean the protection or the credit. For a CDS use buy or sell, of protection",
     )
@@ -159,7 +164,7 @@ def _coupon_unit(values: Floats) -> str | None:
     if top <= 0.25:
         return "fraction"
     # Beside 5, a coupon of 0.05 is more likely a fraction from another source than a twentieth of a percent.
-    return "percent" if 1 <= top <= 40 and not np.any((values > 0.011) & (values < 0.1)) else None
+    return "percent" if 1 <= top < 25 and not np.any((values > 0.011) & (values < 0.1)) else None
 
 
 def _frequencies(table: Table) -> Floats:
@@ -214,12 +219,8 @@ def _seniorities(table: Table, recoveries: RecoveryTable, needed: Mask) -> Ints:
 
 def _horizons(table: Table) -> Ints:
     column = "liquidity_horizon"
-    if {"days", "day", "weeks", "years", "yrs"} & set(words(table.header(column))):
-        raise InputError(
-            f"{table.source}: '{table.header(column)}' must be in months. Convert it, and rename the column."
-        )
-    span, readable = table.years(column)
-    months = np.where(table.mapped(column, lambda text: text[-1:].isalpha(), bool), 12 * span, span)
+    span, readable = table.years(column, per_year=12)
+    months = 12 * span
     blank = table.blank(column)
     whole = readable & (np.abs(months - np.round(months)) < 1e-9) & (months >= 1)
     table.reject(~blank & ~whole, column, "not a whole number of months, 1 or more")
@@ -278,7 +279,8 @@ def read_positions(
             )
     coupon = table.rates(["coupon"], "coupon", _coupon_unit)[:, 0]
     table.reject((coupon < 0) | (coupon > 1), "coupon", "must be from 0 to 100% a year")
-    recovery = _recoveries(table)
+    recovery, frequency = _recoveries(table), _frequencies(table)
+    coupon[np.isnan(coupon) & (frequency == 0)] = 0.0
     return Positions(
         line=table.lines,
         issuer=issuer,
@@ -286,7 +288,7 @@ def read_positions(
         notional=_notionals(table, kind),
         maturity=_maturities(table, priced, options.as_of),
         coupon=coupon,
-        frequency=_frequencies(table),
+        frequency=frequency,
         price=_prices(table, kind),
         recovery=recovery,
         seniority=_seniorities(table, recoveries, priced & np.isnan(recovery)),

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from irc_sim import limits
@@ -88,17 +87,31 @@ class Reader:
             raise InputError(f"{grids[0].source} is empty. It should hold the {kind}.")
         return [grid for grid in grids if len(grid.lines)]
 
+    def _leave_titles(self, grid: Grid, top: int, scores: list[float]) -> None:
+        """Report the rows above a header, and refuse them if they are a table of their own."""
+        filled = (grid.cells[: top + 1] != "").sum(axis=1)
+        for row in range(top - 1):
+            if scores[row] >= 1 and min(filled[row], filled[row + 1]) >= max(3, filled[top] / 2):
+                raise InputError(
+                    f"{grid.source} has different headers on lines {grid.lines[row]} and {grid.lines[top]}. Put all its"
+                    " rows under one."
+                )
+        if top:
+            self.notes.assume(f"{grid.source}: left out as titles above the header: line {some(grid.lines[:top])}.")
+
     def locate(self, source: Any, kind: str, score: Callable[[list[Any]], float]) -> Table:
         """The rows under the best-scoring header. A score of 1 or more means that a row will do."""
         found = []
         for grid in self.grids(source, kind):
             scores = [score(list(row)) for row in grid.cells[:HEADER_SEARCH]]
-            found.append((max(scores), int(np.argmax(scores)), grid))
+            found.append((max(scores), scores, grid))
         fitting = [grid.source for best, _, grid in found if best >= 1]
         if len(fitting) > 1:
             raise InputError(f"more than one sheet could hold the {kind}. Name the one to read: {some(fitting)}.")
-        _, top, grid = max(found, key=lambda one: one[0])
+        best, scores, grid = max(found, key=lambda one: one[0])
+        top = scores.index(best)
         headers = list(grid.cells[top])
+        self._leave_titles(grid, top, scores)
         table = Table(
             grid.source,
             headers,

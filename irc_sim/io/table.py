@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from irc_sim.errors import SHOWN, InputError, Notes, Problems, some
 from irc_sim.io import dates, numbers
 from irc_sim.io.grid import Cells
-from irc_sim.io.headers import stated_unit
+from irc_sim.io.headers import stated_unit, words
 from irc_sim.options.models import ReadOptions
 from irc_sim.ratings import is_missing, notch, tidy
 
+_SIGNS = {"€": "EUR", "£": "GBP", "US$": "USD"}
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Column = str | int
@@ -105,15 +106,16 @@ class Table:
         """Record the cells of a column of numbers that say nothing."""
         self.reject(self.mapped(column, numbers.is_blank, bool), column, "missing. Fill it in")
 
-    def _decimal_mark(self, column: Column, cells: Sequence[Any]) -> str:
+    def _decimal_mark(self, column: Column, cells: Sequence[Any], *, amount: bool = False) -> str:
         if self.options.decimal:
             return self.options.decimal
         proved, doubtful = numbers.evidence(cells)
         if not proved and doubtful:
             for place in set(self.columns.values()) or range(len(self.headers)):
                 proved |= numbers.evidence(list(pd.unique(self.raw(place))))[0]
-            commas = any("," in text for text in doubtful)
-            if not commas and (self.delimiter != ";" or proved == {"point"}) and proved != {"comma"}:
+            # Unproved, 1.125 is a decimal unless semicolons part the cells; but 500.000 is a likely amount.
+            usual = self.delimiter != ";" and not (amount and all(re.search(r"\.[0-9]00", text) for text in doubtful))
+            if not any("," in text for text in doubtful) and (proved == {"point"} or (usual and proved != {"comma"})):
                 return "point"
         elif not proved:
             return "point"
@@ -133,38 +135,57 @@ class Table:
             self.notes.assume(f"{self.source} is read with a decimal {next(iter(proved))}, as its numbers show.")
         return proved.pop()
 
-    def parsed(self, column: Column, *, dash_is_zero: bool = False) -> numbers.Parsed:
+    def peek(self, column: Column) -> numbers.Parsed:
+        """`parsed`, leaving bad cells for a later reading to record."""
+        return replace(self, problems=Problems()).parsed(column)
+
+    def parsed(self, column: Column, *, dash_is_zero: bool = False, amount: bool = False) -> numbers.Parsed:
         """A column's numbers, NaN where blank, with bad cells recorded."""
         codes, distinct = pd.factorize(self.raw(column))
         cells = distinct.tolist()
         values, bad, signed, currencies = numbers.parse(
-            cells, self._decimal_mark(column, cells), dash_is_zero=dash_is_zero
+            cells, self._decimal_mark(column, cells, amount=amount), dash_is_zero=dash_is_zero
         )
         self.reject(bad[codes], column, "not a number. Write it in digits, such as 1250.5")
         return numbers.Parsed(values[codes], bad[codes], signed[codes], currencies)
 
     def numbers(self, column: Column, *, required: Mask | bool = False, dash_is_zero: bool = False) -> Floats:
         """A column of plain numbers."""
-        values, bad, signed, currencies = self.parsed(column, dash_is_zero=dash_is_zero)
+        values, bad, signed, currencies = self.parsed(column, dash_is_zero=dash_is_zero, amount=True)
         self.reject(signed, column, "a rate, where an amount is needed. Remove the % or bp")
         self.reject(np.isnan(values) & ~bad & required, column, "missing. Fill it in")
-        if len(currencies) > 1 and "currency" not in self:
+        codes = {_SIGNS.get(sign, sign) for sign in currencies}
+        reporting = (getattr(self.options, "currency", None) or "").upper()
+        if reporting and codes & set(numbers.CURRENCY_CODES):
+            codes.add(reporting)
+        if len(codes) > 1 and "currency" not in self:
             raise InputError(
-                f"{self.source}, {self.header(column)}: amounts carry different currency signs "
-                f"({', '.join(sorted(currencies))}). Add a currency column, and give --fx and --currency."
+                f"{self.source}, {self.header(column)}: amounts carry different currency signs, or not the reporting"
+                f" one ({some(sorted(codes))}). Add a currency column, and give --fx and --currency."
             )
         return values
 
-    def rates(self, columns: Sequence[Column], name: str, rule: UnitRule, *, dash_is_zero: bool = False) -> Floats:
+    def rates(self, columns: Sequence[Column], name: str, rule: UnitRule) -> Floats:
         """Columns that share a unit, as fractions [row, column].
 
         A cell's own sign decides first, then ``--unit``, then the header, and last the rule.
         """
-        parsed = [self.parsed(column, dash_is_zero=dash_is_zero) for column in columns]
+        parsed = [self.parsed(column) for column in columns]
         values = np.column_stack([one.values for one in parsed])
         bare = ~np.column_stack([one.signed for one in parsed]) & (np.nan_to_num(values) != 0)
-        units = [self.options.unit.get(name) or stated_unit(self.header(column)) for column in columns]
+        given = next((unit for of, unit in self.options.unit.items() if of == name), None)
+        units = [given or stated_unit(self.header(column)) for column in columns]
         open_ = bare & np.array([unit is None for unit in units])
+        # Exports of percent-formatted cells keep the % in the header, and write fractions under it.
+        headed = bare & np.array([unit == "percent" and given is None for unit in units])
+        if headed.any() and rule(np.abs(values[headed])) == "fraction":
+            for place, column in enumerate(columns):
+                self.reject(
+                    headed[:, place],
+                    column,
+                    "the header says percent, but the numbers look like fractions. Settle it with --unit"
+                    f" {name}=percent or fraction",
+                )
         inferred = rule(np.abs(values[open_])) if open_.any() else "fraction"
         if inferred is None:
             large = open_ & (np.abs(values) > 1)
@@ -190,7 +211,7 @@ class Table:
         self.reject((values < 0) | (values > 1), column, "must be from 0 to 100%")
         if required:
             self.require(column)
-        return values
+        return values.clip(0, 1)
 
     def dates(self, column: Column, latest: int) -> tuple[NDArray[np.intp], list[dt.date | None]]:
         """Codes into a list of distinct dates, None where a cell is no date."""
@@ -210,20 +231,25 @@ class Table:
             self.notes.assume(f"{self.source}: {self.header(column)} is read {order}, as its dates show.")
         return codes, [pair[order == "month-first"] for pair in pairs]
 
-    def years(self, column: Column) -> tuple[Floats, Mask]:
-        """Lengths of time such as ``2.5``, ``5Y`` or ``6 months``, in years, and which cells are such."""
+    def years(self, column: Column, per_year: int = 1) -> tuple[Floats, Mask]:
+        """Lengths of time such as ``2.5``, ``5Y`` or ``6 months``, in years, and which cells are such.
+
+        A bare number is in the unit that the header names, or else in that of which ``per_year`` make a year.
+        """
+        named = [term for word in words(self.header(column)) if (term := _term(f"1{word}", 0)[1])]
+        per_year = named[0] if len(named) == 1 else per_year
         codes, distinct = pd.factorize(self.raw(column))
-        terms = [_term(cell) for cell in distinct]
+        terms = [_term(cell, per_year) for cell in distinct]
         cells = [cell for cell, _ in terms]
         values, bad, signed, _ = numbers.parse(cells, self._decimal_mark(column, cells))
-        values = values / np.array([per_year for _, per_year in terms])
+        values = values / np.array([count for _, count in terms])
         return values[codes], (~bad & ~signed & ~np.isnan(values))[codes]
 
 
 _TERM = re.compile(r"([0-9.,]+)\s*(?:(y|yrs?|years?)|(m|mos?|mths?|months?)|(w|wks?|weeks?)|(d|days?))", re.IGNORECASE)
 
 
-def _term(cell: Any) -> tuple[Any, float]:
+def _term(cell: Any, per_year: int) -> tuple[Any, int]:
     """A cell without its unit of time, and how many of that unit make a year."""
     match = _TERM.fullmatch(cell) if isinstance(cell, str) and cell[-1:].isalpha() else None
-    return (match[1], (1, 12, 52, 365)[(match.lastindex or 2) - 2]) if match else (cell, 1)
+    return (match[1], (1, 12, 52, 365)[(match.lastindex or 2) - 2]) if match else (cell, per_year)

@@ -138,8 +138,11 @@ def check(model: type[O], values: Mapping[str, Any]) -> O:
                     if reason.endswith(("equal to 1", "less than 1")) and "less" in reason
                     else ""
                 )
+                hint = " Write it as 2026-03-31." if fault["type"].startswith("date") else hint
                 inner = "".join(
-                    f" {part}" for part in fault["loc"][1:] if part != EVERY_SECTOR and isinstance(part, str)
+                    f" {part}"
+                    for part in fault["loc"][1:]
+                    if part not in (EVERY_SECTOR, "[key]") and isinstance(part, str)
                 )
                 lines.append(
                     printable(f"{flag(str(fault['loc'][0]))}{inner} {str(fault['input'])[:60]}: {reason}.{hint}")

@@ -25,6 +25,9 @@ from irc_sim.options.base import (
 
 DEFAULT_SEED = 20110117
 DEFAULT_PATHS = 100_000
+UnitOf = Literal[
+    "coupon", "recovery", "lgd", "correlation", "pd", "mean", "sd", "matrix", "curves", "factors", "history"
+]
 
 
 class ReadOptions(Options):
@@ -33,7 +36,7 @@ class ReadOptions(Options):
     column: Annotated[dict[str, str], Pairs] = option(
         {}, "NAME=HEADER", "Name a column that is not recognised.", repeat=True
     )
-    unit: Annotated[dict[str, Literal["fraction", "percent", "bp", "counts"]], Pairs] = option(
+    unit: Annotated[dict[UnitOf, Literal["fraction", "percent", "bp", "counts"]], Pairs] = option(
         {},
         "NAME=UNIT",
         "The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp or counts.",

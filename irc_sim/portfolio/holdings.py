@@ -10,7 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from irc_sim.errors import InputError, printable, some
-from irc_sim.ratings import Scale
+from irc_sim.ratings import Scale, identity, notch
+from irc_sim.tpm.pd_table import sector_key
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -41,6 +42,19 @@ class Issuers:
 
     def __len__(self) -> int:
         return len(self.name)
+
+    def traits(self, issuer: int) -> dict[str, object]:
+        """All that the model knows of one issuer, in a form that compares equal however it was spelt."""
+        rating = self.rating[issuer]
+        return {
+            "rating": identity(rating) if notch(rating) is None else notch(rating),
+            "sector": sector_key(self.sector[issuer]),
+            **{name: identity(getattr(self, name)[issuer]) for name in ("region", "industry", "legal_group")},
+            "correlation": np.nan_to_num(self.correlation[issuer], nan=-1),
+            "loading": {
+                name: values[issuer] for name, values in self.loadings.items() if np.nan_to_num(values[issuer])
+            },
+        }
 
     def states(self, scale: Scale) -> Ints:
         """Each issuer's state on a scale."""

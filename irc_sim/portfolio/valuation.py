@@ -128,6 +128,11 @@ def value(
                 alive = _values(positions, rows, kind, state, recovery, curves.on(scale, notes), notes)
             in_default = recovery[rows] if kind == Kind.BOND else 1 - recovery[rows]
             values = np.column_stack([alive, in_default]) * notional[:, None]
+            if kind == Kind.BOND and (gains := in_default > alive[np.arange(len(rows)), state[rows]]).any():
+                notes.warn(
+                    f"{portfolio.source}, line {some(positions.line[rows[gains]])}: the bond is worth less than its"
+                    " recovery, so holding it gains in default. Check its recovery."
+                )
             exposure[rows] = notional if kind == Kind.BOND else -notional
         pnl[rows] = values - values[np.arange(len(rows)), state[rows]][:, None]
     pnl *= positions.exchange_rate[:, None]

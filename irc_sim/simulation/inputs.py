@@ -117,7 +117,10 @@ def choose_matrices(
             else table.on(matrix.scale, sector or own_sector(matrix) or "corporate", options.pd_aggregate)
         )
         if table is not None and pds is not None and np.isnan(pds).all():
-            notes.warn(f"{table.source} has no PDs for the sector '{sector}', which keeps those of {matrix.name}.")
+            notes.warn(
+                f"{table.source} has no PDs for the sector '{sector or 'corporate'}', which keeps those of"
+                f" {matrix.name}."
+            )
         floor = floors.get(sector, floors.get(EVERY_SECTOR, DRC_PD_FLOOR)) if options.charge == "drc" else 0.0
         identity = (key, None if pds is None else pds.tobytes(), floor)
         if identity not in chosen:

@@ -100,6 +100,15 @@ def test_the_rolling_backtest_never_sees_the_year_that_it_tests():
     )
 
 
+def test_a_right_model_passes_the_rolling_backtest_at_the_stated_rate():
+    rates = simulated_rates(np.random.default_rng(4), 1000, 0.03, 0.15)
+    rolling = irc_sim.backtest(
+        pd.DataFrame({"year": 1001 + np.arange(1000), "B": rates}), window=5, quantile=0.95
+    ).rolling
+    assert abs(rolling["exceeded"].mean() - 0.05) < Z * np.sqrt(0.05 * 0.95 / len(rolling))
+    assert (rolling["exceeded"] == (rolling["percentile"] > 0.95)).all()
+
+
 def test_a_matrix_under_test_with_monthly_steps():
     result = irc_sim.backtest(
         counts([0.01, 0.02, 0.05] * 5, rating="Ba"),
@@ -126,7 +135,7 @@ def test_series_from_yearly_matrices():
 
 
 def test_a_missing_year_is_a_gap_and_a_short_history_is_flagged(write):
-    result = irc_sim.backtest(write("year,BB,B\n2001,1%,4%\n2002,,8%\n2004,3%,6%\n"))
+    result = irc_sim.backtest(write("year,BB,B\n2001,1%,4%\n2002,,8%\n2004,3%,6%\nMean,2%,6%\nMax,3%,8%\n"))
     assert list(result.ratings["pd"]) == pytest.approx([0.02, 0.06])
     assert any("2002, 2003" in text for text in result.warnings)
     assert any("too short" in text for text in result.warnings)
@@ -144,7 +153,7 @@ def test_a_missing_year_is_a_gap_and_a_short_history_is_flagged(write):
         ("year,B\n2000,3\n2001,140\n", "line 3, B '140': a default rate must be from 0 to 100%"),
         ("year,B\n2000,0.03\n2001,-0.01\n", "line 3, B '-0.01'"),
         ("year,B\n2000,0.03\n2001,0.02\n2002,1.4\n", "line 4, B '1.4'.*--unit history"),
-        ("year,Baa\n2000,0.3\n2001,0.5\n", "--unit history"),
+        ("year,Baa,Ba\n2000,0.3,0.6\n2001,0.5,0.9\n", "--unit history"),
     ],
 )
 def test_bad_histories(write, text, message):

@@ -61,7 +61,7 @@ def test_the_sampling_band_narrows_with_the_root_of_the_counts():
     )
     assert few.sampling_band[0] < few.irc < few.sampling_band[1]
     assert np.ptp(few.sampling_band) > 2.5 * np.ptp(many.sampling_band) > 0
-    assert few.matters_most == "data" or few.uncertainty["data"] >= np.ptp(few.sampling_band)
+    assert few.uncertainty["data"] == np.ptp(few.sampling_band)
 
 
 def test_stresses_equal_runs_on_changed_inputs():
@@ -126,6 +126,12 @@ def test_trades_take_their_issuers_traits_from_the_book_and_cannot_contradict_it
     )
     with pytest.raises(InputError, match="Give one issuer one rating"):
         irc_sim.what_if(base, trade.assign(rating="BB-"))
+    with pytest.raises(InputError, match="a legal_group that the book does not"):
+        irc_sim.what_if(base, trade.assign(legal_group="Parent"))
+    with pytest.raises(InputError, match="a correlation that the book does not"):
+        irc_sim.what_if(BOOK.drop(columns="correlation"), trade)
+    with pytest.raises(InputError, match="mix the currencies EUR, JPY"):
+        irc_sim.what_if(BOOK.assign(currency="EUR"), trade.assign(currency="JPY"))
     with pytest.raises(InputError, match="already fixed --seed"):
         irc_sim.what_if(base, trade, seed=3)
 

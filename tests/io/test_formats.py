@@ -122,7 +122,7 @@ def test_a_file_pasted_together_from_two_encodings_keeps_one_issuer(write):
 def test_a_totals_row_with_every_cell_filled(write):
     issuers = write("issuer,rating\na,A\nb,B\nTotal,AA", "issuers.csv")
     assert [
-        len(book(write(f"issuer,notional,maturity\na,1,2\nb,2,3\nTotal,3,{years}"), issuers=issuers))
+        len(book(write(f"issuer,notional,maturity\na,1,2\nb,2,3\nTotal,{years - 2},{years}"), issuers=issuers))
         for years in (5, 4)
     ] == [2, 3]
 

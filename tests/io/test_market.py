@@ -135,12 +135,14 @@ def test_curves_in_any_unit_and_tenor(write):
 
     for text in (
         "Term,Govt,B\n5Y,3,8.5\n6M,2,6",
+        "Tenor (months),SOFR,B\n6,2,6\n60,3,8.5",
         ",Treasury (%),B yield (%)\n0.5,2,6\n5,3,8.5",
         "tenor,rf,B spread (bp)\n0.5,2%,400\n5,3%,550",
     ):
         pd.testing.assert_series_equal(pnl(text), pnl("tenor,risk-free,B\n0.5,0.02,0.06\n5,0.03,0.085"))
     for text, message in (
         ("tenor,rf,A\n1,2,3", "no curve for B"),
+        ("tenor,Ours,A,B\n1,2,3,4", "--column risk_free"),
         ("tenor,rf,B\n1,2,3\n12M,2,3", "given twice"),
         ("tenor,rf,B\n1,2,\n2,2,4", "missing"),
     ):

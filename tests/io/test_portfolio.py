@@ -33,7 +33,13 @@ def test_one_message_lists_the_first_twenty_bad_rows_and_counts_the_rest(write):
         (f"{HEADER},correlation\na,A,1,5,1.5", "line 2, correlation '1.5'"),
         (f"{HEADER},recovery\na,A,1,5,-0.1", "from 0 to 100%"),
         (f"{HEADER},liquidity_horizon\na,A,1,5,2.5", "whole number of months"),
-        (f"{HEADER},horizon (days)\na,A,1,5,90", "must be in months"),
+        (f"{HEADER},horizon (days)\na,A,1,5,90", "whole number of months"),
+        (f"{HEADER}\na,A,1,5\nb,A,2,5\n\n{HEADER},instrument\na,A,1,5,cds", "different headers on lines 1 and 5"),
+        (f"{HEADER},Recovery %\na,A,1,5,0.4", "header says percent.*--unit recovery"),
+        (f"{HEADER},coupon\na,A,1,5,4.5\nb,A,1,5,25", "--unit coupon"),
+        (f"{HEADER}\na,A,5 MIO,5", "not a number"),
+        (f"{HEADER}\na,A,500.000,5", "--decimal"),
+        (f"{HEADER},instrument,L/S\na,A,1,5,cds,S", "protection or the credit"),
         (f"{HEADER},instrument\na,A,1,5,swaption", "pnl_ columns"),
         (f"{HEADER},seniority\na,A,1,5,mezzanine", "not in the recovery table"),
         (f"{HEADER},price\na,A,1,5,0.99", "face of 100"),
@@ -122,6 +128,47 @@ def test_a_misspelt_optional_column_gets_a_warning(write, header, meant):
         f"--column '{meant}={header}'" in text
         for text in irc_sim.check(write(f"{HEADER},{header},isin\na,A,1,5,3,X")).warnings
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"{HEADER},Protection\na,A,1,5,Sell", "--column 'side=Protection'"),
+        (f"{HEADER},Denomination\na,A,1,5,USD\nb,A,1,5,JPY", "--column 'currency=Denomination'"),
+        (f"{HEADER},Kind\na,A,1,5,CDS", "--column 'instrument=Kind'"),
+        ("Counterparty,rating,notional,maturity\na,A,1,5", "reference entity"),
+        ("issuer,S&P,Agency 2,notional,maturity\na,A,Ba2,1,5", "holds ratings"),
+        (f"{HEADER}\na,BB,1,5\nb,A,2,3\nTotal,BBB,3,3.7", "'Total' is taken as a totals row"),
+    ],
+)
+def test_what_may_have_been_misread_gets_a_warning(write, text, message):
+    assert any(message in warning for warning in irc_sim.check(write(text)).warnings)
+
+
+def test_headers_that_change_a_columns_meaning(write):
+    text = (
+        "Counterparty,Ref Entity,Rating (S&P),Moody's LT,RTG_FITCH,notional,Maturity (months),Asset Class,Buy/Sell"
+        " Protection\nDealer,Ford,BBB,Ba2,BB,10,60,CDS,Sell"
+    )
+    row = irc_sim.check(write(text)).book.iloc[0]
+    assert list(row[["issuer", "rating", "instrument", "notional", "maturity"]]) == ["Ford", "BB", "cds", -10, 5]
+
+
+def test_an_issuer_table_that_misses_an_issuer_or_holds_a_positions_column(write):
+    book = write("issuer,rating,notional,maturity,coupon,price\nFord,A,1,5,5%,99\nTotal SA,,50,3,,\nGM,A,1,5,5%,98")
+    result = irc_sim.check(
+        book, issuers=write("issuer,rating,recovery\nFord Motor,A,0.3\nTotal SA,AA,0.3\nGM,A,0.3", "issuers.csv")
+    )
+    assert len(result.book) == 3
+    assert sum("has no row for Ford." in text or "move it to the portfolio" in text for text in result.warnings) == 2
+
+
+def test_currencies_that_do_not_reach_the_reporting_one_are_refused(write):
+    rates = write("currency,rate\nUSD,1\nJPY,0.0067", "fx.csv")
+    with pytest.raises(InputError, match="none for EUR"):
+        irc_sim.check(write(f"{HEADER},currency\na,A,1,5,USD"), fx=rates, currency="EUR")
+    with pytest.raises(InputError, match="not the reporting one"):
+        irc_sim.check(write(f"{HEADER}\na,A,JPY 500,5"), fx=rates, currency="USD")
 
 
 def test_a_named_column_that_nothing_has_is_an_error(write):

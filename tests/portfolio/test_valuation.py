@@ -100,6 +100,17 @@ def test_a_missing_coupon_is_at_par():
     assert pnl(maturity=7, instrument="cds")["pnl_D"] == pytest.approx(65)
 
 
+def test_no_payments_and_no_coupon_is_a_zero_coupon_bond():
+    assert pnl(maturity=10, frequency=0)["pnl_D"] == pytest.approx(35 - 100 / 1.046**10)
+
+
+def test_a_bond_priced_under_its_recovery_gets_a_warning():
+    assert (
+        "gains in default"
+        in irc_sim.check(books.bonds(1, 1, instrument="bond", price=15), matrix=books.CORPORATE).warnings[0]
+    )
+
+
 def test_equity_loses_everything_in_default_and_nothing_on_migration():
     assert list(pnl(instrument="equity", notional=-40).filter(like="pnl_")) == [0, 0, 40]
 

@@ -66,6 +66,8 @@ def test_loadings_set_the_correlation_when_nothing_else_does():
 def test_a_legal_group_defaults_together():
     result = irc_sim.run(books.pool([1, 2], legal_group="Parent"), matrix=books.default_only(0.05), paths=20_000)
     assert set(result._run.losses) == {0, 3}
+    with pytest.raises(irc_sim.InputError, match="ultimate parent"):
+        irc_sim.check(books.pool([1, 2], parent=["Top", "Name 0"]), matrix=books.default_only(0.05))
 
 
 @pytest.mark.parametrize(

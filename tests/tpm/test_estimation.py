@@ -124,4 +124,3 @@ def test_real_histories(real_data):
         irc_sim.estimate(sovereigns, agency="Analyst")
     result = irc_sim.estimate(real_data / "histories" / "rating_data_raw.csv")
     assert any(text.startswith("92 events repeat") for text in result.assumptions)
-    assert any("day-first" in text for text in result.assumptions)
