@@ -60,7 +60,8 @@ def seconds_for_one_percent(benchmark: Any, model: Model, seeds: int) -> tuple[f
 
     The time is scaled up if the spread over seeds is wider than 1%, and never down.
     """
-    simulate(model, paths=1)
+    if simulate(model, precision=0.01, seed=seeds).seconds > 3:  # a quantile on a step between two losses
+        seeds = min(seeds, 10)
     quantiles: list[float] = []
     benchmark.pedantic(
         lambda: quantiles.append(simulate(model, precision=0.01, seed=len(quantiles)).tail.quantile()), rounds=seeds

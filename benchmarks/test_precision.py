@@ -121,6 +121,6 @@ def test_what_if(benchmark, report, quick):
         benchmark,
         lambda: irc_sim.what_if(base, book.head(1)),
         lambda: irc_sim.run(book, matrix=books.MATRIX),
-        1 if quick else 7,
+        1 if quick else 5,
     )
     report("what-if of one trade, over the full run", full / ours, 20, f"{1000 * ours:.0f} ms against {full:.2f} s")

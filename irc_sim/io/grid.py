@@ -206,15 +206,16 @@ def _from_parquet(source: str, data: bytes) -> Grid:
 
     file = pq.ParquetFile(io.BytesIO(data))
     _check_size(source, file.metadata.num_rows, file.metadata.num_columns)
-    _check_unpacked(source, sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups)))
+    _check_unpacked(source, data, sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups)))
     texts = [field.name for field in file.schema_arrow if "string" in str(field.type)]
     return from_frame(source, pq.read_table(io.BytesIO(data), read_dictionary=texts).to_pandas())
 
 
-def _check_unpacked(source: str, size: int) -> None:
-    if size > limits.UNPACKED_BYTES:
+def _check_unpacked(source: str, data: bytes, size: int) -> None:
+    limit = min(limits.UNPACKED_BYTES, max(limits.UNPACKED_RATIO * len(data), 1 << 24))
+    if size > limit:
         raise InputError(
-            f"{source} unpacks to {size:,} bytes, over the limit of {limits.UNPACKED_BYTES:,}. Save it as CSV."
+            f"{source} unpacks to {size:,} bytes, over the limit of {limit:,} for a file of its size. Save it as CSV."
         )
 
 
@@ -235,7 +236,7 @@ def _from_excel(source: str, data: bytes, sheet: str | None) -> list[Grid]:
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        _check_unpacked(source, sum(entry.file_size for entry in archive.infolist()))
+        _check_unpacked(source, data, sum(entry.file_size for entry in archive.infolist()))
         has_formulas = any(
             re.search(rb"<(\w+:)?f[ >]", archive.read(name)) for name in archive.namelist() if "sheets/" in name
         )

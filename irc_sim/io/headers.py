@@ -63,15 +63,18 @@ class Schema:
             for name, header in named.items()
             if name in self.columns and identity(header) in texts
         }
-        keys = [("".join(words(header)), core_key(header)) for header in headers]
-        for exact in (True, False):
-            for name, others in self.columns.items():
-                taken = {i for places in found.values() for i in places}
-                for alias in [name.replace("_", "")] if exact else others.split():
-                    for form in (0, 1):
-                        fits = [i for i, key in enumerate(keys) if key[form] == alias and i not in taken]
-                        if fits and name not in found:
-                            found[name] = fits
+        forms: tuple[dict[str, list[int]], ...] = ({}, {})
+        for i, header in enumerate(headers):
+            forms[0].setdefault("".join(words(header)), []).append(i)
+            forms[1].setdefault(core_key(header), []).append(i)
+        spellings = [(name, name.replace("_", "")) for name in self.columns]
+        spellings += [(name, alias) for name, others in self.columns.items() for alias in others.split()]
+        for name, spelling in spellings:
+            for form in forms:
+                if spelling in form and name not in found:
+                    taken = {i for places in found.values() for i in places}
+                    if fits := [i for i in form[spelling] if i not in taken]:
+                        found[name] = fits
         return found
 
     def resolve(self, source: str, headers: Sequence[object], named: Mapping[str, str]) -> dict[str, int]:

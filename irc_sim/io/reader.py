@@ -35,16 +35,17 @@ def read_bytes(path: Path) -> bytes:
     """A file's content, within the size limit."""
     try:
         with path.open("rb") as file:
-            data = b"" if path.stat().st_size > limits.FILE_BYTES else file.read(limits.FILE_BYTES + 1)
-        if max(len(data), path.stat().st_size) > limits.FILE_BYTES:
-            raise InputError(f"{path} is larger than {limits.FILE_BYTES:,} bytes, the limit. Remove unused columns.")
-    except InputError:
-        raise
+            size = os.fstat(file.fileno()).st_size  # zero for a pipe
+            data = b"" if size > limits.FILE_BYTES else file.read(size or limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         near = difflib.get_close_matches(str(path), _BUNDLED, 4, 0.5) if not path.suffix else []
         hint = f", or use a bundled name: {some(near)}" if near else ""
         raise InputError(f"{printable(path)} cannot be read: {reason}. Check the path{hint}.") from None
+    if max(size, len(data)) > limits.FILE_BYTES:
+        raise InputError(
+            f"{printable(path)} is larger than {limits.FILE_BYTES:,} bytes, the limit. Remove unused columns."
+        )
     return data
 
 

@@ -228,11 +228,10 @@ def test_what_cannot_be_read_safely_is_refused(write, text, message):
         read(write(text))
 
 
-def test_limits_are_checked_before_reading(tmp_path, write, monkeypatch):
+def test_limits_are_checked_before_reading(tmp_path, write):
     with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/worksheets/sheet1.xml", b" " * 2_000_000)
-    monkeypatch.setattr(limits, "UNPACKED_BYTES", 1_000_000)
-    with pytest.raises(InputError, match="unpacks to 2,000,000 bytes"):
+        archive.writestr("xl/worksheets/sheet1.xml", b" " * 20_000_000)
+    with pytest.raises(InputError, match="unpacks to 20,000,000 bytes"):
         read(tmp_path / "bomb.xlsx")
     with (tmp_path / "sparse.csv").open("wb") as file:
         file.truncate(limits.FILE_BYTES + 1)

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import irc_sim
+from irc_sim.kernels import booking, scenarios, walk
 from irc_sim.simulation import engine
 from tests import books
 from tests.books import figures
@@ -91,3 +92,10 @@ def test_a_run_longer_than_the_kept_paths_gives_the_same_figures(monkeypatch, sa
     assert (pooled.paths, pooled.quantiles, pooled.irc_ci95) == (whole.paths, whole.quantiles, whole.irc_ci95)
     assert pooled.expected_shortfall == pytest.approx(whole.expected_shortfall, rel=1e-10)
     assert pooled.contributions()["irc"].sum() == pytest.approx(whole.irc)
+
+
+def test_every_model_runs_on_one_compiled_form_of_each_kernel():
+    for options in (*MODELS.values(), {"charge": "drc", "mode": "direct-jump"}):
+        irc_sim.run(labelled_book()[:1], paths=1, **options).tables()
+    kernels = walk.walk, scenarios.draw, scenarios.shock_ratios, booking.tally, booking.attribute
+    assert [len(kernel.signatures) for kernel in kernels] == [1] * 5
