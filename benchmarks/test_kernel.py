@@ -4,6 +4,7 @@ import os
 import platform
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -11,11 +12,18 @@ import pytest
 import irc_sim
 from benchmarks import books
 from benchmarks.baseline import Baseline, pool_by_name
-from benchmarks.measure import in_turns, model_of, simulate
+from benchmarks.measure import in_turns, model_of, seconds, simulate
 from irc_sim.analysis.pool import Pools
 from irc_sim.simulation.chains import thresholds
 
 PATHS, BASELINE_PATHS = 4096, 128
+ON_REQUEST = f"""
+import sys
+from benchmarks import books, measure
+model = measure.model_of(books.book("granular"))
+for _ in sys.stdin:
+    print(measure.simulate(model, paths={PATHS}, sampling="plain").seconds)
+"""
 
 
 def against_baseline(benchmark, model, rounds):
@@ -42,22 +50,43 @@ def test_trading_book(benchmark, report, quick):
 @pytest.mark.long
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="AVX2 is an x86 instruction set")
 def test_built_for_avx2(report):
-    command = [sys.executable, "-m", "pytest", f"{__file__}::test_granular_book[one factor]"]
-    haswell = {**os.environ, "NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
-    output = subprocess.run(command, env=haswell, capture_output=True, text=True, check=True).stdout
-    row = next(line for line in output.splitlines() if line.startswith("kernel, "))
-    report("kernel, granular book, built for AVX2 only", float(row[58:].split()[0]), None, row[87:])
+    """Only our side is built for AVX2, in a process that takes turns with this one."""
+    baseline, haswell = (
+        Baseline(model_of(books.book("granular"))),
+        {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""},
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    with subprocess.Popen([sys.executable, "-u", "-c", ON_REQUEST], env=os.environ | haswell, **pipes) as child:
+
+        def ours():
+            child.stdin.write("\n")
+            return float(child.stdout.readline()) / PATHS
+
+        turns = [(ours(), seconds(lambda: baseline(BASELINE_PATHS)) / BASELINE_PATHS) for _ in range(22)]
+    mine, theirs = 1e5 * np.median(turns[1:], axis=0)
+    report(
+        "kernel, granular book, built for AVX2 only",
+        theirs / mine,
+        None,
+        f"{mine:.2f} against {theirs:.1f} ns per issuer-year",
+    )
 
 
 @pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two cores")
 def test_two_threads(benchmark, report, quick):
-    model = model_of(books.book("granular"))
+    model, rounds = model_of(books.book("granular")), 2 if quick else 21
     two, one = in_turns(
-        benchmark,
-        *(lambda n=n: simulate(model, n, paths=8 * PATHS, sampling="plain") for n in (2, 1)),
-        2 if quick else 11,
+        benchmark, *(lambda n=n: simulate(model, n, paths=8 * PATHS, sampling="plain") for n in (2, 1)), rounds
     )
-    report("two threads over one", one / two, 1.8)
+    # What the machine allows: two copies of the baseline share nothing at all.
+    copies = [Baseline(model), Baseline(model)]
+    with ThreadPoolExecutor(2) as pool:
+        turns = [
+            [seconds(lambda n=n: list(pool.map(lambda copy: copy(256), copies[:n]))) for n in (1, 2)]
+            for _ in range(rounds)
+        ]
+    alone, together = np.median(turns, axis=0)
+    report("two threads over one", one / two, 1.8, f"two copies of the baseline reach {2 * alone / together:.2f}")
 
 
 def test_baseline_simulates_the_same_model():

@@ -8,7 +8,7 @@ from irc_sim.kernels.layout import Floats
 from irc_sim.simulation.engine import Run, charge
 from irc_sim.simulation.tail import LEVEL
 
-_GROUPS = 512
+_GROUPS = 256
 _RESAMPLES = 400
 
 
@@ -32,15 +32,16 @@ def _resampled(run: Run, paths: int, counts: Floats) -> Floats:
         for mask in (losses > tail.loss[high], (losses >= tail.loss[low]) & (losses <= tail.loss[high]))
     )
     row = np.searchsorted(tail.loss[low : high + 1], losses[near])
-    by_row = np.bincount(near % _GROUPS * (high + 1 - low) + row, weights[near], _GROUPS * (high + 1 - low)).reshape(
-        _GROUPS, -1
-    )
-    above = (
-        np.bincount(beyond % _GROUPS, weights[beyond], _GROUPS)[:, None]
-        + by_row.sum(axis=1, keepdims=True)
-        - np.cumsum(by_row, axis=1)
-    )
-    rows = np.minimum(low + (counts @ above > tail.allowed(LEVEL) * (1 + 1e-12)).sum(axis=1), high)
+    # [row, group]: each group's weight above each loss of the window.
+    by_row = np.bincount(row * _GROUPS + near % _GROUPS, weights[near], (high + 1 - low) * _GROUPS).reshape(-1, _GROUPS)
+    below = np.cumsum(by_row, axis=0)
+    total = np.bincount(beyond % _GROUPS, weights[beyond], _GROUPS) + below[-1]
+    first, last = np.zeros(len(counts), np.int64), np.full(len(counts), high - low)
+    while (first < last).any():  # every resample's quantile at once, by bisection
+        middle = (first + last) // 2
+        reached = (counts * (total - below[middle])).sum(axis=1) <= tail.allowed(LEVEL) * (1 + 1e-12)
+        first, last = np.where(reached, first, np.minimum(middle + 1, last)), np.where(reached, middle, last)
+    rows = low + first
     return np.asarray(np.maximum(tail.loss[rows], 0.0) - charge(tail)[0])
 
 

@@ -1,8 +1,7 @@
 """Everything that a run reads, checked, and the choice of a matrix for each issuer."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -36,7 +35,6 @@ class Market:
     curves: Curves
     recoveries: RecoveryTable
     factors: Factors | None
-    built: dict[Any, StepMatrix] = field(default_factory=dict, init=False, repr=False)
 
     def sector_matrix(self, sector: str) -> str:
         """The key of the matrix that a sector takes."""
@@ -93,6 +91,23 @@ def _note_choices(market: Market, sectors: np.ndarray, labels: np.ndarray, optio
         notes.assume(f"Sectors with no matrix of their own take the corporate one: {some(sorted(lost))}.")
 
 
+def _sector_pds(market: Market, sector: str, options: BookOptions, notes: Notes) -> Floats | None:
+    key = market.sector_matrix(sector)
+    if key not in market.pds:
+        return None
+    matrix, table = market.matrices[key], market.pds[key]
+    sector = sector or own_sector(matrix) or "corporate"
+    pds = table.on(matrix.scale, sector, options.pd_aggregate)
+    if np.isnan(pds).all():
+        notes.warn(f"{table.source} has no PDs for the sector '{sector}', which keeps those of {matrix.name}.")
+    return pds
+
+
+def _pd_floor(sector: str, options: BookOptions) -> float:
+    floors = {sector_key(name): floor for name, floor in options.pd_floor.items()}
+    return floors.get(sector, floors.get(EVERY_SECTOR, DRC_PD_FLOOR)) if options.charge == "drc" else 0.0
+
+
 def choose_matrices(
     market: Market, portfolio: Portfolio, options: BookOptions, shock: Shock, notes: Notes
 ) -> SectorMatrices:
@@ -100,58 +115,35 @@ def choose_matrices(
     codes, labels = pd.factorize(portfolio.issuers.sector)
     sectors, first, merged = np.unique([sector_key(label) for label in labels], return_index=True, return_inverse=True)
     _note_choices(market, sectors, labels[first], options, notes)
-    floors = {sector_key(sector): floor for sector, floor in options.pd_floor.items()}
-    recipe = (
-        *options.model_dump(include=set(MatrixOptions.model_fields) - {"pd", "rating_map", "column", "unit"}).values(),
-        options.mode,
-        options.charge,
-    )
-    chosen: dict[Any, tuple[str, StepMatrix, Floats]] = {}
-    of_sector = []
+    scale = market.matrices[market.sector_matrix(sectors[0])].scale
+    places: dict[tuple[str, bytes, float], int] = {}
+    names: list[str] = []
+    matrices: list[StepMatrix] = []
+    base_pds, of_sector = [], []
     for sector in sectors:
-        key = market.sector_matrix(sector)
-        matrix, table = market.matrices[key], market.pds.get(key)
-        pds = (
-            None
-            if table is None
-            else table.on(matrix.scale, sector or own_sector(matrix) or "corporate", options.pd_aggregate)
+        key, pds, floor = (
+            market.sector_matrix(sector),
+            _sector_pds(market, sector, options, notes),
+            _pd_floor(sector, options),
         )
-        if table is not None and pds is not None and np.isnan(pds).all():
-            notes.warn(
-                f"{table.source} has no PDs for the sector '{sector or 'corporate'}', which keeps those of"
-                f" {matrix.name}."
-            )
-        floor = floors.get(sector, floors.get(EVERY_SECTOR, DRC_PD_FLOOR)) if options.charge == "drc" else 0.0
-        identity = (key, None if pds is None else pds.tobytes(), floor)
-        if identity not in chosen:
-            if (identity, recipe) not in market.built:
-                market.built[identity, recipe] = build_with(
-                    matrix, pds, options, direct=options.mode == "direct-jump" or options.charge == "drc"
-                )
-            built = market.built[identity, recipe]
-            name = (
-                matrix.name if all(name != matrix.name for name, *_ in chosen.values()) else f"{matrix.name} ({sector})"
-            )
-            for warning in diagnose(built).warnings:
-                notes.warn(f"{name}: {warning}")
-            base = np.maximum(built.annual[:-1, -1], floor)
-            stressed = np.clip(np.maximum(base * shock.pd_scale + shock.pd_shift, floor), 0.0, 1.0)
-            chosen[identity] = (
-                name,
-                built if np.array_equal(stressed, built.annual[:-1, -1]) else _rebuilt(built, stressed, options),
-                base,
-            )
-        of_sector.append(list(chosen).index(identity))
-        if len(chosen) > limits.MATRICES:
+        of_sector.append(places.setdefault((key, b"" if pds is None else pds.tobytes(), floor), len(places)))
+        if len(places) == len(matrices):
+            continue
+        source = market.matrices[key]
+        if len(places) > limits.MATRICES:
             raise InputError(f"the book needs more than {limits.MATRICES} sector matrices, the limit. Merge sectors.")
-    names, matrices, base_pds = zip(*chosen.values(), strict=True)
-    source, *others = (market.matrices[key] for key, *_ in chosen)
-    for other in others:
-        if not source.scale.matches(other.scale):
+        if not scale.matches(source.scale):
             raise InputError(
-                f"{source.name} and {other.name} have different states. Give every sector a matrix on one scale, with"
+                f"{names[0]} and {source.name} have different states. Give every sector a matrix on one scale, with"
                 " --matrix."
             )
-    return SectorMatrices(
-        list(names), list(matrices), np.array(base_pds), np.array(of_sector)[merged][codes], source.scale
-    )
+        built = build_with(source, pds, options, direct=options.mode == "direct-jump" or options.charge == "drc")
+        names.append(f"{source.name} ({sector})" if source.name in names else source.name)
+        for warning in diagnose(built).warnings:
+            notes.warn(f"{names[-1]}: {warning}")
+        base_pds.append(np.maximum(built.annual[:-1, -1], floor))
+        stressed = np.clip(base_pds[-1] * shock.pd_scale + shock.pd_shift, floor, 1.0)
+        matrices.append(
+            built if np.array_equal(stressed, built.annual[:-1, -1]) else _rebuilt(built, stressed, options)
+        )
+    return SectorMatrices(names, matrices, np.array(base_pds), np.array(of_sector)[merged][codes], scale)

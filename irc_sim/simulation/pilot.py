@@ -68,6 +68,17 @@ def _score_events(count: Floats, loss: Floats, tail: Tail) -> Floats:
     return np.where(reaches > 2 * _TAIL, count * np.maximum(np.sqrt(reaches) - np.sqrt(2 * _TAIL), 0.0), 0.0)
 
 
+def _importance(tail: Tail, losses: Floats) -> Floats:
+    """How much each path matters to the fit: 1 in the tail, and fading below it.
+
+    The quantile is known only roughly, and the fading also serves the 99% level. An atom at the
+    quantile counts for the part of it that lies in the tail.
+    """
+    row = np.searchsorted(tail.loss, losses)
+    own, beyond = tail.mass[row] / tail.paths, tail.above[row] / tail.paths
+    return np.asarray(np.minimum(np.maximum((1.2 * _TAIL / (own + beyond)) ** 3, (_TAIL - beyond) / own), 1.0))
+
+
 def _ratios(jobs: tuple[Job, Sampler], paths: np.ndarray, stop: threading.Event | None) -> Floats:
     """[path, part]: the density of each part of a candidate mixture, on paths drawn by a job."""
     job, candidate = jobs
@@ -118,7 +129,7 @@ def _sampler(
 
 
 def fit(model: Model, seed: int, workers: Workers, local: Workers) -> Sampler:
-    """A sampler for this book's 99.9% tail; plain sampling if there is nothing to gain."""
+    """A sampler for this book's 99.9% tail; plain sampling if the book has no risk."""
     book = model.book
     if not book.legs.loss.any() and not book.claims.exposure.any():
         return mixture(book)
@@ -135,12 +146,7 @@ def fit(model: Model, seed: int, workers: Workers, local: Workers) -> Sampler:
         losses, weights = map(np.concatenate, zip(*workers.map(simulate, job, split(paths, job, workers)), strict=True))
         losses = np.rint(losses / unit / _RESOLUTION) * _RESOLUTION
         tail = Tail.of(losses, weights)
-        # The target fades out below the quantile, which is known only roughly, and so serves 99% too.
-        row = np.searchsorted(tail.loss, losses)
-        reach, beyond = (tail.above + tail.mass)[row] / tail.paths, tail.above[row] / tail.paths
-        importance = np.minimum(1.2 * _TAIL / reach, 1.0) ** 3
-        # An atom at the quantile counts for the part of it that lies in the tail.
-        importance = np.maximum(importance, np.minimum((_TAIL - beyond) / (reach - beyond), 1.0))
+        importance = _importance(tail, losses)
         chosen = np.flatnonzero(importance > 5e-5)
         events, guess = _best_events(_score_events(count, loss, tail))
         start = np.concatenate([[0.2], even, guess])

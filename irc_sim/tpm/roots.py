@@ -1,6 +1,7 @@
 """Valid generators and roots near the logarithm or the root of an annual matrix."""
 
 import warnings
+from functools import lru_cache
 
 import numpy as np
 from scipy import linalg
@@ -23,13 +24,19 @@ def why_no_logarithm(annual: Floats) -> str | None:
     return None
 
 
+@lru_cache(maxsize=64)
+def _logm(data: bytes, size: int) -> Floats:
+    """Cached, since it is the slow part of a root, and diagnostics and what-ifs ask for the same one again."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*logm")  # the caller checks its accuracy
+        return np.asarray(linalg.logm(np.frombuffer(data).reshape(size, size).copy()))
+
+
 def logarithm(annual: Floats) -> Floats:
     """The principal logarithm, refused where it is not real."""
     reason = why_no_logarithm(annual)
     if reason is None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # its accuracy is checked below
-            log = linalg.logm(annual)
+        log = _logm(annual.tobytes(), len(annual))
         if np.abs(log.imag).max() < 1e-9 and np.allclose(linalg.expm(log.real), annual, rtol=0, atol=1e-9):
             return np.where(np.abs(log.real) < NOISE, 0.0, log.real)
         reason = "it is so nearly singular that its logarithm cannot be trusted"
