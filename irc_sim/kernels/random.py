@@ -13,12 +13,15 @@ import math
 from typing import Any
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from irc_sim.kernels import simd
 from irc_sim.kernels.compile import routine, stage
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
 WORDS_PER_PATH = 16
+_INDICES = np.arange(WORDS_PER_PATH, dtype=np.uint64)
+_CENTRAL = 0.425
 _SIGN = 0x80000000
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
 _MIX_2 = np.uint64(0x94D049BB133111EB)
@@ -101,17 +104,35 @@ def horner(x: Any, coefficients: Any) -> Any:
     return total
 
 
+@stage
+def _central_normal(q: Any) -> Any:
+    r = 0.180625 - q * q
+    return q * horner(r, _CENTRE[0]) / horner(r, _CENTRE[1])
+
+
 @routine
 def normal(u: float) -> Any:
     """The standard normal quantile, to double precision."""
     q = u - 0.5
-    if abs(q) <= 0.425:
-        r = 0.180625 - q * q
-        return q * horner(r, _CENTRE[0]) / horner(r, _CENTRE[1])
+    if abs(q) <= _CENTRAL:
+        return _central_normal(q)
     r = math.sqrt(-math.log(min(u, 1.0 - u)))
     if r <= 5.0:
         return math.copysign(horner(r - 1.6, _NEAR_TAIL[0]) / horner(r - 1.6, _NEAR_TAIL[1]), q)
     return math.copysign(horner(r - 5.0, _FAR_TAIL[0]) / horner(r - 5.0, _FAR_TAIL[1]), q)
+
+
+@stage
+def fill_normals(key: Any, path: int, count: int, out: Any, first: int) -> None:
+    """Write `normal` of a path's first ``count`` words, then zeros, to 16 places. Only the tails are scalar work."""
+    index = simd.load(_INDICES, 0, 16)
+    words = mix(index * GAMMA + (key + counter(path, 0)))
+    q = (simd.convert(words >> 12, np.float64) + 0.5) * 2.0**-52 - 0.5
+    simd.store(out, first, simd.where(index < count, _central_normal(q), 0.0))
+    tails = simd.bits(((q > _CENTRAL) | (q < -_CENTRAL)) & (index < count))
+    while tails:
+        out[first + trailing_zeros(tails)] = normal(uniform(key, path, trailing_zeros(tails)))
+        tails &= tails - 1
 
 
 @stage

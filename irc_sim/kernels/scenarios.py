@@ -9,7 +9,7 @@ from irc_sim.kernels import simd
 from irc_sim.kernels.compile import kernel, routine, stage
 from irc_sim.kernels.exact import interpolate
 from irc_sim.kernels.layout import SCORE_LIMIT, SLOTS, Chains, Floats, Legs, Plan, Scenarios
-from irc_sim.kernels.random import horner, issuer_uniform, mix, normal, stream_key, uniform
+from irc_sim.kernels.random import fill_normals, horner, issuer_uniform, mix, normal, stream_key, uniform
 
 BAD_STEP_SD = 0.6
 """Narrower than the model's 1: the tail needs a month just bad enough, and gains nothing from a worse one."""
@@ -105,8 +105,7 @@ def draw(plan: Plan, chains: Chains, legs: Legs, block: Scenarios, normals: Floa
     for factor in range(normals.shape[0]):
         key = stream_key(block.seed, plan.stream[factor])
         for lane in range(block.paths.size):
-            for step in range(steps):
-                normals[factor, SLOTS * lane + step] = normal(uniform(key, block.paths[lane], step))
+            fill_normals(key, block.paths[lane], steps, normals[factor], SLOTS * lane)
     key = stream_key(block.seed, plan.stream[-1])
     for lane in range(block.paths.size):
         block.forced_name[lane] = np.uint64(0)

@@ -17,7 +17,7 @@ import numpy as np
 from irc_sim.kernels import simd
 from irc_sim.kernels.compile import routine, stage
 from irc_sim.kernels.layout import BLOCK, SLOTS, Floats, Scratch
-from irc_sim.kernels.random import mix
+from irc_sim.kernels.random import GAMMA, WORDS_PER_PATH, mix
 
 OFFSET, SLOPE, FLOOR = 3.516, 0.99, 0.44
 LEAST_SIGMA = 0.01
@@ -27,7 +27,7 @@ NO_THRESHOLD = 1e20
 
 
 @stage
-def _bound(root: Any, floor: float) -> Any:
+def _bound(root: Any, floor: Any) -> Any:
     root = simd.where(root > 0.0, root, 0.0)
     square = root * root
     return square * square + floor
@@ -83,11 +83,15 @@ def tabulate(work: Scratch, lower: Any, upper: Any, betas: Floats, student: bool
 
 
 @stage
-def screen(work: Scratch, key: Any, lanes: int) -> None:
+def screen(work: Scratch, key: Any, lanes: int, scattered: bool) -> None:
     """Draw a leg's top bytes, four paths at a time, and mark the steps in which it may move."""
     counters, tops, bounds, hits = work.counters, work.tops, work.bounds, work.hits
+    words = simd.load(counters, 0, 8) + key
     for lane in range(0, lanes, 4):
-        top = simd.recast(mix(simd.load(counters, 2 * lane, 8) + key), np.uint8)
+        if scattered:
+            words = simd.load(counters, 2 * lane, 8) + key
+        top = simd.recast(mix(words), np.uint8)
+        words = words + GAMMA * np.uint64(4 * WORDS_PER_PATH)
         simd.store(tops, SLOTS * lane, top)
         unsure = top - simd.load(bounds, 2 * SLOTS * lane, 64) >= simd.load(bounds, 2 * SLOTS * lane + 64, 64)
         simd.store(hits, lane, simd.recast(unsure, np.uint64))
@@ -106,4 +110,4 @@ def rescreen(work: Scratch, cell: Any, lower: Any, upper: Any, terms: Any, stude
         down, up = scale * (a * lower) + offset - systematic * b, scale * (-a * upper) + offset + systematic * b
     else:
         down, up = systematic * -b + (offset + a * lower), systematic * b + (offset - a * upper)
-    return simd.bits((top < _bound(down, FLOOR)) | (255.0 - top < _bound(up, FLOOR)))
+    return simd.bits((top < _bound(down, FLOOR)) | (_bound(up, top) > 255.0 - FLOOR))

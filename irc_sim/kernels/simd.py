@@ -99,7 +99,7 @@ def recast(_: Any, vector: Any, dtype: Any) -> Any:
 
 @intrinsic
 def convert(_: Any, vector: Any, dtype: Any) -> Any:
-    """Each lane's value as another type. Integers to or from floats must be below 2**31."""
+    """Each lane's value as another type. Integers to or from floats must have their top bit clear."""
     source, target = vector.dtype, dtype.instance_type
     result = Vector(target, vector.lanes)
 

@@ -95,7 +95,7 @@ def walk(
                 project(work, legs.directions[direction], lanes)
             lower, upper = chains.stay[legs.first_row[leg] + legs.rating[leg]]
             tabulate(work, lower, upper, legs.band_beta[band], block.scale.size > 0, lanes)
-        screen(work, stream_key(block.seed, legs.name[leg]), lanes)
+        screen(work, stream_key(block.seed, legs.name[leg]), lanes, scattered)
         logged = kept
         if work.filter[legs.name[leg] % np.uint64(FILTER_SIZE)]:
             logged = _walk_forced(chains, legs, block, work, leg, log, logged)

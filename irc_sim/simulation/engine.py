@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from irc_sim.errors import InputError, Notes
 from irc_sim.kernels.layout import BLOCK, Floats
+from irc_sim.kernels.walk import walk
 from irc_sim.options.models import DEFAULT_PATHS, SimulationOptions
 from irc_sim.simulation import pilot
 from irc_sim.simulation.blocks import Driver, Job, simulate
@@ -86,7 +87,8 @@ def compile_kernels(job: Job) -> None:
     """Compile or load the kernels here, where Ctrl-C can stop it and no clock is running."""
     driver = Driver(job)
     for _, block in driver.blocks(np.zeros(1, np.int64)):
-        next(driver.walk(job.book, block, np.zeros(1, np.int64), driver.scratch_log), None)
+        book = job.book
+        walk(book.chains, book.legs, book.claims, block, driver.work, driver.scratch_log, 0, 0, np.zeros(1, np.int64))
         driver.shock_ratios(block)
 
 
