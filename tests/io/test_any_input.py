@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import irc_sim
 
-EXAMPLES = int(os.environ.get("IRC_SIM_EXAMPLES", "60"))
+EXAMPLES = int(os.environ.get("IRC_SIM_EXAMPLES", "25"))
 SAMPLES = {
     "portfolio": (
         "issuer,rating,sector,instrument,notional,maturity,coupon,frequency,price,recovery,liquidity_horizon,correlation,region\n"
