@@ -51,10 +51,6 @@ class Notes:
         if printable(text) not in self.assumptions:
             self.assumptions.append(printable(text))
 
-    def copy(self) -> "Notes":
-        """An independent copy."""
-        return Notes(list(self.warnings), list(self.assumptions))
-
 
 class Problems:
     """Collects bad cells from any number of files, to refuse them all in one message."""

@@ -13,7 +13,7 @@ from irc_sim.analysis.pool_law import PoolLaw
 from irc_sim.analysis.vasicek import implied_correlations
 from irc_sim.errors import InputError, Notes, counted, some
 from irc_sim.kernels.layout import Floats, Ints
-from irc_sim.options.models import BacktestOptions
+from irc_sim.options.models import BacktestOptions, steps_in_year
 from irc_sim.ratings import Scale
 from irc_sim.simulation.factors import basel_correlation
 from irc_sim.tpm import StepMatrix
@@ -128,7 +128,7 @@ def _rolling(
 
 
 def _model(rating: str, mean: float, matrix: StepMatrix | None, options: BacktestOptions) -> tuple[Pools, int]:
-    steps = 1 if options.mode == "direct-jump" else 12 // options.step_months
+    steps = steps_in_year(options)
     step, row = (default_chain(mean, steps), 0) if matrix is None else (matrix.step, Scale(matrix.states).find(rating))
     if row is None or row == len(step) - 1:
         raise InputError(

@@ -14,7 +14,7 @@ from irc_sim.errors import InputError, counted, some
 from irc_sim.io.histories import read_history
 from irc_sim.io.pds import read_pds, read_rating_map
 from irc_sim.io.reader import Reader
-from irc_sim.options.models import BacktestOptions, ImpliedOptions
+from irc_sim.options.models import BacktestOptions, ImpliedOptions, steps_in_year
 from irc_sim.ratings import Scale
 from irc_sim.results.validation import BacktestResult, ImpliedResult, PoolResult
 from irc_sim.simulation.factors import basel_correlation
@@ -73,7 +73,7 @@ def _implied_chain(reader: Reader, options: ImpliedOptions) -> tuple[Floats, int
         pd = np.nan
     if not 0 < pd < 1:
         raise InputError("give --pd as a rate between 0 and 1, such as 0.016 or 1.6%; or give --matrix and --rating.")
-    steps = 1 if options.mode == "direct-jump" else 12 // options.step_months
+    steps = steps_in_year(options)
     return tests.default_chain(pd, steps), steps, 0
 
 

@@ -74,6 +74,11 @@ class MatrixOptions(ReadOptions):
     )
 
 
+def steps_in_year(options: "PoolModelOptions | BookOptions") -> int:
+    """One for a direct jump, and otherwise 12 or 4."""
+    return 1 if options.mode == "direct-jump" else 12 // options.step_months
+
+
 class SectorOptions(MatrixOptions):
     """For commands on one matrix."""
 

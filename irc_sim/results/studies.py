@@ -74,17 +74,11 @@ class _StudyResult(Result):
                 "Changes, on common random numbers", shown, signed, {"charge": amount, "relative": percent(1)}, note
             )
         )
+        unbuilt = self.variants[self.variants["reason"] != ""].groupby("reason", sort=False)["name"]
         remarks = [
-            f"Not built: {name}. {reason}"
-            for name, reason in self.variants.drop_duplicates("reason")[["name", "reason"]].to_numpy()
-            if reason
+            f"Not built: {'; '.join(names[:8])}{' and others' if len(names) > 8 else ''}. {reason}"
+            for reason, names in unbuilt
         ]
-        if len(remarks) < len(self.variants) - len(self._built):
-            same = self.variants[self.variants["reason"] != ""].groupby("reason", sort=False)["name"]
-            remarks = [
-                f"Not built: {'; '.join(names[:8])}{' and others' if len(names) > 8 else ''}. {reason}"
-                for reason, names in same
-            ]
         remarks += [
             f"{name}: {text}"
             for name, kind, text in self._built[["name", "kind", "warnings"]].to_numpy()

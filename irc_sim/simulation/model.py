@@ -8,7 +8,7 @@ import pandas as pd
 
 from irc_sim.errors import InputError, Notes, counted, some
 from irc_sim.kernels.layout import MONTHS, SCORE_LIMIT, Floats, Ints, Legs, Terms
-from irc_sim.options.models import BookOptions, Shock
+from irc_sim.options.models import BookOptions, Shock, steps_in_year
 from irc_sim.portfolio.holdings import Kind, Portfolio
 from irc_sim.portfolio.recovery import RecoveryLaws
 from irc_sim.portfolio.valuation import Valuation, recoveries, value
@@ -91,7 +91,7 @@ def _step_rows(matrices: SectorMatrices, options: BookOptions) -> tuple[Floats, 
     if options.charge == "irc":
         return np.array([built.step[:-1] for built in matrices.built]), matrices.built[0].steps
     survival = 1 - np.array([built.annual[:-1, -1] for built in matrices.built])[..., None]
-    steps = 1 if options.mode == "direct-jump" else MONTHS // options.step_months
+    steps = steps_in_year(options)
     alive = survival ** (np.linspace(1, 0, MONTHS + 1) if steps == 1 else np.array([1 / steps, 0.0]))
     return np.concatenate([np.eye(survival.shape[1]) * alive[..., :1], np.diff(alive)], axis=2), steps
 
