@@ -11,11 +11,12 @@ from irc_sim.errors import InputError, IrcWarning
 
 if TYPE_CHECKING:
     from irc_sim.analysis.vasicek import implied_correlations
+    from irc_sim.api.backtests import backtest
     from irc_sim.api.matrices import estimate, transition_matrix
+    from irc_sim.api.pools import implied_correlation, pool
     from irc_sim.api.portfolios import check, compare, run, stress, what_if
     from irc_sim.api.stored import capital, rerun
-    from irc_sim.api.validation import backtest, implied_correlation, pool
-    from irc_sim.io.records import load
+    from irc_sim.io.records.record import load
     from irc_sim.results.base import Result
     from irc_sim.results.run import RunResult
 
@@ -43,11 +44,12 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "analysis.vasicek": ("implied_correlations",),
+    "api.backtests": ("backtest",),
+    "api.pools": ("implied_correlation", "pool"),
     "api.matrices": ("estimate", "transition_matrix"),
     "api.portfolios": ("check", "compare", "run", "stress", "what_if"),
     "api.stored": ("capital", "rerun"),
-    "api.validation": ("backtest", "implied_correlation", "pool"),
-    "io.records": ("load",),
+    "io.records.record": ("load",),
     "results.base": ("Result",),
     "results.run": ("RunResult",),
 }

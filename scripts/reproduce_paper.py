@@ -15,9 +15,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import irc_sim
-from irc_sim.io.matrices import read_matrix
-from irc_sim.io.pds import read_pds
-from irc_sim.io.reader import Reader
+from irc_sim.io.cells.reader import Reader
+from irc_sim.io.inputs.matrices import read_matrix
+from irc_sim.io.inputs.pds import read_pds
 from irc_sim.tpm import pds, roots
 
 TABLES = Path(__file__).parent / "paper"

@@ -5,7 +5,7 @@ import ast
 from tests.books import ROOT
 
 LAYERS = [
-    {"errors", "limits", "ratings"},
+    {"arrays", "errors", "limits", "ratings"},
     {"options", "kernels"},
     {"tpm"},
     {"portfolio"},

@@ -11,8 +11,8 @@ from irc_sim.analysis import correlation as estimators
 from irc_sim.analysis.pool import Pools, measures, outcome_shares
 from irc_sim.analysis.pool_law import PoolLaw
 from irc_sim.analysis.vasicek import implied_correlations
+from irc_sim.arrays import Floats, Ints
 from irc_sim.errors import InputError, Notes, counted, some
-from irc_sim.kernels.layout import Floats, Ints
 from irc_sim.options.models import BacktestOptions, steps_in_year
 from irc_sim.ratings import Scale
 from irc_sim.simulation.factors import basel_correlation

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize, special
 
-Floats = NDArray[np.float64]
+from irc_sim.arrays import Floats
+
 Likelihood = Callable[[Floats, float], tuple[float, Floats, float]]
 """The log-likelihood at (a, b), and its derivatives in each."""
 

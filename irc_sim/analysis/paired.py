@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irc_sim.kernels.layout import Floats
+from irc_sim.arrays import Floats
 from irc_sim.simulation.engine import Run, charge
 from irc_sim.simulation.tail import LEVEL
 

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from irc_sim.arrays import Floats
 from irc_sim.kernels import pool as kernel
-from irc_sim.kernels.layout import SCORE_LIMIT, Floats
+from irc_sim.kernels.layout import SCORE_LIMIT
 from irc_sim.simulation.chains import thresholds
 from irc_sim.simulation.factors import ONE_FACTOR
 from irc_sim.simulation.packing import hash_names

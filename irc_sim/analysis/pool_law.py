@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize, special
 
 from irc_sim.analysis.pool import TAIL_SIGN, Pools, factor_grid, jump_shares, measures
-from irc_sim.kernels.layout import Floats
+from irc_sim.arrays import Floats
 
 _GROUPS = 4000
 

@@ -11,11 +11,11 @@ from tqdm import tqdm
 
 from irc_sim.analysis.paired import Change, change, sampler_serves
 from irc_sim.errors import InputError, Notes
-from irc_sim.options.models import Shock, SimulationOptions
+from irc_sim.options.models import SimulationOptions, Stress
 from irc_sim.simulation import engine
 from irc_sim.simulation.engine import Run
 from irc_sim.simulation.inputs import Market
-from irc_sim.simulation.model import NO_SHOCK, Model, resolve
+from irc_sim.simulation.model import NO_STRESS, Model, resolve
 from irc_sim.simulation.workers import Workers
 
 
@@ -27,7 +27,7 @@ class Variant:
     kind: str
     options: dict[str, Any] = field(default_factory=dict)
     market: Market | None = None
-    shock: Shock = NO_SHOCK
+    stress: Stress = NO_STRESS
     obstacle: str = ""
     """Why it cannot be built, if that is known beforehand."""
 
@@ -64,7 +64,7 @@ class Study:
         notes = Notes()
         try:
             options = self.options.changed(**variant.options)
-            model = resolve(variant.market or self.market, self.base.model.portfolio, options, notes, variant.shock)
+            model = resolve(variant.market or self.market, self.base.model.portfolio, options, notes, variant.stress)
         except InputError as error:
             return {**row, "reason": str(error)}
         key = _fingerprint(model)

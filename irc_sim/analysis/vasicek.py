@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import special
 
+from irc_sim.arrays import Floats
 from irc_sim.errors import InputError
-
-Floats = NDArray[np.float64]
 
 
 def default_rate(pd: ArrayLike, correlation: ArrayLike, quantile: ArrayLike) -> Floats:

@@ -7,9 +7,9 @@ from typing import Any, TypeAlias, TypeVar
 import pandas as pd
 
 from irc_sim.errors import IrcWarning
-from irc_sim.io.config import resolve_options
-from irc_sim.io.reader import Reader
-from irc_sim.io.records import Provenance
+from irc_sim.io.cells.reader import Reader
+from irc_sim.io.records.record import Provenance
+from irc_sim.options.config import resolve_options
 from irc_sim.options.models import ReadOptions
 from irc_sim.results.base import Result
 

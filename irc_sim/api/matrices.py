@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from irc_sim.api.call import Source, announced, begin
+from irc_sim.arrays import Floats
 from irc_sim.errors import InputError
-from irc_sim.io.histories import EVENTS, estimate_from
-from irc_sim.io.matrices import read_matrix
-from irc_sim.io.pds import read_pds, read_rating_map, warn_of_no_pds
-from irc_sim.io.reader import Reader
+from irc_sim.io.cells.reader import Reader
+from irc_sim.io.inputs.histories import EVENTS, estimate_from
+from irc_sim.io.inputs.matrices import read_matrix
+from irc_sim.io.inputs.pds import read_pds, read_rating_map, warn_of_no_pds
 from irc_sim.options.models import SectorOptions
 from irc_sim.results.matrices import EstimateResult, MatrixResult
 from irc_sim.simulation.inputs import build_with, own_sector
 from irc_sim.tpm import Matrix, StepMatrix, diagnose, plausible_matrices
-from irc_sim.tpm.matrix import Floats
 from irc_sim.tpm.recipe import PdMethod, Root
 
 

@@ -11,9 +11,9 @@ from irc_sim.analysis.variants import Study
 from irc_sim.analysis.what_if import closing, with_trades
 from irc_sim.api.call import Source, announced, begin
 from irc_sim.errors import InputError, Notes, some
-from irc_sim.io.matrices import read_matrix
-from irc_sim.io.portfolio import Inputs, read_inputs, read_trades
-from irc_sim.io.records import Provenance
+from irc_sim.io.inputs.matrices import read_matrix
+from irc_sim.io.inputs.portfolio import Inputs, read_inputs, read_trades
+from irc_sim.io.records.record import Provenance
 from irc_sim.options.base import flag
 from irc_sim.options.models import ReadOptions, SimulationOptions
 from irc_sim.results.check import CheckResult

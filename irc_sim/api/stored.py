@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from irc_sim.analysis.capital import Dated, weekly
-from irc_sim.api import matrices, portfolios, validation
+from irc_sim.api import backtests, matrices, pools, portfolios
 from irc_sim.api.call import STORED_FILES, announced, begin
 from irc_sim.errors import InputError, IrcWarning, Notes, printable, some
-from irc_sim.io.records import RECORD_FILE, Record, load, restored
+from irc_sim.io.records.record import RECORD_FILE, Record, load, restored
 from irc_sim.results.base import Result
 from irc_sim.results.studies import CapitalResult
 
@@ -24,9 +24,9 @@ _REPEATABLE: dict[str, Callable[..., Result]] = {
     "what-if": portfolios.what_if,
     "tpm": matrices.transition_matrix,
     "estimate": matrices.estimate,
-    "pool": validation.pool,
-    "implied-correlation": validation.implied_correlation,
-    "backtest": validation.backtest,
+    "pool": pools.pool,
+    "implied-correlation": pools.implied_correlation,
+    "backtest": backtests.backtest,
 }
 
 

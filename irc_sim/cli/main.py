@@ -14,7 +14,7 @@ import click
 import irc_sim
 from irc_sim.cli.flags import GroupedHelp, flags
 from irc_sim.errors import InputError, IrcWarning, printable
-from irc_sim.io.config import OUTPUT_KEYS, read_config
+from irc_sim.options.config import OUTPUT_KEYS, read_config
 from irc_sim.options.models import COMMANDS
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -61,7 +61,7 @@ def _reported() -> Iterator[None]:
 
 
 def _execute(name: str, given: dict[str, Any]) -> None:
-    from irc_sim.report.folder import check_free
+    from irc_sim.io.records.folder import check_free
     from irc_sim.report.text import wrapped
 
     output = read_config(given["config"], name) if "config" in given else {}
@@ -100,7 +100,7 @@ def _command(name: str) -> click.Command:
 def init(folder: str) -> None:
     """Write a commented config and example files into FOLDER. No file is replaced."""
     with _reported():
-        from irc_sim.report.folder import write_folder
+        from irc_sim.io.records.folder import write_folder
 
         files = {path.name: path.read_bytes() for path in sorted(_STARTER.iterdir())}
         if taken := [name for name in files if (Path(folder) / name).exists()]:

@@ -1,1 +1,1 @@
-"""Users' files into checked objects."""
+"""Files in and out: cells, the inputs that they hold, and records."""

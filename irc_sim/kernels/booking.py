@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels import simd
 from irc_sim.kernels.compile import kernel, routine, stage
 from irc_sim.kernels.exact import idiosyncratic, interpolate, systematic
-from irc_sim.kernels.layout import MONTHS, Chains, Claims, Floats, Ints, Legs, Log, Scenarios, Scratch, Terms
+from irc_sim.kernels.layout import MONTHS, Chains, Claims, Legs, Log, Scenarios, Scratch, Terms
 from irc_sim.kernels.random import mix, normal, stream_key, uniform
 
 

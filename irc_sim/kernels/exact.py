@@ -3,8 +3,9 @@
 import math
 from typing import Any
 
+from irc_sim.arrays import Floats
 from irc_sim.kernels.compile import routine, stage
-from irc_sim.kernels.layout import SCORE_LIMIT, SLOTS, Chains, Floats, Legs, Scenarios
+from irc_sim.kernels.layout import SCORE_LIMIT, SLOTS, Chains, Legs, Scenarios
 from irc_sim.kernels.random import issuer_uniform, normal, stream_key
 
 

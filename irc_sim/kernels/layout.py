@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from irc_sim.arrays import Floats, Ints
+
 Singles = NDArray[np.float32]
-Ints = NDArray[np.int64]
 Words = NDArray[np.uint64]
 Fields = NDArray[np.uint32]
 Bytes = NDArray[np.uint8]

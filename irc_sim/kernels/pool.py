@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
+from irc_sim.arrays import Floats
 from irc_sim.kernels import simd
 from irc_sim.kernels.compile import kernel, stage
 from irc_sim.kernels.exact import interpolate
-from irc_sim.kernels.layout import Floats, Words
+from irc_sim.kernels.layout import Words
 from irc_sim.kernels.random import normal, stream_key, uniform
 
 UP, STAY, DOWN, DEFAULT = range(4)

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from irc_sim.arrays import Floats
 from irc_sim.kernels import simd
 from irc_sim.kernels.compile import kernel, routine, stage
 from irc_sim.kernels.exact import interpolate
-from irc_sim.kernels.layout import SCORE_LIMIT, SLOTS, Chains, Floats, Legs, Plan, Scenarios
+from irc_sim.kernels.layout import SCORE_LIMIT, SLOTS, Chains, Legs, Plan, Scenarios
 from irc_sim.kernels.random import fill_normals, horner, issuer_uniform, mix, normal, stream_key, uniform
 
 BAD_STEP_SD = 0.6

@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from irc_sim.arrays import Floats
 from irc_sim.kernels import simd
 from irc_sim.kernels.compile import routine, stage
-from irc_sim.kernels.layout import BLOCK, SLOTS, Floats, Scratch
+from irc_sim.kernels.layout import BLOCK, SLOTS, Scratch
 from irc_sim.kernels.random import GAMMA, WORDS_PER_PATH, mix
 
 OFFSET, SLOPE, FLOOR = 3.516, 0.99, 0.44

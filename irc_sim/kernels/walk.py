@@ -6,22 +6,11 @@ moves as losses. Every feature of the model enters through those stages' inputs.
 
 import numpy as np
 
+from irc_sim.arrays import Ints
 from irc_sim.kernels.booking import book, pack_move, recover
 from irc_sim.kernels.compile import kernel, routine
 from irc_sim.kernels.exact import next_state
-from irc_sim.kernels.layout import (
-    BLOCK,
-    FILTER_SIZE,
-    LEG_LOG,
-    SLOTS,
-    Chains,
-    Claims,
-    Ints,
-    Legs,
-    Log,
-    Scenarios,
-    Scratch,
-)
+from irc_sim.kernels.layout import BLOCK, FILTER_SIZE, LEG_LOG, SLOTS, Chains, Claims, Legs, Log, Scenarios, Scratch
 from irc_sim.kernels.random import WORDS_PER_PATH, counter, stream_key
 from irc_sim.kernels.screen import project, screen, tabulate
 from irc_sim.kernels.settle import queue, settle

@@ -272,7 +272,7 @@ class CompareOptions(SimulationOptions):
     )
 
 
-class Shock(Options):
+class Stress(Options):
     """A stress: changes to the inputs, applied together."""
 
     name: str
@@ -289,7 +289,7 @@ class Shock(Options):
 class StressOptions(SimulationOptions):
     """Options of ``stress``."""
 
-    stresses: tuple[Shock, ...] = ()
+    stresses: tuple[Stress, ...] = ()
     only_own: bool = option(False, "", "Run only the stresses in the config file.")
 
 

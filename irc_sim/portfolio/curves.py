@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from irc_sim.arrays import Floats
 from irc_sim.errors import InputError, Notes, some
-from irc_sim.portfolio.holdings import Floats
 from irc_sim.ratings import NOTCHES, Scale, identity, letter, notch
 
 

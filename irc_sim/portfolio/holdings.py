@@ -7,15 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from irc_sim.arrays import Floats, Ints, Texts
 from irc_sim.errors import InputError, printable, some
 from irc_sim.ratings import Scale, identity, notch
 from irc_sim.tpm.pd_table import sector_key
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Texts = NDArray[np.object_]
 
 
 class Kind(IntEnum):

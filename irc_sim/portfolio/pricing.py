@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from irc_sim.arrays import Floats, Ints
 from irc_sim.portfolio.curves import Curves
-from irc_sim.portfolio.holdings import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from irc_sim.portfolio.holdings import Floats
+from irc_sim.arrays import Floats
 
 DEFAULT_RECOVERY = 0.40
 _SCORES = 361

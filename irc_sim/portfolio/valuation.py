@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from irc_sim import limits
+from irc_sim.arrays import Floats, Ints
 from irc_sim.errors import InputError, Notes, counted, some
 from irc_sim.portfolio.curves import Curves
-from irc_sim.portfolio.holdings import Floats, Ints, Kind, Portfolio, Positions
+from irc_sim.portfolio.holdings import Kind, Portfolio, Positions
 from irc_sim.portfolio.pricing import Schedule, bond_values, cds_values
 from irc_sim.portfolio.recovery import DEFAULT_RECOVERY, RecoveryTable
 from irc_sim.ratings import Scale, identity, notch

@@ -17,6 +17,11 @@ def percent(decimals: int = 2, *, sign: bool = True) -> Format:
     return lambda value: f"{100 * value:z.{decimals}f}" + "%" * sign
 
 
+def percent_range(low: float, high: float) -> str:
+    """An interval of fractions; a dash if there is none."""
+    return "-" if pd.isna(low) else f"{low:z.2%} to {high:z.2%}"
+
+
 def money(scale: float, *, signed: bool = False) -> Format:
     """Amounts with enough decimals to show five digits of one the size of ``scale``."""
     decimals = min(max(4 - math.floor(math.log10(abs(scale))), 0), 12) if scale else 2

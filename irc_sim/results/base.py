@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from irc_sim.errors import printable
-from irc_sim.io.records import RECORD_FILE, Provenance
+from irc_sim.io.records import folder
+from irc_sim.io.records.record import RECORD_FILE, Provenance
 from irc_sim.options.base import flag
-from irc_sim.report import folder, sheets, text
+from irc_sim.report import sheets, text
 from irc_sim.report.document import Chart, Document
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from irc_sim.errors import counted
-from irc_sim.io.records import Provenance
+from irc_sim.io.records.record import Provenance
 from irc_sim.portfolio.holdings import Kind
 from irc_sim.report.document import Document, Section, money, percent
 from irc_sim.results.base import Result

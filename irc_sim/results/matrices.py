@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from irc_sim.io.records import Provenance
+from irc_sim.io.records.record import Provenance
 from irc_sim.report import plots
 from irc_sim.report.document import Chart, Document, Section, percent, significant
 from irc_sim.results.base import Result

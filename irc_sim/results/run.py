@@ -12,8 +12,8 @@ import pandas as pd
 from irc_sim import limits
 from irc_sim.analysis.checks import Reruns, conditional_expected_loss
 from irc_sim.errors import InputError, counted
-from irc_sim.io.portfolio import Inputs
-from irc_sim.io.records import Provenance
+from irc_sim.io.inputs.portfolio import Inputs
+from irc_sim.io.records.record import Provenance
 from irc_sim.options.models import RunOptions
 from irc_sim.ratings import identity
 from irc_sim.report import plots

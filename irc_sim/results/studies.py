@@ -8,7 +8,7 @@ import pandas as pd
 from irc_sim.analysis.compare import DATA, KINDS
 from irc_sim.analysis.paired import Change
 from irc_sim.errors import counted
-from irc_sim.io.records import Provenance
+from irc_sim.io.records.record import Provenance
 from irc_sim.report import plots
 from irc_sim.report.document import Chart, Document, Section, money, percent
 from irc_sim.results.base import Result

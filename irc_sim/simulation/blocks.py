@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irc_sim.kernels.layout import BLOCK, SLOTS, Floats, Ints, Log, Scenarios, new_log, new_scratch
+from irc_sim.arrays import Floats, Ints
+from irc_sim.kernels.layout import BLOCK, SLOTS, Log, Scenarios, new_log, new_scratch
 from irc_sim.kernels.scenarios import draw, shock_ratios
 from irc_sim.kernels.walk import walk
 from irc_sim.simulation.packing import NO_CLAIMS, Book

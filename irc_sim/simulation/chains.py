@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from irc_sim.kernels.layout import LOOKUP_CELLS, MONTHS, SQUASH, UNSURE, Bytes, Chains, Floats
+from irc_sim.arrays import Floats
+from irc_sim.kernels.layout import LOOKUP_CELLS, MONTHS, SQUASH, UNSURE, Bytes, Chains
 from irc_sim.kernels.random import ROUGH_ERROR
 from irc_sim.kernels.screen import NO_THRESHOLD
 

@@ -9,7 +9,7 @@ import bisect
 import numpy as np
 from scipy import special
 
-from irc_sim.kernels.layout import Floats
+from irc_sim.arrays import Floats
 from irc_sim.simulation.chains import chi_scale, thresholds
 
 _GRID = 2**34

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from irc_sim.kernels.layout import Floats
+from irc_sim.arrays import Floats
 from irc_sim.simulation.chains import chi_scale
 from irc_sim.simulation.packing import Book
 

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 from tqdm import tqdm
 
+from irc_sim.arrays import Floats
 from irc_sim.errors import InputError, Notes
-from irc_sim.kernels.layout import BLOCK, Floats
+from irc_sim.kernels.layout import BLOCK
 from irc_sim.kernels.walk import walk
 from irc_sim.options.models import DEFAULT_PATHS, SimulationOptions
 from irc_sim.simulation import pilot

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from irc_sim.arrays import Floats, Ints
 from irc_sim.errors import InputError, Notes, counted, some
-from irc_sim.kernels.layout import Floats, Ints
 from irc_sim.portfolio.holdings import Issuers
 from irc_sim.ratings import identity
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from irc_sim import limits
+from irc_sim.arrays import Floats, Ints
 from irc_sim.errors import InputError, Notes, some
-from irc_sim.kernels.layout import Floats, Ints
 from irc_sim.options.base import EVERY_SECTOR
-from irc_sim.options.models import BookOptions, MatrixOptions, Shock
+from irc_sim.options.models import BookOptions, MatrixOptions, Stress
 from irc_sim.portfolio.curves import Curves
 from irc_sim.portfolio.holdings import Portfolio
 from irc_sim.portfolio.recovery import RecoveryTable
@@ -109,7 +109,7 @@ def _pd_floor(sector: str, options: BookOptions) -> float:
 
 
 def choose_matrices(
-    market: Market, portfolio: Portfolio, options: BookOptions, shock: Shock, notes: Notes
+    market: Market, portfolio: Portfolio, options: BookOptions, stress: Stress, notes: Notes
 ) -> SectorMatrices:
     """Build the matrix of every sector in a portfolio. Sectors with the same inputs share one."""
     codes, labels = pd.factorize(portfolio.issuers.sector)
@@ -142,7 +142,7 @@ def choose_matrices(
         for warning in diagnose(built).warnings:
             notes.warn(f"{names[-1]}: {warning}")
         base_pds.append(np.maximum(built.annual[:-1, -1], floor))
-        stressed = np.clip(base_pds[-1] * shock.pd_scale + shock.pd_shift, floor, 1.0)
+        stressed = np.clip(base_pds[-1] * stress.pd_scale + stress.pd_shift, floor, 1.0)
         matrices.append(
             built if np.array_equal(stressed, built.annual[:-1, -1]) else _rebuilt(built, stressed, options)
         )

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from irc_sim.arrays import Floats, Ints
 from irc_sim.errors import InputError, Notes, counted, some
-from irc_sim.kernels.layout import MONTHS, SCORE_LIMIT, Floats, Ints, Legs, Terms
-from irc_sim.options.models import BookOptions, Shock, steps_in_year
+from irc_sim.kernels.layout import MONTHS, SCORE_LIMIT, Legs, Terms
+from irc_sim.options.models import BookOptions, Stress, steps_in_year
 from irc_sim.portfolio.holdings import Kind, Portfolio
 from irc_sim.portfolio.recovery import RecoveryLaws
 from irc_sim.portfolio.valuation import Valuation, recoveries, value
@@ -20,7 +21,7 @@ from irc_sim.simulation.inputs import DRC_PD_FLOOR, Market, SectorMatrices, choo
 from irc_sim.simulation.packing import Book
 from irc_sim.tpm.matrix import with_default_row
 
-NO_SHOCK = Shock(name="base")
+NO_STRESS = Stress(name="base")
 _SLACK = 1e-9  # months: a maturity of 0.25 years is three months, however it rounds
 
 
@@ -96,7 +97,7 @@ def _step_rows(matrices: SectorMatrices, options: BookOptions) -> tuple[Floats, 
     return np.concatenate([np.eye(survival.shape[1]) * alive[..., :1], np.diff(alive)], axis=2), steps
 
 
-def _issuer_states(portfolio: Portfolio, matrices: SectorMatrices, shock: Shock, notes: Notes) -> Ints:
+def _issuer_states(portfolio: Portfolio, matrices: SectorMatrices, stress: Stress, notes: Notes) -> Ints:
     default, names = len(matrices.built[0].states) - 1, portfolio.issuers.name
     state = np.minimum(portfolio.issuers.states(matrices.scale), default)
     if (state == default).any():
@@ -104,7 +105,7 @@ def _issuer_states(portfolio: Portfolio, matrices: SectorMatrices, shock: Shock,
             "Already in default, or folded into it, and so carrying no further risk:"
             f" {some(sorted(names[state == default]), 20)}."
         )
-    return np.where(state == default, default, np.clip(state + shock.downgrade, 0, default - 1))
+    return np.where(state == default, default, np.clip(state + stress.downgrade, 0, default - 1))
 
 
 def _correlations(portfolio: Portfolio, pds: Floats, exposure: Exposure, options: BookOptions, notes: Notes) -> Floats:
@@ -136,11 +137,11 @@ def _correlations(portfolio: Portfolio, pds: Floats, exposure: Exposure, options
     return np.where(absent, np.where(loaded, np.minimum(exposure.variance, 1.0), basel_correlation(pds)), correlation)
 
 
-def _periods(portfolio: Portfolio, steps: int, options: BookOptions, shock: Shock, notes: Notes) -> Ints:
+def _periods(portfolio: Portfolio, steps: int, options: BookOptions, stress: Stress, notes: Notes) -> Ints:
     """Each position's liquidity horizon in steps."""
     horizon, months = portfolio.positions.horizon, MONTHS // steps
-    if steps == 1 or options.charge == "drc" or shock.constant_positions:
-        if (horizon < MONTHS).any() and not shock.constant_positions:
+    if steps == 1 or options.charge == "drc" or stress.constant_positions:
+        if (horizon < MONTHS).any() and not stress.constant_positions:
             notes.assume(
                 "Positions are constant for the year: liquidity horizons do not apply to a direct jump or to the DRC."
             )
@@ -190,19 +191,21 @@ def _note_model(market: Market, portfolio: Portfolio, exposure: Exposure, option
             )
 
 
-def resolve(market: Market, portfolio: Portfolio, options: BookOptions, notes: Notes, shock: Shock = NO_SHOCK) -> Model:
+def resolve(
+    market: Market, portfolio: Portfolio, options: BookOptions, notes: Notes, stress: Stress = NO_STRESS
+) -> Model:
     """Build the matrices, value the positions, and pack both for the kernels."""
     issuers, positions = portfolio.issuers, portfolio.positions
-    matrices = choose_matrices(market, portfolio, options, shock, notes)
+    matrices = choose_matrices(market, portfolio, options, stress, notes)
     states = matrices.built[0].states
     ratings = len(states) - 1
     rows, steps = _step_rows(matrices, options)
-    state = _issuer_states(portfolio, matrices, shock, notes)
+    state = _issuer_states(portfolio, matrices, stress, notes)
     rating = np.minimum(state, ratings - 1)
 
     exposure = expose(issuers, market.factors, notes)
     correlation = _correlations(portfolio, matrices.pds[matrices.of_issuer, rating], exposure, options, notes)
-    correlation = np.clip(correlation * shock.correlation_scale + shock.correlation_shift, 0.0, 1.0)
+    correlation = np.clip(correlation * stress.correlation_scale + stress.correlation_shift, 0.0, 1.0)
     if options.correlation_basis == "annual" and steps > 1:
         for matrix, step in enumerate(rows):
             own = matrices.of_issuer == matrix
@@ -211,12 +214,12 @@ def resolve(market: Market, portfolio: Portfolio, options: BookOptions, notes: N
             )
     _note_model(market, portfolio, exposure, options, notes)
 
-    recovery = np.clip(recoveries(portfolio, market.recoveries, notes) + shock.recovery_shift, 0.0, 1.0)
-    curves = replace(market.curves, spreads=market.curves.spreads * shock.spread_scale)
+    recovery = np.clip(recoveries(portfolio, market.recoveries, notes) + stress.recovery_shift, 0.0, 1.0)
+    curves = replace(market.curves, spreads=market.curves.spreads * stress.spread_scale)
     valuation = value(portfolio, Scale(states), state, recovery, curves, notes)
 
     live = np.flatnonzero(state[positions.issuer] < ratings)
-    period = _periods(portfolio, steps, options, shock, notes)[live]
+    period = _periods(portfolio, steps, options, stress, notes)[live]
     pairs, position_leg = np.unique(positions.issuer[live] * 16 + period, return_inverse=True)
     own_name, grouped = packing.hash_names(issuers.name, b"issuer"), issuers.legal_group != ""
     name = own_name.copy()

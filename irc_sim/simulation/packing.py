@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irc_sim.kernels.layout import MONTHS, Chains, Claims, Floats, Ints, Legs, Terms, Words
+from irc_sim.arrays import Floats, Ints
+from irc_sim.kernels.layout import MONTHS, Chains, Claims, Legs, Terms, Words
 from irc_sim.kernels.screen import LEAST_SIGMA
 from irc_sim.portfolio.recovery import RecoveryLaws
 from irc_sim.ratings import identity

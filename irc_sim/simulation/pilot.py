@@ -10,8 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from irc_sim.arrays import Floats
 from irc_sim.kernels.booking import unpack_moves
-from irc_sim.kernels.layout import BLOCK, Floats
+from irc_sim.kernels.layout import BLOCK
 from irc_sim.simulation.blocks import Driver, Job, replay_log, simulate
 from irc_sim.simulation.directions import bad_directions
 from irc_sim.simulation.model import Model

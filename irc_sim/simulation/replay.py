@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels.booking import attribute, tally, unpack_moves
-from irc_sim.kernels.layout import MONTHS, Floats, Ints, Log
+from irc_sim.kernels.layout import MONTHS, Log
 from irc_sim.simulation.blocks import Driver, replay_log
 from irc_sim.simulation.engine import Run
 from irc_sim.simulation.tail import LEVEL

@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from irc_sim.kernels.layout import MONTHS, SCORE_LIMIT, Chains, Floats, Ints, Legs, Plan
+from irc_sim.arrays import Floats, Ints
+from irc_sim.kernels.layout import MONTHS, SCORE_LIMIT, Chains, Legs, Plan
 from irc_sim.simulation.chains import chi_scale
 from irc_sim.simulation.packing import Book, hash_names, some_legs
 

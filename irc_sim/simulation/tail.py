@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import special
 
-from irc_sim.kernels.layout import Floats
+from irc_sim.arrays import Floats
 
 LEVEL = "0.999"
 LEVELS = ("0.99", LEVEL, "0.9995")

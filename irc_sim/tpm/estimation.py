@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from irc_sim.arrays import Floats, Ints
 from irc_sim.errors import InputError, Notes, counted, some
-from irc_sim.tpm.matrix import Floats, Matrix, with_default_row
+from irc_sim.tpm.matrix import Matrix, with_default_row
 from irc_sim.tpm.roots import exponential
 
-Ints = NDArray[np.int64]
 WITHDRAWN = -1
 MANY_WITHDRAWN = 0.10
 _DAYS = 1 << 22  # more days than any calendar that pandas holds

@@ -5,12 +5,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from irc_sim.arrays import Floats
 from irc_sim.errors import InputError
 from irc_sim.ratings import Scale
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

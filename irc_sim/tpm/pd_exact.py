@@ -4,7 +4,7 @@ import numpy as np
 import scipy  # loads scipy.optimize on first use
 from numpy.typing import NDArray
 
-from irc_sim.tpm.matrix import Floats
+from irc_sim.arrays import Floats
 from irc_sim.tpm.roots import reachable
 
 _PD_WEIGHT = 10.0

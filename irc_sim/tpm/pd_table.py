@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from irc_sim.arrays import Floats
 from irc_sim.errors import InputError, some
 from irc_sim.ratings import Scale, identity
-from irc_sim.tpm.matrix import Floats
 
 _SECTORS = {
     "government": "governments govt gov sovereign sovereigns",

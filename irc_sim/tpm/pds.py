@@ -6,8 +6,9 @@ import numpy as np
 import scipy  # loads scipy.optimize on first use
 from scipy import linalg
 
+from irc_sim.arrays import Floats
 from irc_sim.errors import InputError
-from irc_sim.tpm.matrix import Floats, with_default_row
+from irc_sim.tpm.matrix import with_default_row
 
 
 def set_pds(values: Floats, pds: Floats, *, floor: bool) -> Floats:

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg
 
+from irc_sim.arrays import Floats
 from irc_sim.errors import InputError, some
 from irc_sim.tpm import pds as merge
 from irc_sim.tpm import roots
-from irc_sim.tpm.matrix import Floats, Matrix
+from irc_sim.tpm.matrix import Matrix
 from irc_sim.tpm.pd_exact import fit_step
 
 PdMethod = Literal["none", "floor", "replace", "jlt", "kk"]

@@ -6,8 +6,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg
 
+from irc_sim.arrays import Floats
 from irc_sim.errors import InputError
-from irc_sim.tpm.matrix import Floats, with_default_row
+from irc_sim.tpm.matrix import with_default_row
 
 NOISE = 1e-12
 """Entries of a logarithm smaller than this are rounding."""

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import special
 
+from irc_sim.arrays import Floats
 from irc_sim.errors import InputError
-from irc_sim.tpm.matrix import Floats, Matrix, with_default_row
+from irc_sim.tpm.matrix import Matrix, with_default_row
 
 
 def _counts(matrix: Matrix) -> Floats:

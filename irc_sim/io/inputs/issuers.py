@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from irc_sim.arrays import Floats, Ints, Texts
 from irc_sim.errors import InputError, counted, some
-from irc_sim.io.table import Floats, Table
+from irc_sim.io.cells.table import Table
 from irc_sim.options.models import BookOptions
-from irc_sim.portfolio.holdings import Ints, Issuers, Texts
+from irc_sim.portfolio.holdings import Issuers
 from irc_sim.ratings import DEFAULT, NOTCHES, Scale, identity, is_missing, is_withdrawn, notch, tidy
 from irc_sim.simulation.factors import Factors
 from irc_sim.tpm.pd_table import sector_key

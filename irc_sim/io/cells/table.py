@@ -10,16 +10,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from irc_sim.arrays import Floats, Mask
 from irc_sim.errors import SHOWN, InputError, Notes, Problems, some
-from irc_sim.io import dates, numbers
-from irc_sim.io.grid import Cells
-from irc_sim.io.headers import stated_unit, words
+from irc_sim.io.cells import dates, numbers
+from irc_sim.io.cells.grid import Cells
+from irc_sim.io.cells.headers import stated_unit, words
 from irc_sim.options.models import ReadOptions
 from irc_sim.ratings import is_missing, notch, tidy
 
 _SIGNS = {"€": "EUR", "£": "GBP", "US$": "USD"}
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 Column = str | int
 UnitRule = Callable[[Floats], str | None]
 """Infers the unit of a column from its bare numbers; None if they leave it in doubt."""

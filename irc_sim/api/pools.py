@@ -1,4 +1,4 @@
-"""Pools, implied correlation and backtests."""
+"""Uniform pools, and the correlation that an observed rate implies."""
 
 from typing import Any
 
@@ -10,16 +10,14 @@ from irc_sim.analysis.pool_law import PoolLaw, all_roots
 from irc_sim.analysis.vasicek import implied_correlations
 from irc_sim.api.call import Source, announced, begin
 from irc_sim.api.matrices import step_matrix
+from irc_sim.arrays import Floats
 from irc_sim.errors import InputError, counted, some
-from irc_sim.io.histories import read_history
-from irc_sim.io.pds import read_pds, read_rating_map
-from irc_sim.io.reader import Reader
-from irc_sim.options.models import BacktestOptions, ImpliedOptions, steps_in_year
+from irc_sim.io.cells.reader import Reader
+from irc_sim.options.models import ImpliedOptions, steps_in_year
 from irc_sim.ratings import Scale
-from irc_sim.results.validation import BacktestResult, ImpliedResult, PoolResult
+from irc_sim.results.pools import ImpliedResult, PoolResult
 from irc_sim.simulation.factors import basel_correlation
 from irc_sim.tpm import Matrix
-from irc_sim.tpm.matrix import Floats, with_default_row
 
 
 def pool(matrix: Source | Matrix, **options: Any) -> PoolResult:
@@ -113,31 +111,3 @@ def implied_correlation(**options: Any) -> ImpliedResult:
             " zero correlation implies."
         )
     return announced(ImpliedResult(made, roots, sign * extreme))
-
-
-def _basel_pds(reader: Reader, history: tests.History, options: BacktestOptions) -> dict[str, float]:
-    """The PDs to draw beside the history."""
-    means = np.nansum(history.rates, axis=0) / np.maximum((~np.isnan(history.rates)).sum(axis=0), 1)
-    own = Matrix(
-        (*history.ratings, "(default)"), with_default_row(np.column_stack([np.diag(1 - means), means])), history.source
-    )
-    table = read_pds(
-        reader, "basel" if options.pd is None else options.pd, read_rating_map(reader, options.rating_map), own
-    )
-    pds = table.on(own.scale, options.sector or "corporate", options.pd_aggregate)
-    return {rating: pd for rating, pd in zip(history.ratings, pds, strict=True) if not np.isnan(pd)}
-
-
-def backtest(history: Source, **options: Any) -> BacktestResult:
-    """Estimate correlations from a default or rating history, and test a model against it."""
-    chosen, made = begin("backtest", {"history": history}, options)
-    read = read_history(made.reader, history, chosen)
-    matrix = (
-        None
-        if chosen.matrix is None
-        else step_matrix(made.reader, chosen.matrix, chosen, direct=chosen.mode == "direct-jump")[1]
-    )
-    basel = _basel_pds(made.reader, read, chosen)
-    return announced(
-        BacktestResult(made, tests.backtest(read, matrix, chosen, made.reader.notes), chosen.quantile, basel)
-    )

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from irc_sim import limits
+from irc_sim.arrays import Floats
 from irc_sim.errors import InputError, some
-from irc_sim.io import numbers
-from irc_sim.io.headers import stated_unit, words
-from irc_sim.io.reader import Reader, is_bundled
-from irc_sim.io.table import Floats, Table
+from irc_sim.io.cells import numbers
+from irc_sim.io.cells.headers import stated_unit, words
+from irc_sim.io.cells.reader import Reader, is_bundled
+from irc_sim.io.cells.table import Table
 from irc_sim.ratings import DEFAULT, Scale, identity, is_withdrawn, notch, tidy
 from irc_sim.tpm.estimation import warn_of_withdrawals
 from irc_sim.tpm.matrix import Matrix, with_default_row

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from irc_sim.arrays import Texts
 from irc_sim.errors import InputError, some
-from irc_sim.io.headers import Schema
-from irc_sim.io.ignored import warn_of_ignored
-from irc_sim.io.issuers import ISSUER_COLUMNS, IssuerRows, prefixed, read_issuers, refuse_chains
-from irc_sim.io.market import read_exchange_rates, read_market
-from irc_sim.io.pds import read_rating_map
-from irc_sim.io.positions import PNL, POSITION_COLUMNS, read_positions
-from irc_sim.io.reader import Reader
-from irc_sim.io.table import Table
+from irc_sim.io.cells.headers import Schema
+from irc_sim.io.cells.reader import Reader
+from irc_sim.io.cells.table import Table
+from irc_sim.io.inputs.ignored import warn_of_ignored
+from irc_sim.io.inputs.issuers import ISSUER_COLUMNS, IssuerRows, prefixed, read_issuers, refuse_chains
+from irc_sim.io.inputs.market import read_exchange_rates, read_market
+from irc_sim.io.inputs.pds import read_rating_map
+from irc_sim.io.inputs.positions import PNL, POSITION_COLUMNS, read_positions
 from irc_sim.options.base import EVERY_SECTOR
 from irc_sim.options.models import BookOptions
-from irc_sim.portfolio.holdings import Kind, Portfolio, Texts
+from irc_sim.portfolio.holdings import Kind, Portfolio
 from irc_sim.portfolio.valuation import supplied_columns
 from irc_sim.ratings import Scale, identity
 from irc_sim.simulation.inputs import Market

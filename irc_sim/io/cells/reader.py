@@ -11,14 +11,14 @@ import pandas as pd
 
 from irc_sim import limits
 from irc_sim.errors import InputError, Notes, Problems, printable, some
-from irc_sim.io.grid import Grid, from_bytes, from_frame
-from irc_sim.io.headers import Schema
-from irc_sim.io.margins import without_margins
-from irc_sim.io.table import Table
+from irc_sim.io.cells.grid import Grid, from_bytes, from_frame
+from irc_sim.io.cells.headers import Schema
+from irc_sim.io.cells.margins import without_margins
+from irc_sim.io.cells.table import Table
 from irc_sim.options.models import ReadOptions
 from irc_sim.tpm.matrix import Matrix
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[2] / "data"
 BUNDLED_MATRICES = ("moodys-government", "moodys-financial", "moodys-corporate", "moodys-us-industrial")
 BUNDLED_CURVES, BUNDLED_RECOVERIES = "illustrative-curves", "carty-lieberman"
 _BUNDLED = (*BUNDLED_MATRICES, "basel", "basel-max", BUNDLED_CURVES, BUNDLED_RECOVERIES)

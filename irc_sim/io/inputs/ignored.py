@@ -4,11 +4,11 @@ import re
 
 import pandas as pd
 
-from irc_sim.io.headers import Schema, core_key, words
-from irc_sim.io.issuers import AGENCIES
-from irc_sim.io.numbers import CURRENCY_CODES
-from irc_sim.io.positions import INSTRUMENTS, PNL, POSITION_COLUMNS, SIDES
-from irc_sim.io.table import Table
+from irc_sim.io.cells.headers import Schema, core_key, words
+from irc_sim.io.cells.numbers import CURRENCY_CODES
+from irc_sim.io.cells.table import Table
+from irc_sim.io.inputs.issuers import AGENCIES
+from irc_sim.io.inputs.positions import INSTRUMENTS, PNL, POSITION_COLUMNS, SIDES
 from irc_sim.ratings import is_missing, is_withdrawn, notch
 
 _MATTER = (

@@ -20,7 +20,7 @@ import pandas as pd
 
 from irc_sim import __version__, limits
 from irc_sim.errors import InputError, printable
-from irc_sim.io.reader import Reader, read_bytes
+from irc_sim.io.cells.reader import Reader, read_bytes
 from irc_sim.options.base import Options
 
 FORMAT = 1

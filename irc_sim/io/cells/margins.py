@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 
+from irc_sim.arrays import Mask
 from irc_sim.errors import some
-from irc_sim.io import numbers
-from irc_sim.io.table import Mask, Table
+from irc_sim.io.cells import numbers
+from irc_sim.io.cells.table import Table
 from irc_sim.ratings import notch
 
 _WORD = r"(?:sub-?)?(?:totals?|sum|summe|gesamt|totaal|totale)"

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from irc_sim.arrays import Floats
 from irc_sim.errors import some
-from irc_sim.io.headers import Schema
-from irc_sim.io.reader import Reader, is_bundled
-from irc_sim.io.table import Floats, Table, UnitRule
+from irc_sim.io.cells.headers import Schema
+from irc_sim.io.cells.reader import Reader, is_bundled
+from irc_sim.io.cells.table import Table, UnitRule
 from irc_sim.options.models import MatrixOptions
 from irc_sim.ratings import NOTCHES, identity, notch
 from irc_sim.tpm.matrix import Matrix

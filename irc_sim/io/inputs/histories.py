@@ -8,12 +8,13 @@ import pandas as pd
 
 from irc_sim import limits
 from irc_sim.analysis.backtest import History
+from irc_sim.arrays import Floats
 from irc_sim.errors import InputError, some
-from irc_sim.io import matrices
-from irc_sim.io.headers import Schema, words
-from irc_sim.io.issuers import ISSUER_COLUMNS
-from irc_sim.io.reader import Reader
-from irc_sim.io.table import Floats, Table
+from irc_sim.io.cells.headers import Schema, words
+from irc_sim.io.cells.reader import Reader
+from irc_sim.io.cells.table import Table
+from irc_sim.io.inputs import matrices
+from irc_sim.io.inputs.issuers import ISSUER_COLUMNS
 from irc_sim.options.models import EventOptions
 from irc_sim.ratings import DEFAULT, LETTERS, NOTCHES, Scale, identity, is_missing, is_withdrawn, notch, tidy
 from irc_sim.tpm.estimation import WITHDRAWN, Estimate, Events, estimate

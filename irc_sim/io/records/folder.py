@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from irc_sim.errors import InputError, printable, some
-from irc_sim.io.records import RECORD_FILE
+from irc_sim.io.records.record import RECORD_FILE
 
 
 def _refuse(folder: Path, names: Iterable[str]) -> InputError:

@@ -6,13 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from irc_sim import limits
+from irc_sim.arrays import Floats, Ints, Mask
 from irc_sim.errors import InputError, counted, some
-from irc_sim.io import dates
-from irc_sim.io.headers import words
-from irc_sim.io.issuers import prefixed
-from irc_sim.io.table import Floats, Mask, Table
+from irc_sim.io.cells import dates
+from irc_sim.io.cells.headers import words
+from irc_sim.io.cells.table import Table
+from irc_sim.io.inputs.issuers import prefixed
 from irc_sim.options.models import BookOptions
-from irc_sim.portfolio.holdings import Ints, Kind, Positions
+from irc_sim.portfolio.holdings import Kind, Positions
 from irc_sim.portfolio.recovery import RecoveryTable
 from irc_sim.ratings import is_missing
 

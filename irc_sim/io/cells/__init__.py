@@ -1,0 +1,1 @@
+"""Cells from any table: files into grids, headers into columns, and text into numbers and dates."""

@@ -1,0 +1,1 @@
+"""The field's objects from those cells: portfolios, curves, matrices, PDs and histories, all checked."""

@@ -1,0 +1,74 @@
+"""A correlation matrix of named factors."""
+
+from typing import Any
+
+import numpy as np
+
+from irc_sim import limits
+from irc_sim.errors import InputError, some
+from irc_sim.io.cells import numbers
+from irc_sim.io.cells.reader import Reader
+from irc_sim.io.cells.table import Table
+from irc_sim.ratings import identity
+from irc_sim.simulation.factors import Factors, nearest_correlation
+
+
+def _factor_names(table: Table) -> tuple[list[int], np.ndarray]:
+    """The places of the factors' columns, and the row of each."""
+    labelled = not all(numbers.is_number(cell) or cell == "" for cell in table.raw(0))
+    places = [i for i, header in enumerate(table.headers) if header != "" and (i > 0 or not labelled)]
+    first = next(i for i in range(len(table.headers)) if (table.raw(i) != "").any())
+    if not labelled and not all(numbers.is_number(cell) or cell == "" for cell in table.raw(first)):
+        labelled, places = True, [i for i in places if i > first]
+    names = [identity(table.headers[i]) for i in places]
+    rows = list(table.mapped(first, identity)) if labelled else names
+    if len(names) > limits.FACTORS:
+        raise InputError(f"{table.source} has {len(names)} factors, over the limit of {limits.FACTORS}.")
+    if len(table) != len(names) or len(set(names)) < len(names) or set(rows) != set(names):
+        raise InputError(
+            f"{table.source} must be a square correlation matrix, with the same factors across and down. Across:"
+            f" {some(names)}. Down: {some(rows)}."
+        )
+    return places, np.array([rows.index(name) for name in names])
+
+
+def read_factors(reader: Reader, source: Any, *, repair: bool) -> Factors:
+    """A correlation matrix of named factors. One triangle may be blank."""
+    table = reader.locate(
+        source,
+        "factor matrix",
+        lambda row: 0.0 if any(map(numbers.is_number, row)) else 1 + sum(cell != "" for cell in row) / 1e4,
+    )
+    places, rows = _factor_names(table)
+    table = table.rows(rows)
+    values = table.rates(places, "factors", lambda bare: "percent" if bare.max() == 100 else "fraction")
+    values = np.where(np.isnan(values), values.T, values)
+    for i, place in enumerate(places):
+        table.reject(~(np.abs(values[:, i]) <= 1), place, "must be a correlation, from -1 to 1")
+        table.reject(
+            (np.arange(len(table)) == i) & (np.abs(values[:, i] - 1) > 1e-9), place, "on the diagonal, so it must be 1"
+        )
+        table.reject(
+            np.abs(values[:, i] - values[i]) > 1e-6, place, "differs from its mirror image. Make the matrix symmetric"
+        )
+    reader.finish()
+    order = np.argsort([identity(table.headers[place]) for place in places])
+    names, values = tuple(table.header(places[i]) for i in order), ((values + values.T) / 2)[np.ix_(order, order)]
+    eigenvalues, vectors = np.linalg.eigh(values)
+    if eigenvalues[0] < -1e-10:
+        culprits = some(names[i] for i in np.argsort(-np.abs(vectors[:, 0]))[:3])
+        cause = (
+            f"{table.source} is not positive semi-definite: its least eigenvalue is {eigenvalues[0]:.4g}, and the"
+            f" correlations among {culprits} conflict most"
+        )
+        if not repair:
+            raise InputError(f"{cause}. Correct them, or give --repair-factors.")
+        change = np.round(nearest_correlation(values), 12) - values
+        i, j = divmod(int(np.argmax(np.abs(change))), len(change))
+        reader.notes.warn(
+            f"{cause}. It is replaced by the nearest that is: the largest change is {names[i]} with {names[j]}, from"
+            f" {values[i, j]:.4f} to {values[i, j] + change[i, j]:.4f} (Frobenius distance"
+            f" {np.linalg.norm(change):.4f})."
+        )
+        values = values + change
+    return Factors(names, values)

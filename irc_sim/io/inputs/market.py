@@ -1,0 +1,103 @@
+"""Recovery tables and exchange rates, and all of a run's market inputs together."""
+
+from typing import Any
+
+import numpy as np
+
+from irc_sim.errors import InputError
+from irc_sim.io.cells.headers import Schema
+from irc_sim.io.cells.reader import BUNDLED_CURVES, BUNDLED_RECOVERIES, Reader
+from irc_sim.io.inputs.curves import read_curves
+from irc_sim.io.inputs.factors import read_factors
+from irc_sim.io.inputs.matrices import read_matrix
+from irc_sim.io.inputs.pds import read_pds, read_rating_map, warn_of_no_pds
+from irc_sim.options.base import EVERY_SECTOR
+from irc_sim.options.models import BookOptions
+from irc_sim.portfolio.recovery import RecoveryTable
+from irc_sim.ratings import identity, tidy
+from irc_sim.simulation.inputs import Market
+from irc_sim.tpm.pd_table import sector_key
+
+RECOVERIES = Schema(
+    "recovery table",
+    {
+        "seniority": "rank class",
+        "mean": "recovery meanrecovery recoveryrate",
+        "sd": "stdev std stddev standarddeviation",
+    },
+    ("seniority", "mean"),
+)
+RATES = Schema(
+    "exchange rate table", {"currency": "ccy code", "rate": "fx fxrate exchangerate spot"}, ("currency", "rate")
+)
+SECTORS = ("government", "financial", "corporate")
+
+
+def read_recoveries(reader: Reader, source: Any, *, need_sd: bool) -> RecoveryTable:
+    """Recovery by seniority; the published table if there is no source."""
+    table = (
+        reader.table(source, RECOVERIES)
+        if source is not None
+        else reader.bundled().table(BUNDLED_RECOVERIES, RECOVERIES)
+    )
+    mean, sd = table.shares("mean", required=True), table.shares("sd", required=need_sd)
+    table.reject(
+        table.repeats(table.mapped("seniority", identity)) | (table.raw("seniority") == ""),
+        "seniority",
+        "blank, or given twice. Keep one named row",
+    )
+    table.reject(np.diff(mean, prepend=1.0) > 0, "mean", "higher than the row above. List the most senior first")
+    table.reject(
+        (sd**2 >= mean * (1 - mean)) & (sd > 0), "sd", "too large for any law on 0 to 100% with this mean. Lower it"
+    )
+    reader.finish()
+    name = table.source if source is not None else "the bundled table (Carty and Lieberman 1996)"
+    return RecoveryTable(name, tuple(table.text("seniority")), mean, sd)
+
+
+def read_exchange_rates(reader: Reader, options: BookOptions) -> dict[str, float]:
+    """The worth of one unit of each currency, in the reporting currency."""
+    rates = {}
+    if options.fx is not None:
+        table = reader.table(options.fx, RATES)
+        codes, values = table.mapped("currency", str.upper), table.numbers("rate", required=True)
+        table.reject((values <= 0) | (values > 1e12), "rate", "must be a positive exchange rate")
+        table.reject(table.repeats(codes), "currency", "given twice. Keep one row")
+        reader.finish()
+        rates = dict(zip(codes, values, strict=True))
+    if options.currency is None:
+        return rates
+    reporting = tidy(options.currency).upper()
+    if reporting not in rates and (bases := [code for code, rate in rates.items() if rate == 1]):
+        raise InputError(
+            f"the rates of --fx are in {bases[0]}, and there is none for {reporting}, the reporting currency. Add it."
+        )
+    unit = rates.setdefault(reporting, 1.0)
+    return {code: rate / unit for code, rate in rates.items()}
+
+
+def read_market(reader: Reader, options: BookOptions) -> Market:
+    """Read every input but the portfolio, with bundled ones standing in for those not given."""
+    sources = {sector_key(sector): source for sector, source in options.matrix.items()}
+    stand_ins = set() if {EVERY_SECTOR, "corporate"} & set(sources) else set(SECTORS) - set(sources)
+    sources |= {sector: f"moodys-{sector}" for sector in stand_ins}
+    matrices = {sector: read_matrix(reader, source) for sector, source in sorted(sources.items())}
+    pds = {}
+    if options.pd is not None:
+        reference = next(matrices[key] for key in (EVERY_SECTOR, "corporate") if key in matrices)
+        pds = dict.fromkeys(
+            matrices, read_pds(reader, options.pd, read_rating_map(reader, options.rating_map), reference)
+        )
+    elif not stand_ins:
+        warn_of_no_pds(reader, options)
+    else:
+        pds = dict.fromkeys(stand_ins, read_pds(reader, "basel", {}, matrices["corporate"]))
+        stand_ins.add("pd")
+    curves = read_curves(reader.bundled(), BUNDLED_CURVES, BookOptions())
+    if options.curves is None:
+        stand_ins.add("curves")
+    else:
+        curves = read_curves(reader, options.curves, options, curves)
+    recoveries = read_recoveries(reader, options.recovery_table, need_sd=options.random_recovery)
+    factors = None if options.factors is None else read_factors(reader, options.factors, repair=options.repair_factors)
+    return Market(matrices, pds, frozenset(stand_ins), curves, recoveries, factors)

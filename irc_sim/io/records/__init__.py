@@ -1,0 +1,1 @@
+"""Stored results: what a record holds, and writing its folder whole or not at all."""
