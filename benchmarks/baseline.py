@@ -58,7 +58,7 @@ class Baseline:
 
     def __init__(self, model: Any) -> None:
         legs, ratings, dof = model.book.legs, model.book.chains.ratings, model.book.dof
-        below = np.cumsum(model.rows[0][:, :0:-1], axis=1)[:, ::-1].clip(max=1)
+        below = np.cumsum(model.law.rows[0][:, :0:-1], axis=1)[:, ::-1].clip(max=1)
         thresholds = np.column_stack([(stats.t(dof) if dof else stats.norm).ppf(below), np.full(ratings, -np.inf)])
         loss = legs.loss[:, [*range(ratings), 2 * ratings]] * model.book.tick
         recoveries = stats.beta(1.2, 1.8).ppf(np.linspace(0, 1, 1001))

@@ -11,11 +11,20 @@ from irc_sim.errors import InputError, IrcWarning
 
 if TYPE_CHECKING:
     from irc_sim.analysis.vasicek import implied_correlations
-    from irc_sim.api.backtests import backtest
-    from irc_sim.api.matrices import estimate, transition_matrix
-    from irc_sim.api.pools import implied_correlation, pool
-    from irc_sim.api.portfolios import check, compare, run, stress, what_if
-    from irc_sim.api.stored import capital, rerun
+    from irc_sim.api.signatures import (
+        backtest,
+        capital,
+        check,
+        compare,
+        estimate,
+        implied_correlation,
+        pool,
+        run,
+        stress,
+        transition_matrix,
+        what_if,
+    )
+    from irc_sim.api.stored import rerun
     from irc_sim.io.records.record import load
     from irc_sim.results.base import Result
     from irc_sim.results.run import RunResult

@@ -21,8 +21,10 @@ def conditional_expected_loss(model: Model) -> float:
     order of magnitude of a granular long book, and nothing more.
     """
     issuer = model.portfolio.positions.issuer[model.live]
-    pds = model.matrices.pds[model.matrices.of_issuer[issuer], model.state[issuer]]
-    return float(np.sort(model.terms.loss[:, -1] * default_rate(pds, model.correlation[issuer], float(LEVEL))).sum())
+    pds = model.law.matrices.pds[model.law.matrices.of_issuer[issuer], model.law.state[issuer]]
+    return float(
+        np.sort(model.terms.loss[:, -1] * default_rate(pds, model.law.correlation[issuer], float(LEVEL))).sum()
+    )
 
 
 @dataclass(frozen=True)

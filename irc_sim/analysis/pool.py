@@ -87,7 +87,7 @@ class Pools:
         states = len(self.step)
         out = np.empty((4, states - 1, len(paths)))
         work = np.zeros((3, states, -(-states // kernel.WIDTH) * kernel.WIDTH))
-        stream = np.append(np.uint64(self.seed), hash_names(ONE_FACTOR.names, b"factor"))
+        stream = np.append(np.uint64(self.seed), hash_names(ONE_FACTOR, b"factor"))
         cuts = np.ascontiguousarray(thresholds(self.step[:-1]))
         kernel.outcomes(
             cuts, _cdf_table(), float(np.sqrt(self.correlation)), self.steps, stream, paths.start, work, out

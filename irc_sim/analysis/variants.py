@@ -34,7 +34,7 @@ class Variant:
 
 def _fingerprint(model: Model) -> bytes:
     digest = hashlib.sha256(repr(model.book.tick).encode())
-    for part in (model.rows, *model.book.legs, *model.book.claims[:-1]):
+    for part in (model.law.rows, *model.book.legs, *model.book.claims[:-1]):
         digest.update(part.tobytes())
     return digest.digest()
 

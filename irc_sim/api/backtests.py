@@ -1,15 +1,14 @@
 """Testing a model against history."""
 
-from typing import Any
-
 import numpy as np
 
 from irc_sim.analysis import backtest as tests
-from irc_sim.api.call import Source, announced, begin
+from irc_sim.api.call import Source, public
 from irc_sim.api.matrices import step_matrix
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.inputs.histories import read_history
 from irc_sim.io.inputs.pds import read_pds, read_rating_map
+from irc_sim.io.records.record import Call
 from irc_sim.options.models import BacktestOptions
 from irc_sim.results.backtests import BacktestResult
 from irc_sim.tpm import Matrix
@@ -29,16 +28,15 @@ def _basel_pds(reader: Reader, history: tests.History, options: BacktestOptions)
     return {rating: pd for rating, pd in zip(history.ratings, pds, strict=True) if not np.isnan(pd)}
 
 
-def backtest(history: Source, **options: Any) -> BacktestResult:
+@public("backtest")
+def backtest(call: Call[BacktestOptions], history: Source) -> BacktestResult:
     """Estimate correlations from a default or rating history, and test a model against it."""
-    chosen, made = begin("backtest", {"history": history}, options)
-    read = read_history(made.reader, history, chosen)
+    options = call.options
+    read = read_history(call.reader, history, options)
     matrix = (
         None
-        if chosen.matrix is None
-        else step_matrix(made.reader, chosen.matrix, chosen, direct=chosen.mode == "direct-jump")[1]
+        if options.matrix is None
+        else step_matrix(call.reader, options.matrix, options, direct=options.mode == "direct-jump")[1]
     )
-    basel = _basel_pds(made.reader, read, chosen)
-    return announced(
-        BacktestResult(made, tests.backtest(read, matrix, chosen, made.reader.notes), chosen.quantile, basel)
-    )
+    basel = _basel_pds(call.reader, read, options)
+    return BacktestResult(call, tests.backtest(read, matrix, options, call.notes), options.quantile, basel)

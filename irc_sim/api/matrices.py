@@ -6,14 +6,15 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from irc_sim.api.call import Source, announced, begin
+from irc_sim.api.call import Source, public
 from irc_sim.arrays import Floats
 from irc_sim.errors import InputError
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.inputs.histories import EVENTS, estimate_from
 from irc_sim.io.inputs.matrices import read_matrix
 from irc_sim.io.inputs.pds import read_pds, read_rating_map, warn_of_no_pds
-from irc_sim.options.models import SectorOptions
+from irc_sim.io.records.record import Call
+from irc_sim.options.models import EstimateOptions, SectorOptions, TpmOptions
 from irc_sim.results.matrices import EstimateResult, MatrixResult
 from irc_sim.simulation.inputs import build_with, own_sector
 from irc_sim.tpm import Matrix, StepMatrix, diagnose, plausible_matrices
@@ -61,24 +62,26 @@ def _every_method(matrix: Matrix, pds: Floats | None, options: SectorOptions) ->
     return pd.DataFrame(rows)
 
 
-def transition_matrix(matrix: Source | Matrix, **options: Any) -> MatrixResult:
+@public("tpm")
+def transition_matrix(call: Call[TpmOptions], matrix: Source) -> MatrixResult:
     """A monthly or quarterly matrix from an annual one, with its errors: ``irc-sim tpm``."""
-    chosen, made = begin("tpm", {"matrix": matrix}, options)
-    source, pds = matrix_and_pds(made.reader, matrix, chosen)
-    built = build_with(source, pds, chosen)
+    options = call.options
+    source, pds = matrix_and_pds(call.reader, matrix, options)
+    built = build_with(source, pds, options)
     diagnosis = diagnose(built)
     for warning in diagnosis.warnings:
-        made.reader.notes.warn(warning)
-    methods = _every_method(source, pds, chosen) if chosen.all_methods else None
-    draws = plausible_matrices(source, chosen.draws, chosen.seed) if chosen.draws else []
-    return announced(MatrixResult(made, source, built, diagnosis.findings, methods, draws))
+        call.notes.warn(warning)
+    methods = _every_method(source, pds, options) if options.all_methods else None
+    draws = plausible_matrices(source, options.draws, options.seed) if options.draws else []
+    return MatrixResult(call, source, built, diagnosis.findings, methods, draws)
 
 
-def estimate(events: Source, **options: Any) -> EstimateResult:
+@public("estimate")
+def estimate(call: Call[EstimateOptions], events: Source) -> EstimateResult:
     """A one-year matrix from rating events (issuer, date, rating)."""
-    chosen, made = begin("estimate", {"events": events}, options)
-    table = made.reader.table(events, EVENTS)
-    made.reader.check_named_columns()
-    return announced(
-        EstimateResult(made, table.source, estimate_from(table, chosen, method=chosen.method, spacing=chosen.spacing))
+    options = call.options
+    table = call.reader.table(events, EVENTS)
+    call.reader.check_named_columns()
+    return EstimateResult(
+        call, table.source, estimate_from(table, options, method=options.method, spacing=options.spacing)
     )

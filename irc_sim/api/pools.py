@@ -1,58 +1,57 @@
 """Uniform pools, and the correlation that an observed rate implies."""
 
-from typing import Any
-
 import numpy as np
 
 from irc_sim.analysis import backtest as tests
 from irc_sim.analysis.pool import TAIL_SIGN, Pools, percentiles
 from irc_sim.analysis.pool_law import PoolLaw, all_roots
 from irc_sim.analysis.vasicek import implied_correlations
-from irc_sim.api.call import Source, announced, begin
+from irc_sim.api.call import Source, public
 from irc_sim.api.matrices import step_matrix
 from irc_sim.arrays import Floats
 from irc_sim.errors import InputError, counted, some
 from irc_sim.io.cells.reader import Reader
-from irc_sim.options.models import ImpliedOptions, steps_in_year
+from irc_sim.io.records.record import Call
+from irc_sim.options.models import ImpliedOptions, PoolOptions, steps_in_year
 from irc_sim.ratings import Scale
 from irc_sim.results.pools import ImpliedResult, PoolResult
 from irc_sim.simulation.factors import basel_correlation
-from irc_sim.tpm import Matrix
 
 
-def pool(matrix: Source | Matrix, **options: Any) -> PoolResult:
+@public("pool")
+def pool(call: Call[PoolOptions], matrix: Source) -> PoolResult:
     """The mean and tail percentiles of default and migration in a uniform pool of each rating."""
-    chosen, made = begin("pool", {"matrix": matrix}, options)
-    name, built = step_matrix(made.reader, matrix, chosen, direct=chosen.mode == "direct-jump")
+    options = call.options
+    name, built = step_matrix(call.reader, matrix, options, direct=options.mode == "direct-jump")
     correlations = basel_correlation(built.annual[:-1, -1])
-    if chosen.correlation is None:
-        made.reader.notes.assume(
-            "Correlation is the Basel IRB corporate formula of each rating's PD; see --correlation."
-        )
+    if options.correlation is None:
+        call.notes.assume("Correlation is the Basel IRB corporate formula of each rating's PD; see --correlation.")
     else:
-        correlations[:] = chosen.correlation
-    table = percentiles(built.step, built.steps, correlations, chosen.size, chosen.paths, chosen.seed, chosen.threads)
+        correlations[:] = options.correlation
+    table = percentiles(
+        built.step, built.steps, correlations, options.size, options.paths, options.seed, options.threads
+    )
     table["rating"] = [built.states[rating] for rating in table["rating"]]
-    exact = built.steps == 1 and chosen.size is None
-    if not exact and chosen.paths < 20_000:
-        made.reader.notes.warn(
-            f"{chosen.paths:,} paths are too few to trust the 99.95% percentile or its interval. Raise --paths."
+    exact = built.steps == 1 and options.size is None
+    if not exact and options.paths < 20_000:
+        call.notes.warn(
+            f"{options.paths:,} paths are too few to trust the 99.95% percentile or its interval. Raise --paths."
         )
     setting = [
-        ("Pool", "infinite" if chosen.size is None else counted(chosen.size, "name")),
+        ("Pool", "infinite" if options.size is None else counted(options.size, "name")),
         (
             "Correlation",
-            f"{chosen.correlation:.2%}"
-            if chosen.correlation is not None
+            f"{options.correlation:.2%}"
+            if options.correlation is not None
             else some((f"{state} {one:.2%}" for state, one in zip(built.states, correlations, strict=False)), 30),
         ),
         (
             "Model",
             ("one jump" if built.steps == 1 else f"{built.steps} steps")
-            + (", exact" if exact else f", {chosen.paths:,} paths"),
+            + (", exact" if exact else f", {options.paths:,} paths"),
         ),
     ]
-    return announced(PoolResult(made, name, table, setting))
+    return PoolResult(call, name, table, setting)
 
 
 def _implied_chain(reader: Reader, options: ImpliedOptions) -> tuple[Floats, int, int]:
@@ -75,18 +74,19 @@ def _implied_chain(reader: Reader, options: ImpliedOptions) -> tuple[Floats, int
     return tests.default_chain(pd, steps), steps, 0
 
 
-def implied_correlation(**options: Any) -> ImpliedResult:
+@public("implied-correlation")
+def implied_correlation(call: Call[ImpliedOptions]) -> ImpliedResult:
     """Every correlation at which an observed rate is a given quantile of a pool.
 
     ``implied_correlation(pd=0.016, observed=0.0566, quantile=0.98)``. For arrays, use `implied_correlations`.
     """
-    chosen, made = begin("implied-correlation", {}, options)
-    step, steps, row = _implied_chain(made.reader, chosen)
-    sign, notes = TAIL_SIGN[chosen.measure], made.reader.notes
-    if chosen.observed < 0 < sign:
-        raise InputError(f"--observed {chosen.observed}: {chosen.measure} cannot be negative.")
-    if (steps, chosen.size, chosen.measure) == (1, None, "DF"):
-        found = implied_correlations(step[row, -1], chosen.observed, chosen.quantile)
+    options = call.options
+    step, steps, row = _implied_chain(call.reader, options)
+    sign, notes = TAIL_SIGN[options.measure], call.notes
+    if options.observed < 0 < sign:
+        raise InputError(f"--observed {options.observed}: {options.measure} cannot be negative.")
+    if (steps, options.size, options.measure) == (1, None, "DF"):
+        found = implied_correlations(step[row, -1], options.observed, options.quantile)
         roots, extreme = (
             [float(root) for root in (found.correlation, found.other) if not np.isnan(root)],
             float(found.highest_reachable),
@@ -95,14 +95,14 @@ def implied_correlation(**options: Any) -> ImpliedResult:
 
         def quantile(correlation: float) -> float:
             law = PoolLaw.of(
-                Pools(step, steps, correlation, chosen.seed), row, chosen.measure, chosen.paths, chosen.threads
+                Pools(step, steps, correlation, options.seed), row, options.measure, options.paths, options.threads
             )
-            return law.quantile(chosen.quantile, chosen.size)
+            return law.quantile(options.quantile, options.size)
 
-        roots, extreme = all_roots(quantile, sign * chosen.observed)
+        roots, extreme = all_roots(quantile, sign * options.observed)
     if not roots:
         notes.warn(
-            f"No correlation makes {chosen.observed:.2%} the {chosen.quantile:.4g} quantile. The"
+            f"No correlation makes {options.observed:.2%} the {options.quantile:.4g} quantile. The"
             f" {'highest' if sign > 0 else 'lowest'} reachable value is {sign * extreme:.2%}."
         )
     elif roots[0] > 0.9:
@@ -110,4 +110,4 @@ def implied_correlation(**options: Any) -> ImpliedResult:
             "The only root is near 100%, where a pool defaults whole or not at all. The observation may be milder than"
             " zero correlation implies."
         )
-    return announced(ImpliedResult(made, roots, sign * extreme))
+    return ImpliedResult(call, roots, sign * extreme)

@@ -1,6 +1,7 @@
 """Simulating a portfolio."""
 
 import time
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -9,15 +10,22 @@ from irc_sim.analysis import compare as choices
 from irc_sim.analysis import stress as stresses
 from irc_sim.analysis.variants import Study
 from irc_sim.analysis.what_if import closing, with_trades
-from irc_sim.api.call import Source, announced, begin
+from irc_sim.api.call import Source, begin, public
 from irc_sim.errors import InputError, Notes, some
 from irc_sim.io.inputs.matrices import read_matrix
 from irc_sim.io.inputs.portfolio import Inputs, read_inputs, read_trades
-from irc_sim.io.records.record import Provenance
+from irc_sim.io.records.record import Call
 from irc_sim.options.base import flag
-from irc_sim.options.models import ReadOptions, SimulationOptions
+from irc_sim.options.models import (
+    CompareOptions,
+    ReadOptions,
+    RunOptions,
+    SimulationOptions,
+    StressOptions,
+    WhatIfOptions,
+)
 from irc_sim.results.check import CheckResult
-from irc_sim.results.run import RunResult
+from irc_sim.results.run import Finished, RunResult, finished
 from irc_sim.results.studies import CompareResult, StressResult, WhatIfResult
 from irc_sim.simulation import engine
 from irc_sim.simulation.cluster import open_workers
@@ -25,107 +33,107 @@ from irc_sim.simulation.model import Model, resolve
 from irc_sim.simulation.sampler import Sampler
 
 
-def _load(made: Provenance, options: SimulationOptions) -> tuple[Inputs, Model]:
-    inputs = read_inputs(made.reader, made.arguments["portfolio"], options)
-    return inputs, resolve(inputs.market, inputs.portfolio, options, made.reader.notes)
+def _load(call: Call[Any], portfolio: Source) -> tuple[Inputs, Model]:
+    inputs = read_inputs(call.reader, portfolio, call.options)
+    return inputs, resolve(inputs.market, inputs.portfolio, call.options, call.notes)
 
 
-def run(portfolio: Source, *, sampler: Sampler | None = None, **options: Any) -> RunResult:
+@public("run")
+def run(call: Call[RunOptions], portfolio: Source, *, sampler: Sampler | None = None) -> RunResult:
     """The one-year 99.9% default and migration loss of a portfolio.
 
     Options are those of ``irc-sim run``, with underscores: ``run("book.csv", as_of="2026-03-31")``.
     ``sampler`` is another result's, to share its draws.
     """
     started = time.perf_counter()
-    chosen, made = begin("run", {"portfolio": portfolio}, options)
+    options = call.options
     if sampler is not None and not isinstance(sampler, Sampler):
         raise InputError("sampler must be the .sampler of another run's result. To choose a method, use sampling=.")
-    inputs, model = _load(made, chosen)
-    for column in set(chosen.by) - {"position"}:
+    inputs, model = _load(call, portfolio)
+    for column in set(options.by) - {"position"}:
         inputs.portfolio.labels(column)  # a misspelt column should not cost a whole run
-    with open_workers(chosen.scheduler, chosen.threads) as workers:
-        done = engine.run(model, chosen, workers, made.reader.notes, sampler)
-        reruns = checks.rerun(done, chosen, chosen.reruns, workers, made.reader.notes) if chosen.reruns else None
-    return announced(
-        RunResult(replace(made, shared_sampler=sampler is not None), inputs, done, chosen, reruns, started)
-    )
+    with open_workers(options.scheduler, options.threads) as workers:
+        done = engine.run(model, options, workers, call.notes, sampler)
+        reruns = checks.rerun(done, options, options.reruns, workers, call.notes) if options.reruns else None
+    return RunResult(Finished(replace(call, shared_sampler=sampler is not None), inputs, done), reruns, started)
 
 
-def check(portfolio: Source, **options: Any) -> CheckResult:
+@public("check")
+def check(call: Call[RunOptions], portfolio: Source) -> CheckResult:
     """Read and value a run's inputs without simulating, to see how they were understood."""
-    chosen, made = begin("check", {"portfolio": portfolio}, options)
-    return announced(CheckResult(made, _load(made, chosen)[1]))
+    return CheckResult(call, _load(call, portfolio)[1])
 
 
-def compare(portfolio: Source, **options: Any) -> CompareResult:
+@public("compare")
+def compare(call: Call[CompareOptions], portfolio: Source) -> CompareResult:
     """The charge under each defensible way of building the matrices, on common random numbers."""
-    chosen, made = begin("compare", {"portfolio": portfolio}, options)
-    inputs, model = _load(made, chosen)
-    notes = made.reader.notes
+    options = call.options
+    inputs, model = _load(call, portfolio)
+    notes = call.notes
     variants = choices.variants(
-        inputs.market, chosen, [read_matrix(made.reader, source) for source in chosen.alternative]
+        inputs.market, options, [read_matrix(call.reader, source) for source in options.alternative]
     )
-    with open_workers(chosen.scheduler, chosen.threads) as workers:
-        study = Study(engine.run(model, chosen, workers, notes), inputs.market, chosen, workers, notes)
-        table, draws = study.table(variants), study.table(choices.resampled(inputs.market, chosen))
+    with open_workers(options.scheduler, options.threads) as workers:
+        study = Study(engine.run(model, options, workers, notes), inputs.market, options, workers, notes)
+        table, draws = study.table(variants), study.table(choices.resampled(inputs.market, options))
     if failed := int((draws["reason"] != "").sum()):
         notes.warn(
             f"{failed} of {len(draws)} redrawn matrices could not be built, and are left out of the band:"
             f" {draws['reason'].max()}"
         )
-    return announced(CompareResult(made, study.base, table, draws))
+    return CompareResult(call, study.base, table, draws)
 
 
-def stress(portfolio: Source, **options: Any) -> StressResult:
+@public("stress")
+def stress(call: Call[StressOptions], portfolio: Source) -> StressResult:
     """The charge under the standard sensitivities, and under those given as ``stresses``."""
-    chosen, made = begin("stress", {"portfolio": portfolio}, options)
-    inputs, model = _load(made, chosen)
-    notes = made.reader.notes
-    variants = stresses.variants(inputs.portfolio, chosen, notes)
-    with open_workers(chosen.scheduler, chosen.threads) as workers:
-        study = Study(engine.run(model, chosen, workers, notes), inputs.market, chosen, workers, notes)
-        return announced(StressResult(made, study.base, study.table(variants)))
+    options = call.options
+    inputs, model = _load(call, portfolio)
+    notes = call.notes
+    variants = stresses.variants(inputs.portfolio, options, notes)
+    with open_workers(options.scheduler, options.threads) as workers:
+        study = Study(engine.run(model, options, workers, notes), inputs.market, options, workers, notes)
+        return StressResult(call, study.base, study.table(variants))
 
 
-def _inherited(base: RunResult, trades: Source | None, options: dict[str, Any]) -> tuple[Any, Provenance]:
-    """Options and a record that continue those of a finished run."""
-    if fixed := sorted(set(options) - {"close", "threads", "scheduler", *ReadOptions.model_fields}):
+def _continued(call: Call[WhatIfOptions], base: Finished, trades: Source | None) -> Call[WhatIfOptions]:
+    """The call, with the options, inputs and notes of a finished run."""
+    given, earlier = call.options.given(), base.call
+    if fixed := sorted(set(given) - {"close", "threads", "scheduler", *ReadOptions.model_fields}):
         raise InputError(
             f"a finished run has already fixed {some(map(flag, fixed))}. Leave them out, or pass the portfolio instead."
         )
-    earlier = base._made
     kept = {name: getattr(earlier.options, name) for name in SimulationOptions.model_fields if name != "scheduler"}
-    chosen, made = begin("what-if", {**earlier.arguments, "trades": trades}, kept | options)
-    made.reader.frames.update({key: grid for key, grid in earlier.reader.frames.items() if key != id(trades)})
-    made.reader.files.update({name: data for name, data in earlier.reader.files.items() if name != str(trades)})
-    made.reader.notes.warnings += base.warnings
-    made.reader.notes.assumptions += base.assumptions
-    return chosen, replace(made, shared_sampler=earlier.shared_sampler)
+    files = {name: data for name, data in earlier.reader.files.items() if name != str(trades)}
+    call = begin("what-if", {**earlier.arguments, "trades": trades}, kept | given, files, deepcopy(earlier.notes))
+    call.reader.frames.update({key: grid for key, grid in earlier.reader.frames.items() if key != id(trades)})
+    return replace(call, shared_sampler=earlier.shared_sampler)
 
 
-def what_if(portfolio: Source | RunResult, trades: Source | None = None, **options: Any) -> WhatIfResult:
+@public("what-if")
+def what_if(call: Call[WhatIfOptions], portfolio: Source | RunResult, trades: Source | None = None) -> WhatIfResult:
     """The change in the charge from adding trades, or from closing positions with ``close``.
 
     Given a finished run in place of a portfolio, it simulates only the trades.
     """
     if isinstance(portfolio, RunResult):
-        chosen, made = _inherited(portfolio, trades, options)
-        inputs, model, base = portfolio._inputs, portfolio._run.model, portfolio._run
+        done = finished(portfolio)
+        call, inputs, model, base = _continued(call, done, trades), done.inputs, done.run.model, done.run
     else:
-        chosen, made = begin("what-if", {"portfolio": portfolio, "trades": trades}, options)
-        (inputs, model), base = _load(made, chosen), None
-    books = [] if trades is None else [read_trades(made.reader, trades, inputs, chosen)]
-    books += [closing(inputs.portfolio, chosen.close)] if chosen.close else []
+        (inputs, model), base = _load(call, portfolio), None
+    options = call.options
+    books = [] if trades is None else [read_trades(call.reader, trades, inputs, options)]
+    books += [closing(inputs.portfolio, options.close)] if options.close else []
     if not books:
         raise InputError("there is nothing to try. Give a file of trades, or --close COLUMN=VALUE.")
-    notes, own = made.reader.notes, Notes()
-    models = [resolve(inputs.market, book, chosen, own) for book in books]
+    notes, own = call.notes, Notes()
+    models = [resolve(inputs.market, book, options, own) for book in books]
     for text in (text for text in own.assumptions if text not in notes.assumptions):
         notes.assume(f"For the trades: {text}")
     for text in own.warnings:
         notes.warn(text)
-    with open_workers(chosen.scheduler, chosen.threads) as workers:
-        base = base or engine.run(model, chosen, workers, notes)
+    with open_workers(options.scheduler, options.threads) as workers:
+        base = base or engine.run(model, options, workers, notes)
         change = paired.change(base, with_trades(base, models, workers, notes))
     count = sum(len(book.positions) for book in books)
-    return announced(WhatIfResult(made, base, change, count, sum(one.expected_loss for one in models)))
+    return WhatIfResult(call, base, change, count, sum(one.expected_loss for one in models))

@@ -1,21 +1,21 @@
 """Working from stored records."""
 
 import datetime as dt
+import inspect
 import os
-import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from irc_sim.analysis.capital import Dated, weekly
 from irc_sim.api import backtests, matrices, pools, portfolios
-from irc_sim.api.call import STORED_FILES, announced, begin
-from irc_sim.errors import InputError, IrcWarning, Notes, printable, some
-from irc_sim.io.records.record import RECORD_FILE, Record, load, restored
+from irc_sim.api.call import announce, begin, public
+from irc_sim.errors import InputError, Notes, printable, some
+from irc_sim.io.records.record import RECORD_FILE, Call, Record, load, restored
+from irc_sim.options.models import CapitalOptions
 from irc_sim.results.base import Result
 from irc_sim.results.studies import CapitalResult
 
-Place = str | os.PathLike[str]
 _REPEATABLE: dict[str, Callable[..., Result]] = {
     "run": portfolios.run,
     "check": portfolios.check,
@@ -30,7 +30,7 @@ _REPEATABLE: dict[str, Callable[..., Result]] = {
 }
 
 
-def rerun(record: Place | Record) -> Result:
+def rerun(record: str | os.PathLike[str] | Record) -> Result:
     """Repeat a stored result from the record's own copies of its inputs. It warns if any figure differs."""
     stored = record if isinstance(record, Record) else load(record)
     if stored.command not in _REPEATABLE or stored.shared_sampler:
@@ -41,24 +41,23 @@ def rerun(record: Place | Record) -> Result:
         )
         raise InputError(printable(f"{stored.folder} cannot be rerun: {why}. Repeat the call that made it."))
     files = stored.files()
-    given = restored({**stored.arguments, **stored.options}, files)
-    result = _REPEATABLE[stored.command](**given, **{STORED_FILES: files})
+    arguments = restored(stored.arguments, files)
+    call = begin(stored.command, arguments, restored(stored.options, files), files, Notes())
+    result: Result = inspect.unwrap(_REPEATABLE[stored.command])(call, **arguments)
     again = result.to_dict()
     if changed := [
         key
         for key, value in stored.results.items()
         if key not in ("seconds", "assumptions", "warnings") and again.get(key) != value
     ]:
-        result._notes.warn(f"The rerun differs from the record, made by irc-sim {stored.version}, in {some(changed)}.")
-        warnings.warn(result.warnings[-1], IrcWarning, stacklevel=2)
+        call.notes.warn(f"The rerun differs from the record, made by irc-sim {stored.version}, in {some(changed)}.")
     else:
-        result._notes.assume(
-            f"This is a rerun of {stored.folder}, and every figure matches the record to the last bit."
-        )
+        call.notes.assume(f"This is a rerun of {stored.folder}, and every figure matches the record to the last bit.")
+    announce(result)
     return result
 
 
-def _charges(places: Iterable[Place], notes: Notes) -> list[Dated]:
+def _charges(places: Iterable[str | os.PathLike[str]], notes: Notes) -> list[Dated]:
     found = []
     for place in map(Path, places):
         inside = (
@@ -97,8 +96,11 @@ def _charges(places: Iterable[Place], notes: Notes) -> list[Dated]:
         ) from None
 
 
-def capital(records: Place | Iterable[Place], **options: Any) -> CapitalResult:
+@public("capital")
+def capital(
+    call: Call[CapitalOptions], records: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+) -> CapitalResult:
     """The higher of the latest charge and its 12-week average, from dated records or a folder of them."""
     places = [records] if isinstance(records, str | os.PathLike) else list(records)
-    chosen, made = begin("capital", {"records": places}, options)
-    return announced(CapitalResult(made, weekly(_charges(places, made.reader.notes), chosen.as_of, made.reader.notes)))
+    call = replace(call, arguments={"records": places})
+    return CapitalResult(call, weekly(_charges(places, call.notes), call.options.as_of, call.notes))

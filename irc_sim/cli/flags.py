@@ -1,11 +1,9 @@
 """Click options, made from the option models."""
 
-from typing import Any, Literal, get_args, get_origin
-
 import click
 from pydantic.fields import FieldInfo
 
-from irc_sim.options.base import Options, flag, metavar
+from irc_sim.options.base import Options, choices, flag, metavar, repeats
 from irc_sim.options.models import MatrixOptions, ReadOptions
 
 _OUTPUT = (
@@ -16,17 +14,11 @@ _OUTPUT = (
 _CONFIG = click.Option(["--config"], metavar="FILE", help="A TOML file of options. Flags override it.")
 
 
-def _choices(annotation: Any) -> list[str]:
-    if get_origin(annotation) is Literal:
-        return [str(choice) for choice in get_args(annotation)]
-    return [choice for inner in get_args(annotation) for choice in _choices(inner)]
-
-
 def _option(name: str, field: FieldInfo) -> click.Option:
     """Every flag defaults to None, so that only those given override the config file."""
     if field.annotation is bool:
         return click.Option([flag(name)], is_flag=True, default=None, help=field.description)
-    repeat = isinstance(field.json_schema_extra, dict) and bool(field.json_schema_extra["repeat"])
+    repeat = repeats(field)
     note = (
         " Required."
         if field.is_required()
@@ -39,7 +31,7 @@ def _option(name: str, field: FieldInfo) -> click.Option:
     return click.Option(
         [flag(name)],
         multiple=repeat,
-        metavar=metavar(field) or "|".join(_choices(field.annotation)),
+        metavar=metavar(field) or "|".join(map(str, choices(field.annotation))),
         help=f"{field.description}{note}",
     )
 

@@ -4,7 +4,7 @@ import difflib
 import os
 from collections.abc import Mapping
 from decimal import Decimal, InvalidOperation
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic.fields import FieldInfo
@@ -92,6 +92,18 @@ def metavar(field: FieldInfo) -> str:
     return str(field.json_schema_extra.get("metavar", "")) if isinstance(field.json_schema_extra, dict) else ""
 
 
+def repeats(field: FieldInfo) -> bool:
+    """Whether a flag may be given several times."""
+    return isinstance(field.json_schema_extra, dict) and bool(field.json_schema_extra["repeat"])
+
+
+def choices(annotation: Any) -> list[Any]:
+    """The values that an annotation's literals allow."""
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    return [choice for inner in get_args(annotation) for choice in choices(inner)]
+
+
 class Options(BaseModel):
     """Checked, immutable options."""
 
@@ -99,9 +111,13 @@ class Options(BaseModel):
         extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
     )
 
+    def given(self) -> dict[str, Any]:
+        """The options that were stated, as against left to their defaults."""
+        return {name: getattr(self, name) for name in self.model_fields_set}
+
     def changed(self, **changes: Any) -> Self:
         """A checked copy with other values."""
-        return check(type(self), {**{name: getattr(self, name) for name in self.model_fields_set}, **changes})
+        return check(type(self), self.given() | changes)
 
 
 O = TypeVar("O", bound=Options)  # noqa: E741

@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +59,7 @@ def read_config(path: str | os.PathLike[str], command: str) -> dict[str, Any]:
     return values
 
 
-def resolve_options(command: str, given: dict[str, Any]) -> Any:
+def resolve_options(command: str, given: Mapping[str, Any]) -> Any:
     """Check a command's options, taking those not given from ``config``, if that is among them."""
     given = dict(given)
     config = given.pop("config", None)

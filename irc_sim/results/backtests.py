@@ -9,7 +9,7 @@ import pandas as pd
 from irc_sim.analysis.backtest import Backtest, series_correlations
 from irc_sim.analysis.pool import TAIL_SIGN
 from irc_sim.errors import counted
-from irc_sim.io.records.record import Provenance
+from irc_sim.io.records.record import Call
 from irc_sim.report import plots
 from irc_sim.report.document import Chart, Document, Section, percent, percent_range
 from irc_sim.results.base import Result
@@ -18,8 +18,8 @@ from irc_sim.results.base import Result
 class BacktestResult(Result):
     """Correlations estimated from a history, and a model tested against it."""
 
-    def __init__(self, made: Provenance, found: Backtest, level: float, basel: dict[str, float]) -> None:
-        super().__init__(made)
+    def __init__(self, call: Call[Any], found: Backtest, level: float, basel: dict[str, float]) -> None:
+        super().__init__(call)
         self._found, self._level, self._basel = found, level, basel
         self.ratings = found.ratings
         """Each rating's estimates, exceedances and verdict."""

@@ -14,7 +14,7 @@ import pandas as pd
 
 from irc_sim.errors import printable
 from irc_sim.io.records import folder
-from irc_sim.io.records.record import RECORD_FILE, Provenance
+from irc_sim.io.records.record import RECORD_FILE, Call
 from irc_sim.options.base import flag
 from irc_sim.report import sheets, text
 from irc_sim.report.document import Chart, Document
@@ -36,9 +36,9 @@ def _plain(value: Any) -> Any:
 class Result(ABC):
     """The outcome of a command."""
 
-    def __init__(self, made: Provenance) -> None:
-        self._made = made
-        self._notes = made.reader.notes
+    def __init__(self, call: Call[Any]) -> None:
+        self._call = call
+        self._notes = call.notes
 
     @property
     def warnings(self) -> list[str]:
@@ -101,7 +101,7 @@ class Result(ABC):
 
     def to_html(self, path: str | os.PathLike[str]) -> None:
         """Write the report as one page that needs nothing else."""
-        folder.write_file(Path(path), self._html(self._made.stored({})[0]).encode(errors="replace"))
+        folder.write_file(Path(path), self._html(self._call.stored({})[0]).encode(errors="replace"))
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
         """Write a workbook with the summary and every table."""
@@ -111,7 +111,7 @@ class Result(ABC):
         from irc_sim.report import page
 
         tables = self.tables()
-        record, inputs = self._made.stored(self.to_dict())
+        record, inputs = self._call.stored(self.to_dict())
         charts = [part for part in self._document().parts if isinstance(part, Chart)]
         yield from inputs.items()
         yield from ((f"{name}.csv", sheets.csv(table)) for name, table in tables.items())

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from irc_sim.errors import counted
-from irc_sim.io.records.record import Provenance
+from irc_sim.io.records.record import Call
 from irc_sim.portfolio.holdings import Kind
 from irc_sim.report.document import Document, Section, money, percent
 from irc_sim.results.base import Result
@@ -16,11 +16,11 @@ from irc_sim.simulation.model import Model
 class CheckResult(Result):
     """The inputs as read and valued, with nothing simulated."""
 
-    def __init__(self, made: Provenance, model: Model) -> None:
-        super().__init__(made)
+    def __init__(self, call: Call[Any], model: Model) -> None:
+        super().__init__(call)
         positions, issuer = model.portfolio.positions, model.portfolio.positions.issuer
         self._model = model
-        self.columns = pd.DataFrame(made.reader.understood, columns=["source", "header", "read_as"]).drop_duplicates(
+        self.columns = pd.DataFrame(call.reader.understood, columns=["source", "header", "read_as"]).drop_duplicates(
             ignore_index=True
         )
         """Every header, and the column that it was read as; blank if it is ignored."""
@@ -29,9 +29,9 @@ class CheckResult(Result):
             {
                 "issuer": model.portfolio.labels("issuer"),
                 "rating": model.portfolio.labels("rating"),
-                "state": np.array(model.states, dtype=object)[model.state[issuer]],
-                "matrix": np.array(model.matrices.names, dtype=object)[model.matrices.of_issuer[issuer]],
-                "correlation": model.correlation[issuer],
+                "state": np.array(model.law.states, dtype=object)[model.law.state[issuer]],
+                "matrix": np.array(model.law.matrices.names, dtype=object)[model.law.matrices.of_issuer[issuer]],
+                "correlation": model.law.correlation[issuer],
                 "instrument": np.array([kind.name.lower() for kind in Kind], dtype=object)[positions.kind],
                 "notional": positions.notional * positions.exchange_rate,
                 "maturity": np.where(np.isinf(positions.maturity), np.nan, positions.maturity),
@@ -39,7 +39,10 @@ class CheckResult(Result):
                 "price": positions.price,
                 "recovery": np.where(priced, model.valuation.recovery, np.nan),
                 "liquidity_horizon": positions.horizon,
-                **{f"pnl_{state}": pnl + 0.0 for state, pnl in zip(model.states, model.valuation.pnl.T, strict=True)},
+                **{
+                    f"pnl_{state}": pnl + 0.0
+                    for state, pnl in zip(model.law.states, model.valuation.pnl.T, strict=True)
+                },
             },
             pd.Index(positions.line, name="line"),
         )
@@ -58,7 +61,7 @@ class CheckResult(Result):
             negative_notional=("short", "sum"),
             pnl_in_default=("default", "sum"),
         )
-        return table.loc[[state for state in self._model.states if state in table.index]]
+        return table.loc[[state for state in self._model.law.states if state in table.index]]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, by the name of its CSV file."""
@@ -82,7 +85,7 @@ class CheckResult(Result):
         ]
         first = (
             self.book.head(8)
-            .drop(columns=["matrix", *self.book.columns[-len(model.states) : -1]])
+            .drop(columns=["matrix", *self.book.columns[-len(model.law.states) : -1]])
             .rename(columns={"liquidity_horizon": "horizon"})
         )
         formats = {

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from irc_sim.io.records.record import Provenance
+from irc_sim.io.records.record import Call
 from irc_sim.report import plots
 from irc_sim.report.document import Chart, Document, Section, percent, significant
 from irc_sim.results.base import Result
@@ -75,14 +75,14 @@ class MatrixResult(Result):
 
     def __init__(
         self,
-        made: Provenance,
+        call: Call[Any],
         source: Matrix,
         built: StepMatrix,
         findings: list[str],
         methods: pd.DataFrame | None,
         draws: list[Matrix],
     ) -> None:
-        super().__init__(made)
+        super().__init__(call)
         self._source, self._built, self._draws = source, built, draws
         self.states = list(built.states)
         self.annual, self.step, self.annual_from_step, self.difference, self.relative_difference = (
@@ -207,8 +207,8 @@ class MatrixResult(Result):
 class EstimateResult(Result):
     """A one-year matrix estimated from rating events."""
 
-    def __init__(self, made: Provenance, source: str, found: Estimate) -> None:
-        super().__init__(made)
+    def __init__(self, call: Call[Any], source: str, found: Estimate) -> None:
+        super().__init__(call)
         self._source, self._found = source, found
         states = found.matrix.states
         self.matrix = found.matrix.to_frame(observations=True)[:-1]

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from irc_sim.analysis.pool import TAIL_SIGN
-from irc_sim.io.records.record import Provenance
+from irc_sim.io.records.record import Call
 from irc_sim.report.document import Chart, Document, Section, percent, percent_range
 from irc_sim.results.base import Result
 from irc_sim.simulation.tail import LEVELS
@@ -23,8 +23,8 @@ _MEASURES = {
 class PoolResult(Result):
     """Means and tail percentiles of a uniform pool's measures."""
 
-    def __init__(self, made: Provenance, name: str, table: pd.DataFrame, setting: list[tuple[str, str]]) -> None:
-        super().__init__(made)
+    def __init__(self, call: Call[Any], name: str, table: pd.DataFrame, setting: list[tuple[str, str]]) -> None:
+        super().__init__(call)
         self._name, self._setting = name, setting
         self.table = table
         """A row for each measure, rating and statistic, with its 95% interval."""
@@ -76,8 +76,8 @@ class PoolResult(Result):
 class ImpliedResult(Result):
     """The correlations at which an observation is a given quantile."""
 
-    def __init__(self, made: Provenance, roots: list[float], extreme: float) -> None:
-        super().__init__(made)
+    def __init__(self, call: Call[Any], roots: list[float], extreme: float) -> None:
+        super().__init__(call)
         self.roots = roots
         """Ascending."""
         self.correlation = roots[0] if roots else None

@@ -2,7 +2,7 @@
 
 import re
 import time
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,7 @@ from irc_sim import limits
 from irc_sim.analysis.checks import Reruns, conditional_expected_loss
 from irc_sim.errors import InputError, counted
 from irc_sim.io.inputs.portfolio import Inputs
-from irc_sim.io.records.record import Provenance
+from irc_sim.io.records.record import Call
 from irc_sim.options.models import RunOptions
 from irc_sim.ratings import identity
 from irc_sim.report import plots
@@ -39,14 +39,27 @@ def charge_line(run: Run, options: Any) -> tuple[str, str]:
     )
 
 
+@dataclass(frozen=True, eq=False)
+class Finished:
+    """A simulation with all that it came from: what a later call needs to carry on from it."""
+
+    call: Call[RunOptions]
+    inputs: Inputs
+    run: Run
+
+
+def finished(result: "RunResult") -> Finished:
+    """The simulation behind a result."""
+    return Finished(result._call, result._inputs, result._run)
+
+
 class RunResult(Result):
     """The charge of a portfolio. Amounts are in the portfolio's own unit of money, and losses are positive."""
 
-    def __init__(
-        self, made: Provenance, inputs: Inputs, run: Run, options: RunOptions, reruns: Reruns | None, started: float
-    ) -> None:
-        super().__init__(made)
-        self._inputs, self._run, self._options, self._reruns = inputs, run, options, reruns
+    def __init__(self, done: Finished, reruns: Reruns | None, started: float) -> None:
+        super().__init__(done.call)
+        run = done.run
+        self._inputs, self._run, self._options, self._reruns = done.inputs, run, done.call.options, reruns
         self._contributions: dict[str, pd.DataFrame] = {}
         tail, portfolio = run.tail, run.model.portfolio
         self.irc, low, high = charge(tail)
@@ -92,8 +105,8 @@ class RunResult(Result):
         if by == "position":
             return np.arange(self.positions), pd.Index(model.portfolio.positions.line, name="line")
         if by == "rating":
-            held, groups = np.unique(model.state[model.portfolio.positions.issuer], return_inverse=True)
-            return groups, pd.Index(np.array(model.states, dtype=object)[held], name=by)
+            held, groups = np.unique(model.law.state[model.portfolio.positions.issuer], return_inverse=True)
+            return groups, pd.Index(np.array(model.law.states, dtype=object)[held], name=by)
         spelling, spellings = pd.factorize(model.portfolio.labels(by), sort=True)
         group, _ = pd.factorize(np.array([identity(text) for text in spellings], dtype=object))
         names = spellings[np.unique(group, return_index=True)[1]]
@@ -158,12 +171,12 @@ class RunResult(Result):
             "convergence": self.convergence(),
             "worst_paths": self._tail_paths(),
             "explained_path": self.explain("irc" if self._options.explain is None else self._options.explain),
-            "correlations": self._run.model.dilution,
+            "correlations": self._run.model.law.dilution,
         }
 
     def _correlations(self) -> tuple[float, float]:
         """The mean correlation of a step, and the mean effective annual one."""
-        table = self._run.model.dilution.dropna()
+        table = self._run.model.law.dilution.dropna()
         means = table[["correlation", "effective_annual_correlation"]].mul(table["issuers"], axis=0).sum() / (
             table["issuers"].sum() or np.nan
         )
@@ -289,7 +302,7 @@ class RunResult(Result):
             parts.append(
                 Section(
                     "Correlation over the year",
-                    model.dilution.rename(columns=lambda name: name.replace("_", " ")),
+                    model.law.dilution.rename(columns=lambda name: name.replace("_", " ")),
                     percent(1),
                     note=note,
                     brief=False,
@@ -297,7 +310,7 @@ class RunResult(Result):
             )
         parts += [
             heat_map(f"matrix_{i + 1}", name, built)
-            for i, (name, built) in enumerate(zip(model.matrices.names, model.matrices.built, strict=True))
+            for i, (name, built) in enumerate(zip(model.law.matrices.names, model.law.matrices.built, strict=True))
             if built.steps > 1
         ]
         kind = "Default risk charge" if options.charge == "drc" else "Incremental risk charge"

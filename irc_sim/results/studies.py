@@ -8,7 +8,7 @@ import pandas as pd
 from irc_sim.analysis.compare import DATA, KINDS
 from irc_sim.analysis.paired import Change
 from irc_sim.errors import counted
-from irc_sim.io.records.record import Provenance
+from irc_sim.io.records.record import Call
 from irc_sim.report import plots
 from irc_sim.report.document import Chart, Document, Section, money, percent
 from irc_sim.results.base import Result
@@ -21,8 +21,8 @@ _SHOWN = 40
 class _StudyResult(Result):
     _noun: str
 
-    def __init__(self, made: Provenance, base: Run, variants: pd.DataFrame) -> None:
-        super().__init__(made)
+    def __init__(self, call: Call[Any], base: Run, variants: pd.DataFrame) -> None:
+        super().__init__(call)
         self._base = base
         self.irc, low, high = charge(base.tail)
         """The base run's charge."""
@@ -85,14 +85,14 @@ class _StudyResult(Result):
             if text and kind != "combination"
         ]
         headline = [
-            charge_line(self._base, self._made.options),
+            charge_line(self._base, self._call.options),
             (
                 f"Range over {counted(len(self._built), self._noun)}",
                 f"{amount(self.range[0])} to {amount(self.range[1])}",
             ),
         ]
         return Document(
-            f"{self._made.command.capitalize()}: {self._base.model.portfolio.source}", headline, parts, remarks
+            f"{self._call.command.capitalize()}: {self._base.model.portfolio.source}", headline, parts, remarks
         )
 
 
@@ -107,8 +107,8 @@ class CompareResult(_StudyResult):
 
     _noun = "variant"
 
-    def __init__(self, made: Provenance, base: Run, variants: pd.DataFrame, draws: pd.DataFrame) -> None:
-        super().__init__(made, base, variants)
+    def __init__(self, call: Call[Any], base: Run, variants: pd.DataFrame, draws: pd.DataFrame) -> None:
+        super().__init__(call, base, variants)
         self._draws = draws
         drawn = draws["irc"].dropna().astype(float)
         self.sampling_band = (float(drawn.quantile(0.025)), float(drawn.quantile(0.975))) if len(drawn) > 1 else None
@@ -155,8 +155,8 @@ class CompareResult(_StudyResult):
 class WhatIfResult(Result):
     """The change in the charge from a set of trades."""
 
-    def __init__(self, made: Provenance, base: Run, change: Change, trades: int, expected_loss_change: float) -> None:
-        super().__init__(made)
+    def __init__(self, call: Call[Any], base: Run, change: Change, trades: int, expected_loss_change: float) -> None:
+        super().__init__(call)
         self._base, self._trades = base, trades
         self.irc = change.irc
         """With the trades."""
@@ -198,8 +198,8 @@ class WhatIfResult(Result):
 class CapitalResult(Result):
     """The higher of the latest charge and its 12-week average."""
 
-    def __init__(self, made: Provenance, weeks: pd.DataFrame) -> None:
-        super().__init__(made)
+    def __init__(self, call: Call[Any], weeks: pd.DataFrame) -> None:
+        super().__init__(call)
         self.weeks = weeks
         present = weeks["irc"].dropna()
         self.latest, self.average = float(present.iloc[-1]), float(present.mean())

@@ -18,13 +18,14 @@ class Factors:
     correlation: Floats
 
 
-ONE_FACTOR = Factors(("systematic",), np.ones((1, 1)))
+ONE_FACTOR = ("systematic",)
 
 
 @dataclass(frozen=True, eq=False)
 class Exposure:
     """Issuers' ties to the factors."""
 
+    factors: tuple[str, ...]
     directions: Floats
     """[direction, factor]: unit loadings on independent draws."""
     direction: Ints
@@ -71,7 +72,7 @@ def _weights(issuers: Issuers, factors: Factors) -> tuple[Floats, np.ndarray]:
 def expose(issuers: Issuers, factors: Factors | None, notes: Notes) -> Exposure:
     """Tie issuers to factors: by their loadings, or else equally to their region and industry."""
     if factors is None:
-        return Exposure(np.ones((1, 1)), np.zeros(len(issuers), np.int64), np.full(len(issuers), np.nan), 1)
+        return Exposure(ONE_FACTOR, np.ones((1, 1)), np.zeros(len(issuers), np.int64), np.full(len(issuers), np.nan), 1)
     weights, loaded = _weights(issuers, factors)
     if not loaded.all():
         notes.assume(
@@ -93,5 +94,9 @@ def expose(issuers: Issuers, factors: Factors | None, notes: Notes) -> Exposure:
         )
     kinds = int(np.count_nonzero(distinct, axis=1).min())
     return Exposure(
-        loadings / np.sqrt(variance)[:, None], direction, np.where(loaded, variance[direction], np.nan), kinds
+        factors.names,
+        loadings / np.sqrt(variance)[:, None],
+        direction,
+        np.where(loaded, variance[direction], np.nan),
+        kinds,
     )

@@ -4,14 +4,18 @@ import hashlib
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from irc_sim.arrays import Floats, Ints
-from irc_sim.kernels.layout import MONTHS, Chains, Claims, Legs, Terms, Words
+from irc_sim.kernels.layout import MONTHS, SCORE_LIMIT, Chains, Claims, Legs, Terms, Words
 from irc_sim.kernels.screen import LEAST_SIGMA
-from irc_sim.portfolio.recovery import RecoveryLaws
+from irc_sim.portfolio.holdings import Issuers
+from irc_sim.portfolio.recovery import RecoveryLaws, RecoveryTable
 from irc_sim.ratings import identity
+from irc_sim.simulation.chains import pack_chains
+from irc_sim.simulation.law import Law
 
 _BAND_COST = 3.0
 """A band's table costs about as much as the false hits of this much width for one leg."""
@@ -37,6 +41,37 @@ def hash_names(names: Iterable[str], kind: bytes) -> Words:
         hashlib.blake2b(identity(name).encode(errors="replace"), digest_size=8, person=kind).digest() for name in names
     )
     return np.asarray(np.maximum(np.frombuffer(digests, "<u8"), 1).astype(np.uint64))
+
+
+class LegOrder(NamedTuple):
+    """A book's legs, in the order in which the kernel walks them."""
+
+    issuer: Ints
+    period: Ints
+    name: Words
+    """The hash that keys its draws: its legal group's, if it has one."""
+    of_position: Ints
+
+
+class RandomRecovery(NamedTuple):
+    """What the positions' recoveries are drawn from."""
+
+    table: RecoveryTable
+    mean: Floats
+    correlation: float
+
+
+def order_legs(law: Law, issuers: Issuers, issuer: Ints, period: Ints) -> LegOrder:
+    """Group positions into legs, in an order that owes nothing to the file's and puts a band's legs together."""
+    shape = (len(issuers), MONTHS + 1)
+    pairs, leg = np.unique(np.ravel_multi_index((issuer, period), shape), return_inverse=True)
+    issuer, period = np.unravel_index(pairs, shape)
+    own_name, grouped = hash_names(issuers.name, b"issuer"), issuers.legal_group != ""
+    name = own_name.copy()
+    name[grouped] = hash_names(issuers.legal_group[grouped], b"issuer")
+    keys = (own_name, np.sqrt(law.correlation), law.rating, law.matrices.of_issuer, law.exposure.direction)
+    order = np.lexsort((period, *(key[issuer] for key in keys)))
+    return LegOrder(issuer[order], period[order], name[issuer[order]], np.argsort(order)[leg])
 
 
 def tick_size(terms: Terms) -> float:
@@ -110,6 +145,21 @@ def bands(beta: Floats, row: Ints, direction: Ints) -> tuple[Ints, Floats, Ints]
     first = np.flatnonzero(opens)
     last = np.append(first[1:], len(beta)) - 1
     return np.cumsum(opens) - 1, np.column_stack([beta[first], beta[last]]), direction[first]
+
+
+def pack(law: Law, order: LegOrder, terms: Terms, recovery: RandomRecovery) -> tuple[Book, Terms]:
+    """The kernel's arrays, and the terms with each position's claim filled in."""
+    issuer, tick, claims = order.issuer, tick_size(terms), NO_CLAIMS
+    if terms.exposure.any():
+        laws = RecoveryLaws(recovery.table, SCORE_LIMIT)
+        claims, claim = pack_claims(terms, recovery.mean, len(issuer), tick, laws, recovery.correlation**0.5)
+        terms = terms._replace(claim=claim)
+    beta, rating = np.sqrt(law.correlation[issuer]), law.rating[issuer]
+    first_row, exposure = law.matrices.of_issuer[issuer] * law.ratings, law.exposure
+    banding = bands(beta, first_row + rating, exposure.direction[issuer])
+    loss = loss_table(terms, len(issuer), tick)
+    legs = Legs(order.name, beta, first_row, rating, order.period, loss, *banding, exposure.directions)
+    return Book(pack_chains(law.rows, law.steps, law.dof), legs, claims, tick, exposure.factors, law.dof), terms
 
 
 def some_legs(legs: Legs, chosen: Ints, loss: Ints) -> Legs:

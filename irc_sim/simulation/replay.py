@@ -145,14 +145,18 @@ def moves(run: Run, path: int) -> pd.DataFrame:
                     shortfalls,
                 )
                 cost = ends[leg, :, 0] @ book.legs.loss[leg] + shortfalls[claims, 0] @ book.claims.exposure[claims]
-                late = model.rows.shape[2] - 1 - new if new >= ratings and model.rows.shape[2] > ratings + 1 else None
+                late = (
+                    model.law.rows.shape[2] - 1 - new
+                    if new >= ratings and model.law.rows.shape[2] > ratings + 1
+                    else None
+                )
                 month = (step + 1) * MONTHS // steps if late is None else late + 1
                 name, horizon = (
                     model.portfolio.issuers.name[model.leg_issuer[leg]],
                     book.legs.period[leg] * MONTHS // steps,
                 )
                 records.append(
-                    (month, name, horizon, model.states[old], model.states[min(new, ratings)], cost * book.tick)
+                    (month, name, horizon, model.law.states[old], model.law.states[min(new, ratings)], cost * book.tick)
                 )
     table = pd.DataFrame(records, columns=["month", "issuer", "liquidity_horizon", "from", "to", "loss"])
     return table.sort_values(["month", "loss", "issuer"], ascending=[True, False, True], ignore_index=True)

@@ -155,7 +155,7 @@ def records(tmp_path):
                 books.pool([charge]), matrix=books.default_only(0.5), as_of=date, paths=100, sampling="plain"
             )
             (tmp_path / str(date)).mkdir()
-            (tmp_path / str(date) / "result.json").write_text(json.dumps(result._made.stored(result.to_dict())[0]))
+            (tmp_path / str(date) / "result.json").write_text(json.dumps(result._call.stored(result.to_dict())[0]))
         return tmp_path
 
     return store

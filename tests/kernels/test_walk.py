@@ -25,9 +25,9 @@ def expected(model, paths, factors, *, scale=None, weights=None, forced=None, ho
         own = reference.issuer_normals(SEED, name, paths, steps)
         if forced is not None:
             own = np.where((forced[0] == reference.name_hash(name, b"issuer"))[:, None], forced[1], own)
-        beta, sigma = np.sqrt(model.correlation[i]), np.sqrt(1 - model.correlation[i])
+        beta, sigma = np.sqrt(model.law.correlation[i]), np.sqrt(1 - model.law.correlation[i])
         x = (beta * y + sigma * own) / (1 if scale is None else scale)
-        step = model.matrices.built[model.matrices.of_issuer[i]].step
+        step = model.law.matrices.built[model.law.matrices.of_issuer[i]].step
         if recovery:
             noise = reference.normals(reference.mix(reference.key(SEED, name, b"issuer")), paths, steps)
             score = 0.5 * (sigma * y - beta * own) + np.sqrt(0.75) * noise
@@ -35,7 +35,7 @@ def expected(model, paths, factors, *, scale=None, weights=None, forced=None, ho
             gain = None if not recovery else lambda path, t, p=p, score=score: recovery(p, score[path, t])
             horizon = horizons or positions.horizon[p]
             total += reference.position_loss(
-                x, step, model.state[i], model.valuation.pnl[p], horizon, positions.maturity[p], law, gain
+                x, step, model.law.state[i], model.valuation.pnl[p], horizon, positions.maturity[p], law, gain
             )
     return total
 
@@ -115,7 +115,7 @@ def test_monthly_pds_of_1e_minus_7_and_of_zero():
         {"issuer": [f"n{i}" for i in range(30)], "rating": ratings, "correlation": np.linspace(0.3, 1, 30), **pnl}
     )
     model = model_of(book, matrix=annual, root="qom")
-    assert model.rows[0, :, -1] == pytest.approx([0, 1e-7, 0], rel=1e-3, abs=0)
+    assert model.law.rows[0, :, -1] == pytest.approx([0, 1e-7, 0], rel=1e-3, abs=0)
     factors = np.random.default_rng(1).normal(size=(1, 400, 12))
     factors[0, :, 5] = np.linspace(-8, -4, 400)
     agree(fed(model, factors), expected(model, range(400), factors))
@@ -125,7 +125,7 @@ def test_monthly_pds_of_1e_minus_7_and_of_zero():
 
 def test_returns_a_hair_either_side_of_a_threshold():
     model = model_of(books.pool([1.0], correlation=0.3), matrix=books.default_only(0.05))
-    threshold, own = stats.norm.ppf(model.rows[0, 0, 1]), reference.issuer_normals(SEED, "name 0", range(1000), 12)
+    threshold, own = stats.norm.ppf(model.law.rows[0, 0, 1]), reference.issuer_normals(SEED, "name 0", range(1000), 12)
     gaps = np.geomspace(1e-11, 1e-2, 1000) * np.tile([-1, 1], 500)
     factors = np.full((1, 1000, 12), 8.0)
     factors[0, :, 3] = (threshold + gaps - np.sqrt(0.7) * own[:, 3]) / np.sqrt(0.3)
@@ -216,11 +216,11 @@ def test_scattered_paths_with_the_samplers_forced_draws(options):
 
 def test_default_risk_charge():
     model, paths = model_of(books.bonds(20, 40), charge="drc", pd_floor=0.05), range(300)
-    annual, factors, total = np.maximum(model.matrices.pds, 0.05), factor_draws(paths), np.zeros(300)
+    annual, factors, total = np.maximum(model.law.matrices.pds, 0.05), factor_draws(paths), np.zeros(300)
     for p, i in enumerate(model.portfolio.positions.issuer):
-        survival = (1 - annual[model.matrices.of_issuer[i], model.state[i]]) ** (1 / 12)
+        survival = (1 - annual[model.law.matrices.of_issuer[i], model.law.state[i]]) ** (1 / 12)
         own = reference.issuer_normals(SEED, model.portfolio.issuers.name[i], paths, 12)
-        x = np.sqrt(model.correlation[i]) * factors[0] + np.sqrt(1 - model.correlation[i]) * own
+        x = np.sqrt(model.law.correlation[i]) * factors[0] + np.sqrt(1 - model.law.correlation[i]) * own
         pnl = [0, model.valuation.pnl[p, -1]]
         total += reference.position_loss(
             x, [[survival, 1 - survival], [0, 1]], 0, pnl, 12, model.portfolio.positions.maturity[p]

@@ -14,14 +14,14 @@ import zlib
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic
 
 import pandas as pd
 
 from irc_sim import __version__, limits
-from irc_sim.errors import InputError, printable
+from irc_sim.errors import InputError, Notes, printable
 from irc_sim.io.cells.reader import Reader, read_bytes
-from irc_sim.options.base import Options
+from irc_sim.options.base import O, Options
 
 FORMAT = 1
 RECORD_FILE = "result.json"
@@ -29,14 +29,19 @@ _FRAME = "dataframe"
 
 
 @dataclass(frozen=True, eq=False)
-class Provenance:
-    """What a result was made from."""
+class Call(Generic[O]):
+    """A call of a public function: what a result was made from."""
 
     command: str
     arguments: dict[str, Any]
-    options: Options
+    options: O
     reader: Reader
     shared_sampler: bool = False
+
+    @property
+    def notes(self) -> Notes:
+        """The warnings and assumptions gathered so far."""
+        return self.reader.notes
 
     def stored(self, results: dict[str, Any]) -> tuple[dict[str, Any], dict[str, bytes]]:
         """The record, and the files to keep beside it."""

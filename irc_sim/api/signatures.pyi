@@ -1,0 +1,826 @@
+"""Written by scripts/make_signatures.py. To change an option, edit irc_sim/options/ and run that."""
+
+import datetime as dt
+import os
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from irc_sim.api.call import Source
+from irc_sim.results.backtests import BacktestResult
+from irc_sim.results.check import CheckResult
+from irc_sim.results.matrices import EstimateResult
+from irc_sim.results.matrices import MatrixResult
+from irc_sim.results.pools import ImpliedResult
+from irc_sim.results.pools import PoolResult
+from irc_sim.results.run import RunResult
+from irc_sim.results.studies import CapitalResult
+from irc_sim.results.studies import CompareResult
+from irc_sim.results.studies import StressResult
+from irc_sim.results.studies import WhatIfResult
+from irc_sim.simulation.sampler import Sampler
+
+def backtest(
+    history: Source,
+    *,
+    column: Any = {},
+    unit: Any = {},
+    decimal: Literal['point', 'comma'] | None = None,
+    date_order: Literal['day-first', 'month-first'] | None = None,
+    encoding: str | None = None,
+    pd: Source | None = None,
+    pd_aggregate: Literal['mean', 'max'] = 'mean',
+    rating_map: Source | None = None,
+    pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
+    fold: str | None = None,
+    rescale: Literal['diagonal', 'proportional'] = 'diagonal',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    step_months: Literal[1, 3] = 1,
+    keep_zero: Any = (),
+    sector: str | None = None,
+    seed: float | str = 20110117,
+    size: float | str | None = None,
+    mode: Literal['multi-step', 'direct-jump'] = 'direct-jump',
+    paths: float | str = 100000,
+    threads: float | str | None = None,
+    agency: str | None = None,
+    scale: Literal['letter', 'notched'] = 'letter',
+    states: str | None = None,
+    skip_unreadable: bool = False,
+    start: dt.date | str | None = None,
+    end: dt.date | str | None = None,
+    quantile: float | str = 0.98,
+    years: tuple[int, int] | str | None = None,
+    correlation: float | str | None = None,
+    matrix: Source | None = None,
+    window: float | str = 10,
+    config: str | os.PathLike[str] | None = None,
+) -> BacktestResult:
+    """Estimate correlations from a default or rating history, and test a model against it.
+
+    Options:
+        column: Name a column that is not recognised.
+        unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
+            or counts.
+        decimal: The decimal mark, where a file leaves it in doubt.
+        date_order: How to read 01/02/2030, where a file leaves it in doubt.
+        encoding: The encoding of text files that are not Unicode, such as cp1250.
+        pd: Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.
+        pd_aggregate: How to group the PDs of finer grades.
+        rating_map: Internal grades and their ratings (columns grade, rating).
+        pd_method: How the PDs enter the matrix.
+        fold: Treat this rating, and all below it, as default.
+        rescale: How rows are brought back to a sum of 1.
+        root: How the step matrix is found.
+        step_months: Months in a step.
+        keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
+        sector: The sector whose PDs to take from --pd. A bundled matrix knows its own.
+        seed: The random seed.
+        size: Names in the pool, where the history has no counts. Default: inf.
+        mode: The model under test.
+        paths: Simulated years.
+        threads: Threads. Default: all cores.
+        agency: The agency whose ratings to use, in a file with several.
+        scale: The scale to map agency ratings onto.
+        states: Your own scale instead, best first and default last: 1,2,3,D.
+        skip_unreadable: Leave out, and name, events whose rating cannot be read.
+        start: The window's first day. Default: the first 1 January with ratings.
+        end: The window's last day. Default: the last event.
+        quantile: The level of the worst year, and of the test for exceedances.
+        years: The years to use.
+        correlation: The correlation under test. Default: the Basel formula of each rating's PD.
+        matrix: The matrix under test. Default: each rating's mean default rate.
+        window: Years of the rolling backtest's estimation window.
+        config: A TOML file of options. Keywords override it.
+    """
+
+def capital(
+    records: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    *,
+    as_of: dt.date | str | None = None,
+    config: str | os.PathLike[str] | None = None,
+) -> CapitalResult:
+    """The higher of the latest charge and its 12-week average, from dated records or a folder of them.
+
+    Options:
+        as_of: The reporting date. Default: that of the latest record.
+        config: A TOML file of options. Keywords override it.
+    """
+
+def check(
+    portfolio: Source,
+    *,
+    column: Any = {},
+    unit: Any = {},
+    decimal: Literal['point', 'comma'] | None = None,
+    date_order: Literal['day-first', 'month-first'] | None = None,
+    encoding: str | None = None,
+    pd: Source | None = None,
+    pd_aggregate: Literal['mean', 'max'] = 'mean',
+    rating_map: Source | None = None,
+    pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
+    fold: str | None = None,
+    rescale: Literal['diagonal', 'proportional'] = 'diagonal',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    step_months: Literal[1, 3] = 1,
+    keep_zero: Any = (),
+    matrix: Any = {},
+    issuers: Source | None = None,
+    curves: Source | None = None,
+    curve_kind: Literal['yields', 'spreads'] | None = None,
+    compounding: Literal['annual', 'semiannual', 'continuous'] = 'annual',
+    as_of: dt.date | str | None = None,
+    unrated: str | None = None,
+    rating_rule: Literal['second-best', 'worst', 'best'] = 'second-best',
+    correlation: float | str | None = None,
+    correlation_basis: Literal['step', 'annual'] = 'step',
+    mode: Literal['multi-step', 'direct-jump'] = 'multi-step',
+    charge: Literal['irc', 'drc'] = 'irc',
+    pd_floor: Any = {},
+    copula: Literal['gaussian', 't'] = 'gaussian',
+    dof: float | str | None = None,
+    factors: Source | None = None,
+    repair_factors: bool = False,
+    recovery_table: Source | None = None,
+    random_recovery: bool = False,
+    recovery_correlation: float | str = 0.25,
+    fx: Source | None = None,
+    currency: str | None = None,
+    seed: float | str = 20110117,
+    paths: float | str | None = None,
+    precision: float | str | None = None,
+    sampling: Literal['auto', 'plain'] = 'auto',
+    threads: float | str | None = None,
+    scheduler: Any = None,
+    by: Any = (),
+    explain: float | str | None = None,
+    reruns: float | str = 0,
+    config: str | os.PathLike[str] | None = None,
+) -> CheckResult:
+    """Read and value a run's inputs without simulating, to see how they were understood.
+
+    Options:
+        column: Name a column that is not recognised.
+        unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
+            or counts.
+        decimal: The decimal mark, where a file leaves it in doubt.
+        date_order: How to read 01/02/2030, where a file leaves it in doubt.
+        encoding: The encoding of text files that are not Unicode, such as cp1250.
+        pd: Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.
+        pd_aggregate: How to group the PDs of finer grades.
+        rating_map: Internal grades and their ratings (columns grade, rating).
+        pd_method: How the PDs enter the matrix.
+        fold: Treat this rating, and all below it, as default.
+        rescale: How rows are brought back to a sum of 1.
+        root: How the step matrix is found.
+        step_months: Months in a step.
+        keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
+        matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
+            floored at Basel PDs.
+        issuers: Issuer-level columns, in a table of their own.
+        curves: Tenors down, ratings across: yields with a risk-free column, or spreads.
+        curve_kind: What the rating columns of --curves hold, where that is in doubt.
+        compounding: Of the curves' zero rates.
+        as_of: The valuation date, as 2026-03-31. Required where maturities are dates.
+        unrated: The rating for unrated issuers. Without it they are an error.
+        rating_rule: How several agencies' ratings combine.
+        correlation: For issuers with none of their own. Default: the Basel IRB formula of the PD.
+        correlation_basis: 'annual' raises each step's correlation until the year's joint defaults match it.
+        mode: Monthly or quarterly steps, or one jump on the annual matrix.
+        charge: The Basel 2.5 charge, or the FRTB default risk charge.
+        pd_floor: The DRC's PD floor. Default: 0.03%.
+        copula: The dependence between issuers.
+        dof: The t copula's degrees of freedom.
+        factors: A correlation matrix of named factors.
+        repair_factors: Replace a factor matrix that is not positive semi-definite with the nearest that is.
+        recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
+        random_recovery: Draw recoveries from beta laws tied to the systematic factor.
+        recovery_correlation: The share of a random recovery's variance that is systematic.
+        fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
+        currency: The reporting currency.
+        seed: The random seed.
+        paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
+        precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
+        sampling: 'auto' fits an importance sampler to the book.
+        threads: Threads. Default: all cores.
+        scheduler: Run on Dask.
+        by: Also give contributions by this column of the portfolio.
+        explain: List the moves of one simulated year.
+        reruns: Rerun with this many other seeds, and set their spread against the stated error.
+        config: A TOML file of options. Keywords override it.
+    """
+
+def compare(
+    portfolio: Source,
+    *,
+    column: Any = {},
+    unit: Any = {},
+    decimal: Literal['point', 'comma'] | None = None,
+    date_order: Literal['day-first', 'month-first'] | None = None,
+    encoding: str | None = None,
+    pd: Source | None = None,
+    pd_aggregate: Literal['mean', 'max'] = 'mean',
+    rating_map: Source | None = None,
+    pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
+    fold: str | None = None,
+    rescale: Literal['diagonal', 'proportional'] = 'diagonal',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    step_months: Literal[1, 3] = 1,
+    keep_zero: Any = (),
+    matrix: Any = {},
+    issuers: Source | None = None,
+    curves: Source | None = None,
+    curve_kind: Literal['yields', 'spreads'] | None = None,
+    compounding: Literal['annual', 'semiannual', 'continuous'] = 'annual',
+    as_of: dt.date | str | None = None,
+    unrated: str | None = None,
+    rating_rule: Literal['second-best', 'worst', 'best'] = 'second-best',
+    correlation: float | str | None = None,
+    correlation_basis: Literal['step', 'annual'] = 'step',
+    mode: Literal['multi-step', 'direct-jump'] = 'multi-step',
+    charge: Literal['irc', 'drc'] = 'irc',
+    pd_floor: Any = {},
+    copula: Literal['gaussian', 't'] = 'gaussian',
+    dof: float | str | None = None,
+    factors: Source | None = None,
+    repair_factors: bool = False,
+    recovery_table: Source | None = None,
+    random_recovery: bool = False,
+    recovery_correlation: float | str = 0.25,
+    fx: Source | None = None,
+    currency: str | None = None,
+    seed: float | str = 20110117,
+    paths: float | str | None = None,
+    precision: float | str | None = None,
+    sampling: Literal['auto', 'plain'] = 'auto',
+    threads: float | str | None = None,
+    scheduler: Any = None,
+    alternative: Any = (),
+    grid: bool = False,
+    draws: float | str = 40,
+    config: str | os.PathLike[str] | None = None,
+) -> CompareResult:
+    """The charge under each defensible way of building the matrices, on common random numbers.
+
+    Options:
+        column: Name a column that is not recognised.
+        unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
+            or counts.
+        decimal: The decimal mark, where a file leaves it in doubt.
+        date_order: How to read 01/02/2030, where a file leaves it in doubt.
+        encoding: The encoding of text files that are not Unicode, such as cp1250.
+        pd: Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.
+        pd_aggregate: How to group the PDs of finer grades.
+        rating_map: Internal grades and their ratings (columns grade, rating).
+        pd_method: How the PDs enter the matrix.
+        fold: Treat this rating, and all below it, as default.
+        rescale: How rows are brought back to a sum of 1.
+        root: How the step matrix is found.
+        step_months: Months in a step.
+        keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
+        matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
+            floored at Basel PDs.
+        issuers: Issuer-level columns, in a table of their own.
+        curves: Tenors down, ratings across: yields with a risk-free column, or spreads.
+        curve_kind: What the rating columns of --curves hold, where that is in doubt.
+        compounding: Of the curves' zero rates.
+        as_of: The valuation date, as 2026-03-31. Required where maturities are dates.
+        unrated: The rating for unrated issuers. Without it they are an error.
+        rating_rule: How several agencies' ratings combine.
+        correlation: For issuers with none of their own. Default: the Basel IRB formula of the PD.
+        correlation_basis: 'annual' raises each step's correlation until the year's joint defaults match it.
+        mode: Monthly or quarterly steps, or one jump on the annual matrix.
+        charge: The Basel 2.5 charge, or the FRTB default risk charge.
+        pd_floor: The DRC's PD floor. Default: 0.03%.
+        copula: The dependence between issuers.
+        dof: The t copula's degrees of freedom.
+        factors: A correlation matrix of named factors.
+        repair_factors: Replace a factor matrix that is not positive semi-definite with the nearest that is.
+        recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
+        random_recovery: Draw recoveries from beta laws tied to the systematic factor.
+        recovery_correlation: The share of a random recovery's variance that is systematic.
+        fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
+        currency: The reporting currency.
+        seed: The random seed.
+        paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
+        precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
+        sampling: 'auto' fits an importance sampler to the book.
+        threads: Threads. Default: all cores.
+        scheduler: Run on Dask.
+        alternative: Another source matrix to try, for all sectors.
+        grid: Try every combination of choices, not one choice at a time.
+        draws: Plausible matrices behind the sampling-error band, where a matrix has counts.
+        config: A TOML file of options. Keywords override it.
+    """
+
+def estimate(
+    events: Source,
+    *,
+    column: Any = {},
+    unit: Any = {},
+    decimal: Literal['point', 'comma'] | None = None,
+    date_order: Literal['day-first', 'month-first'] | None = None,
+    encoding: str | None = None,
+    agency: str | None = None,
+    scale: Literal['letter', 'notched'] = 'letter',
+    states: str | None = None,
+    skip_unreadable: bool = False,
+    start: dt.date | str | None = None,
+    end: dt.date | str | None = None,
+    method: Literal['cohort', 'duration'] = 'cohort',
+    spacing: Literal['yearly', 'monthly'] = 'yearly',
+    config: str | os.PathLike[str] | None = None,
+) -> EstimateResult:
+    """A one-year matrix from rating events (issuer, date, rating).
+
+    Options:
+        column: Name a column that is not recognised.
+        unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
+            or counts.
+        decimal: The decimal mark, where a file leaves it in doubt.
+        date_order: How to read 01/02/2030, where a file leaves it in doubt.
+        encoding: The encoding of text files that are not Unicode, such as cp1250.
+        agency: The agency whose ratings to use, in a file with several.
+        scale: The scale to map agency ratings onto.
+        states: Your own scale instead, best first and default last: 1,2,3,D.
+        skip_unreadable: Leave out, and name, events whose rating cannot be read.
+        start: The window's first day. Default: the first 1 January with ratings.
+        end: The window's last day. Default: the last event.
+        method: The estimator.
+        spacing: How often a cohort starts.
+        config: A TOML file of options. Keywords override it.
+    """
+
+def implied_correlation(
+    *,
+    column: Any = {},
+    unit: Any = {},
+    decimal: Literal['point', 'comma'] | None = None,
+    date_order: Literal['day-first', 'month-first'] | None = None,
+    encoding: str | None = None,
+    pd: Any = None,
+    pd_aggregate: Literal['mean', 'max'] = 'mean',
+    rating_map: Source | None = None,
+    pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
+    fold: str | None = None,
+    rescale: Literal['diagonal', 'proportional'] = 'diagonal',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    step_months: Literal[1, 3] = 1,
+    keep_zero: Any = (),
+    sector: str | None = None,
+    seed: float | str = 20110117,
+    size: float | str | None = None,
+    mode: Literal['multi-step', 'direct-jump'] = 'direct-jump',
+    paths: float | str = 100000,
+    threads: float | str | None = None,
+    observed: float | str,
+    quantile: float | str = 0.98,
+    matrix: Source | None = None,
+    rating: str | None = None,
+    measure: Literal['DF', 'TMD', 'TMR'] = 'DF',
+    config: str | os.PathLike[str] | None = None,
+) -> ImpliedResult:
+    """Every correlation at which an observed rate is a given quantile of a pool.
+
+    ``implied_correlation(pd=0.016, observed=0.0566, quantile=0.98)``. For arrays, use `implied_correlations`.
+
+    Options:
+        column: Name a column that is not recognised.
+        unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
+            or counts.
+        decimal: The decimal mark, where a file leaves it in doubt.
+        date_order: How to read 01/02/2030, where a file leaves it in doubt.
+        encoding: The encoding of text files that are not Unicode, such as cp1250.
+        pd: The annual PD. With --matrix: a file of PDs, as for the other commands.
+        pd_aggregate: How to group the PDs of finer grades.
+        rating_map: Internal grades and their ratings (columns grade, rating).
+        pd_method: How the PDs enter the matrix.
+        fold: Treat this rating, and all below it, as default.
+        rescale: How rows are brought back to a sum of 1.
+        root: How the step matrix is found.
+        step_months: Months in a step.
+        keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
+        sector: The sector whose PDs to take from --pd. A bundled matrix knows its own.
+        seed: The random seed.
+        size: Names in the pool. Default: inf.
+        mode: The model to solve under.
+        paths: Simulated years.
+        threads: Threads. Default: all cores.
+        observed: The observed default frequency, or value of --measure.
+        quantile: The level that the observation is taken to reach.
+        matrix: A matrix, to solve by migration measures or with migration between steps.
+        rating: The pool's rating in --matrix.
+        measure: What was observed.
+        config: A TOML file of options. Keywords override it.
+    """
+
+def pool(
+    matrix: Source,
+    *,
+    column: Any = {},
+    unit: Any = {},
+    decimal: Literal['point', 'comma'] | None = None,
+    date_order: Literal['day-first', 'month-first'] | None = None,
+    encoding: str | None = None,
+    pd: Source | None = None,
+    pd_aggregate: Literal['mean', 'max'] = 'mean',
+    rating_map: Source | None = None,
+    pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
+    fold: str | None = None,
+    rescale: Literal['diagonal', 'proportional'] = 'diagonal',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    step_months: Literal[1, 3] = 1,
+    keep_zero: Any = (),
+    sector: str | None = None,
+    seed: float | str = 20110117,
+    size: float | str | None = 1000,
+    mode: Literal['multi-step', 'direct-jump'] = 'multi-step',
+    paths: float | str = 100000,
+    threads: float | str | None = None,
+    correlation: float | str | None = None,
+    config: str | os.PathLike[str] | None = None,
+) -> PoolResult:
+    """The mean and tail percentiles of default and migration in a uniform pool of each rating.
+
+    Options:
+        column: Name a column that is not recognised.
+        unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
+            or counts.
+        decimal: The decimal mark, where a file leaves it in doubt.
+        date_order: How to read 01/02/2030, where a file leaves it in doubt.
+        encoding: The encoding of text files that are not Unicode, such as cp1250.
+        pd: Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.
+        pd_aggregate: How to group the PDs of finer grades.
+        rating_map: Internal grades and their ratings (columns grade, rating).
+        pd_method: How the PDs enter the matrix.
+        fold: Treat this rating, and all below it, as default.
+        rescale: How rows are brought back to a sum of 1.
+        root: How the step matrix is found.
+        step_months: Months in a step.
+        keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
+        sector: The sector whose PDs to take from --pd. A bundled matrix knows its own.
+        seed: The random seed.
+        size: Names in the pool.
+        mode: Monthly or quarterly steps, or one jump on the annual matrix.
+        paths: Simulated years.
+        threads: Threads. Default: all cores.
+        correlation: Pairwise asset correlation. Default: the Basel formula of each rating's PD.
+        config: A TOML file of options. Keywords override it.
+    """
+
+def run(
+    portfolio: Source,
+    *,
+    sampler: Sampler | None = None,
+    column: Any = {},
+    unit: Any = {},
+    decimal: Literal['point', 'comma'] | None = None,
+    date_order: Literal['day-first', 'month-first'] | None = None,
+    encoding: str | None = None,
+    pd: Source | None = None,
+    pd_aggregate: Literal['mean', 'max'] = 'mean',
+    rating_map: Source | None = None,
+    pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
+    fold: str | None = None,
+    rescale: Literal['diagonal', 'proportional'] = 'diagonal',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    step_months: Literal[1, 3] = 1,
+    keep_zero: Any = (),
+    matrix: Any = {},
+    issuers: Source | None = None,
+    curves: Source | None = None,
+    curve_kind: Literal['yields', 'spreads'] | None = None,
+    compounding: Literal['annual', 'semiannual', 'continuous'] = 'annual',
+    as_of: dt.date | str | None = None,
+    unrated: str | None = None,
+    rating_rule: Literal['second-best', 'worst', 'best'] = 'second-best',
+    correlation: float | str | None = None,
+    correlation_basis: Literal['step', 'annual'] = 'step',
+    mode: Literal['multi-step', 'direct-jump'] = 'multi-step',
+    charge: Literal['irc', 'drc'] = 'irc',
+    pd_floor: Any = {},
+    copula: Literal['gaussian', 't'] = 'gaussian',
+    dof: float | str | None = None,
+    factors: Source | None = None,
+    repair_factors: bool = False,
+    recovery_table: Source | None = None,
+    random_recovery: bool = False,
+    recovery_correlation: float | str = 0.25,
+    fx: Source | None = None,
+    currency: str | None = None,
+    seed: float | str = 20110117,
+    paths: float | str | None = None,
+    precision: float | str | None = None,
+    sampling: Literal['auto', 'plain'] = 'auto',
+    threads: float | str | None = None,
+    scheduler: Any = None,
+    by: Any = (),
+    explain: float | str | None = None,
+    reruns: float | str = 0,
+    config: str | os.PathLike[str] | None = None,
+) -> RunResult:
+    """The one-year 99.9% default and migration loss of a portfolio.
+
+    Options are those of ``irc-sim run``, with underscores: ``run("book.csv", as_of="2026-03-31")``.
+    ``sampler`` is another result's, to share its draws.
+
+    Options:
+        column: Name a column that is not recognised.
+        unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
+            or counts.
+        decimal: The decimal mark, where a file leaves it in doubt.
+        date_order: How to read 01/02/2030, where a file leaves it in doubt.
+        encoding: The encoding of text files that are not Unicode, such as cp1250.
+        pd: Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.
+        pd_aggregate: How to group the PDs of finer grades.
+        rating_map: Internal grades and their ratings (columns grade, rating).
+        pd_method: How the PDs enter the matrix.
+        fold: Treat this rating, and all below it, as default.
+        rescale: How rows are brought back to a sum of 1.
+        root: How the step matrix is found.
+        step_months: Months in a step.
+        keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
+        matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
+            floored at Basel PDs.
+        issuers: Issuer-level columns, in a table of their own.
+        curves: Tenors down, ratings across: yields with a risk-free column, or spreads.
+        curve_kind: What the rating columns of --curves hold, where that is in doubt.
+        compounding: Of the curves' zero rates.
+        as_of: The valuation date, as 2026-03-31. Required where maturities are dates.
+        unrated: The rating for unrated issuers. Without it they are an error.
+        rating_rule: How several agencies' ratings combine.
+        correlation: For issuers with none of their own. Default: the Basel IRB formula of the PD.
+        correlation_basis: 'annual' raises each step's correlation until the year's joint defaults match it.
+        mode: Monthly or quarterly steps, or one jump on the annual matrix.
+        charge: The Basel 2.5 charge, or the FRTB default risk charge.
+        pd_floor: The DRC's PD floor. Default: 0.03%.
+        copula: The dependence between issuers.
+        dof: The t copula's degrees of freedom.
+        factors: A correlation matrix of named factors.
+        repair_factors: Replace a factor matrix that is not positive semi-definite with the nearest that is.
+        recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
+        random_recovery: Draw recoveries from beta laws tied to the systematic factor.
+        recovery_correlation: The share of a random recovery's variance that is systematic.
+        fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
+        currency: The reporting currency.
+        seed: The random seed.
+        paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
+        precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
+        sampling: 'auto' fits an importance sampler to the book.
+        threads: Threads. Default: all cores.
+        scheduler: Run on Dask.
+        by: Also give contributions by this column of the portfolio.
+        explain: List the moves of one simulated year.
+        reruns: Rerun with this many other seeds, and set their spread against the stated error.
+        config: A TOML file of options. Keywords override it.
+    """
+
+def stress(
+    portfolio: Source,
+    *,
+    column: Any = {},
+    unit: Any = {},
+    decimal: Literal['point', 'comma'] | None = None,
+    date_order: Literal['day-first', 'month-first'] | None = None,
+    encoding: str | None = None,
+    pd: Source | None = None,
+    pd_aggregate: Literal['mean', 'max'] = 'mean',
+    rating_map: Source | None = None,
+    pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
+    fold: str | None = None,
+    rescale: Literal['diagonal', 'proportional'] = 'diagonal',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    step_months: Literal[1, 3] = 1,
+    keep_zero: Any = (),
+    matrix: Any = {},
+    issuers: Source | None = None,
+    curves: Source | None = None,
+    curve_kind: Literal['yields', 'spreads'] | None = None,
+    compounding: Literal['annual', 'semiannual', 'continuous'] = 'annual',
+    as_of: dt.date | str | None = None,
+    unrated: str | None = None,
+    rating_rule: Literal['second-best', 'worst', 'best'] = 'second-best',
+    correlation: float | str | None = None,
+    correlation_basis: Literal['step', 'annual'] = 'step',
+    mode: Literal['multi-step', 'direct-jump'] = 'multi-step',
+    charge: Literal['irc', 'drc'] = 'irc',
+    pd_floor: Any = {},
+    copula: Literal['gaussian', 't'] = 'gaussian',
+    dof: float | str | None = None,
+    factors: Source | None = None,
+    repair_factors: bool = False,
+    recovery_table: Source | None = None,
+    random_recovery: bool = False,
+    recovery_correlation: float | str = 0.25,
+    fx: Source | None = None,
+    currency: str | None = None,
+    seed: float | str = 20110117,
+    paths: float | str | None = None,
+    precision: float | str | None = None,
+    sampling: Literal['auto', 'plain'] = 'auto',
+    threads: float | str | None = None,
+    scheduler: Any = None,
+    stresses: Any = (),
+    only_own: bool = False,
+    config: str | os.PathLike[str] | None = None,
+) -> StressResult:
+    """The charge under the standard sensitivities, and under those given as ``stresses``.
+
+    Options:
+        column: Name a column that is not recognised.
+        unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
+            or counts.
+        decimal: The decimal mark, where a file leaves it in doubt.
+        date_order: How to read 01/02/2030, where a file leaves it in doubt.
+        encoding: The encoding of text files that are not Unicode, such as cp1250.
+        pd: Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.
+        pd_aggregate: How to group the PDs of finer grades.
+        rating_map: Internal grades and their ratings (columns grade, rating).
+        pd_method: How the PDs enter the matrix.
+        fold: Treat this rating, and all below it, as default.
+        rescale: How rows are brought back to a sum of 1.
+        root: How the step matrix is found.
+        step_months: Months in a step.
+        keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
+        matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
+            floored at Basel PDs.
+        issuers: Issuer-level columns, in a table of their own.
+        curves: Tenors down, ratings across: yields with a risk-free column, or spreads.
+        curve_kind: What the rating columns of --curves hold, where that is in doubt.
+        compounding: Of the curves' zero rates.
+        as_of: The valuation date, as 2026-03-31. Required where maturities are dates.
+        unrated: The rating for unrated issuers. Without it they are an error.
+        rating_rule: How several agencies' ratings combine.
+        correlation: For issuers with none of their own. Default: the Basel IRB formula of the PD.
+        correlation_basis: 'annual' raises each step's correlation until the year's joint defaults match it.
+        mode: Monthly or quarterly steps, or one jump on the annual matrix.
+        charge: The Basel 2.5 charge, or the FRTB default risk charge.
+        pd_floor: The DRC's PD floor. Default: 0.03%.
+        copula: The dependence between issuers.
+        dof: The t copula's degrees of freedom.
+        factors: A correlation matrix of named factors.
+        repair_factors: Replace a factor matrix that is not positive semi-definite with the nearest that is.
+        recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
+        random_recovery: Draw recoveries from beta laws tied to the systematic factor.
+        recovery_correlation: The share of a random recovery's variance that is systematic.
+        fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
+        currency: The reporting currency.
+        seed: The random seed.
+        paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
+        precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
+        sampling: 'auto' fits an importance sampler to the book.
+        threads: Threads. Default: all cores.
+        scheduler: Run on Dask.
+        stresses: Set as in a config file.
+        only_own: Run only the stresses in the config file.
+        config: A TOML file of options. Keywords override it.
+    """
+
+def transition_matrix(
+    matrix: Source,
+    *,
+    column: Any = {},
+    unit: Any = {},
+    decimal: Literal['point', 'comma'] | None = None,
+    date_order: Literal['day-first', 'month-first'] | None = None,
+    encoding: str | None = None,
+    pd: Source | None = None,
+    pd_aggregate: Literal['mean', 'max'] = 'mean',
+    rating_map: Source | None = None,
+    pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
+    fold: str | None = None,
+    rescale: Literal['diagonal', 'proportional'] = 'diagonal',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    step_months: Literal[1, 3] = 1,
+    keep_zero: Any = (),
+    sector: str | None = None,
+    seed: float | str = 20110117,
+    all_methods: bool = False,
+    draws: float | str = 0,
+    config: str | os.PathLike[str] | None = None,
+) -> MatrixResult:
+    """A monthly or quarterly matrix from an annual one, with its errors: ``irc-sim tpm``.
+
+    Options:
+        column: Name a column that is not recognised.
+        unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
+            or counts.
+        decimal: The decimal mark, where a file leaves it in doubt.
+        date_order: How to read 01/02/2030, where a file leaves it in doubt.
+        encoding: The encoding of text files that are not Unicode, such as cp1250.
+        pd: Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.
+        pd_aggregate: How to group the PDs of finer grades.
+        rating_map: Internal grades and their ratings (columns grade, rating).
+        pd_method: How the PDs enter the matrix.
+        fold: Treat this rating, and all below it, as default.
+        rescale: How rows are brought back to a sum of 1.
+        root: How the step matrix is found.
+        step_months: Months in a step.
+        keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
+        sector: The sector whose PDs to take from --pd. A bundled matrix knows its own.
+        seed: The random seed.
+        all_methods: Set every root and PD method side by side.
+        draws: Draw this many plausible matrices from the counts.
+        config: A TOML file of options. Keywords override it.
+    """
+
+def what_if(
+    portfolio: Source | RunResult,
+    trades: Source | None = None,
+    *,
+    column: Any = {},
+    unit: Any = {},
+    decimal: Literal['point', 'comma'] | None = None,
+    date_order: Literal['day-first', 'month-first'] | None = None,
+    encoding: str | None = None,
+    pd: Source | None = None,
+    pd_aggregate: Literal['mean', 'max'] = 'mean',
+    rating_map: Source | None = None,
+    pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
+    fold: str | None = None,
+    rescale: Literal['diagonal', 'proportional'] = 'diagonal',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    step_months: Literal[1, 3] = 1,
+    keep_zero: Any = (),
+    matrix: Any = {},
+    issuers: Source | None = None,
+    curves: Source | None = None,
+    curve_kind: Literal['yields', 'spreads'] | None = None,
+    compounding: Literal['annual', 'semiannual', 'continuous'] = 'annual',
+    as_of: dt.date | str | None = None,
+    unrated: str | None = None,
+    rating_rule: Literal['second-best', 'worst', 'best'] = 'second-best',
+    correlation: float | str | None = None,
+    correlation_basis: Literal['step', 'annual'] = 'step',
+    mode: Literal['multi-step', 'direct-jump'] = 'multi-step',
+    charge: Literal['irc', 'drc'] = 'irc',
+    pd_floor: Any = {},
+    copula: Literal['gaussian', 't'] = 'gaussian',
+    dof: float | str | None = None,
+    factors: Source | None = None,
+    repair_factors: bool = False,
+    recovery_table: Source | None = None,
+    random_recovery: bool = False,
+    recovery_correlation: float | str = 0.25,
+    fx: Source | None = None,
+    currency: str | None = None,
+    seed: float | str = 20110117,
+    paths: float | str | None = None,
+    precision: float | str | None = None,
+    sampling: Literal['auto', 'plain'] = 'auto',
+    threads: float | str | None = None,
+    scheduler: Any = None,
+    close: Any = {},
+    config: str | os.PathLike[str] | None = None,
+) -> WhatIfResult:
+    """The change in the charge from adding trades, or from closing positions with ``close``.
+
+    Given a finished run in place of a portfolio, it simulates only the trades.
+
+    Options:
+        column: Name a column that is not recognised.
+        unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
+            or counts.
+        decimal: The decimal mark, where a file leaves it in doubt.
+        date_order: How to read 01/02/2030, where a file leaves it in doubt.
+        encoding: The encoding of text files that are not Unicode, such as cp1250.
+        pd: Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.
+        pd_aggregate: How to group the PDs of finer grades.
+        rating_map: Internal grades and their ratings (columns grade, rating).
+        pd_method: How the PDs enter the matrix.
+        fold: Treat this rating, and all below it, as default.
+        rescale: How rows are brought back to a sum of 1.
+        root: How the step matrix is found.
+        step_months: Months in a step.
+        keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
+        matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
+            floored at Basel PDs.
+        issuers: Issuer-level columns, in a table of their own.
+        curves: Tenors down, ratings across: yields with a risk-free column, or spreads.
+        curve_kind: What the rating columns of --curves hold, where that is in doubt.
+        compounding: Of the curves' zero rates.
+        as_of: The valuation date, as 2026-03-31. Required where maturities are dates.
+        unrated: The rating for unrated issuers. Without it they are an error.
+        rating_rule: How several agencies' ratings combine.
+        correlation: For issuers with none of their own. Default: the Basel IRB formula of the PD.
+        correlation_basis: 'annual' raises each step's correlation until the year's joint defaults match it.
+        mode: Monthly or quarterly steps, or one jump on the annual matrix.
+        charge: The Basel 2.5 charge, or the FRTB default risk charge.
+        pd_floor: The DRC's PD floor. Default: 0.03%.
+        copula: The dependence between issuers.
+        dof: The t copula's degrees of freedom.
+        factors: A correlation matrix of named factors.
+        repair_factors: Replace a factor matrix that is not positive semi-definite with the nearest that is.
+        recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
+        random_recovery: Draw recoveries from beta laws tied to the systematic factor.
+        recovery_correlation: The share of a random recovery's variance that is systematic.
+        fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
+        currency: The reporting currency.
+        seed: The random seed.
+        paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
+        precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
+        sampling: 'auto' fits an importance sampler to the book.
+        threads: Threads. Default: all cores.
+        scheduler: Run on Dask.
+        close: Close the positions that match, such as issuer=Acme. Several must all match.
+        config: A TOML file of options. Keywords override it.
+    """
