@@ -40,16 +40,23 @@ class Notes:
 
     warnings: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    """A few words for each warning or assumption that makes the figure unfit for use. They stand beside it."""
 
-    def warn(self, text: str) -> None:
+    def warn(self, text: str, *, caution: str = "") -> None:
         """Record something that may make the result wrong."""
-        if printable(text) not in self.warnings:
-            self.warnings.append(printable(text))
+        _add(self.warnings, text)
+        _add(self.cautions, caution)
 
-    def assume(self, text: str) -> None:
+    def assume(self, text: str, *, caution: str = "") -> None:
         """Record a default or an inference that stood in for the user's word."""
-        if printable(text) not in self.assumptions:
-            self.assumptions.append(printable(text))
+        _add(self.assumptions, text)
+        _add(self.cautions, caution)
+
+
+def _add(lines: list[str], text: str) -> None:
+    if text and printable(text) not in lines:
+        lines.append(printable(text))
 
 
 class Problems:

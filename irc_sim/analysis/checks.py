@@ -22,9 +22,7 @@ def conditional_expected_loss(model: Model) -> float:
     """
     issuer = model.portfolio.positions.issuer[model.live]
     pds = model.law.matrices.pds[model.law.matrices.of_issuer[issuer], model.law.state[issuer]]
-    return float(
-        np.sort(model.terms.loss[:, -1] * default_rate(pds, model.law.correlation[issuer], float(LEVEL))).sum()
-    )
+    return float(np.sort(model.terms.loss[:, -1] * default_rate(pds, model.law.stated[issuer], float(LEVEL))).sum())
 
 
 @dataclass(frozen=True)

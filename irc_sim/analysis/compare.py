@@ -11,9 +11,9 @@ from irc_sim.simulation.inputs import Market
 from irc_sim.tpm import Matrix, plausible_matrices
 from irc_sim.tpm.recipe import PdMethod, Rescale, Root
 
-DATA, MERGER, ROOT = "data", "PD merger", "root"
-KINDS = (DATA, MERGER, ROOT)
-"""The three kinds of uncertainty in Yavin et al. (2011). The direct jump is another model, and stands apart."""
+DATA, MERGER, ROOT, TIME_STEP = "data", "PD merger", "root", "time step"
+KINDS = (DATA, MERGER, ROOT, TIME_STEP)
+"""The three kinds of uncertainty in Yavin et al. (2011), and the time step, which dilutes correlation."""
 
 
 def _choices(market: Market, options: CompareOptions, alternatives: Sequence[Matrix]) -> list[list[Variant]]:
@@ -31,23 +31,18 @@ def _choices(market: Market, options: CompareOptions, alternatives: Sequence[Mat
     folds = [Variant("no fold", MERGER, {"fold": None})] if options.fold else others("fold", states[-2:-1], MERGER)
     if options.mode == "direct-jump":
         steps = [
-            Variant(f"{name} steps", "time step", {"mode": "multi-step", "step_months": months})
+            Variant(f"{name} steps", TIME_STEP, {"mode": "multi-step", "step_months": months})
             for name, months in (("monthly", 1), ("quarterly", 3))
         ]
     else:
         name, months = ("quarterly", 3) if options.step_months == 1 else ("monthly", 1)
         steps = [
-            Variant(f"{name} steps", ROOT, {"step_months": months}),
-            Variant("direct jump", "time step", {"mode": "direct-jump"}),
+            Variant(f"{name} steps", TIME_STEP, {"step_months": months}),
+            Variant("direct jump", TIME_STEP, {"mode": "direct-jump"}),
         ]
     roots = [replace(one, options={**one.options, "keep_zero": ()}) for one in others("root", get_args(Root), ROOT)]
     return [
-        [
-            Variant(
-                f"matrix {matrix.name}", DATA, market=replace(market, matrices=dict.fromkeys(market.matrices, matrix))
-            )
-            for matrix in alternatives
-        ],
+        [Variant(f"matrix {matrix.name}", DATA, market=market.with_matrix(matrix)) for matrix in alternatives],
         others("pd_method", get_args(PdMethod), MERGER, no_pds),
         others("pd_aggregate", ("mean", "max"), MERGER, no_pds),
         folds,

@@ -8,6 +8,7 @@ from typing import Any
 from irc_sim.analysis import checks, paired
 from irc_sim.analysis import compare as choices
 from irc_sim.analysis import stress as stresses
+from irc_sim.analysis.review import review
 from irc_sim.analysis.variants import Study
 from irc_sim.analysis.what_if import closing, with_trades
 from irc_sim.api.call import Source, begin, public
@@ -35,7 +36,9 @@ from irc_sim.simulation.sampler import Sampler
 
 def _load(call: Call[Any], portfolio: Source) -> tuple[Inputs, Model]:
     inputs = read_inputs(call.reader, portfolio, call.options)
-    return inputs, resolve(inputs.market, inputs.portfolio, call.options, call.notes)
+    model = resolve(inputs.market, inputs.portfolio, call.options, call.notes)
+    review(model, call.options, call.notes)
+    return inputs, model
 
 
 @public("run")
@@ -132,6 +135,7 @@ def what_if(call: Call[WhatIfOptions], portfolio: Source | RunResult, trades: So
         notes.assume(f"For the trades: {text}")
     for text in own.warnings:
         notes.warn(text)
+    notes.cautions += [text for text in own.cautions if text not in notes.cautions]
     with open_workers(options.scheduler, options.threads) as workers:
         base = base or engine.run(model, options, workers, notes)
         change = paired.change(base, with_trades(base, models, workers, notes))

@@ -132,8 +132,8 @@ def check(
     unrated: str | None = None,
     rating_rule: Literal['second-best', 'worst', 'best'] = 'second-best',
     correlation: float | str | None = None,
-    correlation_basis: Literal['step', 'annual'] = 'step',
-    mode: Literal['multi-step', 'direct-jump'] = 'multi-step',
+    correlation_basis: Literal['step', 'annual'] | None = None,
+    mode: Literal['multi-step', 'direct-jump'] | None = None,
     charge: Literal['irc', 'drc'] = 'irc',
     pd_floor: Any = {},
     copula: Literal['gaussian', 't'] = 'gaussian',
@@ -184,8 +184,11 @@ def check(
         unrated: The rating for unrated issuers. Without it they are an error.
         rating_rule: How several agencies' ratings combine.
         correlation: For issuers with none of their own. Default: the Basel IRB formula of the PD.
-        correlation_basis: 'annual' raises each step's correlation until the year's joint defaults match it.
-        mode: Monthly or quarterly steps, or one jump on the annual matrix.
+        correlation_basis: The horizon over which the correlations hold. 'annual' raises each step's until the
+            year's joint defaults match. Default: annual for the Basel formula and for the DRC, and otherwise
+            step, with a warning.
+        mode: Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a
+            DRC without --step-months.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
         pd_floor: The DRC's PD floor. Default: 0.03%.
         copula: The dependence between issuers.
@@ -235,8 +238,8 @@ def compare(
     unrated: str | None = None,
     rating_rule: Literal['second-best', 'worst', 'best'] = 'second-best',
     correlation: float | str | None = None,
-    correlation_basis: Literal['step', 'annual'] = 'step',
-    mode: Literal['multi-step', 'direct-jump'] = 'multi-step',
+    correlation_basis: Literal['step', 'annual'] | None = None,
+    mode: Literal['multi-step', 'direct-jump'] | None = None,
     charge: Literal['irc', 'drc'] = 'irc',
     pd_floor: Any = {},
     copula: Literal['gaussian', 't'] = 'gaussian',
@@ -287,8 +290,11 @@ def compare(
         unrated: The rating for unrated issuers. Without it they are an error.
         rating_rule: How several agencies' ratings combine.
         correlation: For issuers with none of their own. Default: the Basel IRB formula of the PD.
-        correlation_basis: 'annual' raises each step's correlation until the year's joint defaults match it.
-        mode: Monthly or quarterly steps, or one jump on the annual matrix.
+        correlation_basis: The horizon over which the correlations hold. 'annual' raises each step's until the
+            year's joint defaults match. Default: annual for the Basel formula and for the DRC, and otherwise
+            step, with a warning.
+        mode: Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a
+            DRC without --step-months.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
         pd_floor: The DRC's PD floor. Default: 0.03%.
         copula: The dependence between issuers.
@@ -494,8 +500,8 @@ def run(
     unrated: str | None = None,
     rating_rule: Literal['second-best', 'worst', 'best'] = 'second-best',
     correlation: float | str | None = None,
-    correlation_basis: Literal['step', 'annual'] = 'step',
-    mode: Literal['multi-step', 'direct-jump'] = 'multi-step',
+    correlation_basis: Literal['step', 'annual'] | None = None,
+    mode: Literal['multi-step', 'direct-jump'] | None = None,
     charge: Literal['irc', 'drc'] = 'irc',
     pd_floor: Any = {},
     copula: Literal['gaussian', 't'] = 'gaussian',
@@ -549,8 +555,11 @@ def run(
         unrated: The rating for unrated issuers. Without it they are an error.
         rating_rule: How several agencies' ratings combine.
         correlation: For issuers with none of their own. Default: the Basel IRB formula of the PD.
-        correlation_basis: 'annual' raises each step's correlation until the year's joint defaults match it.
-        mode: Monthly or quarterly steps, or one jump on the annual matrix.
+        correlation_basis: The horizon over which the correlations hold. 'annual' raises each step's until the
+            year's joint defaults match. Default: annual for the Basel formula and for the DRC, and otherwise
+            step, with a warning.
+        mode: Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a
+            DRC without --step-months.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
         pd_floor: The DRC's PD floor. Default: 0.03%.
         copula: The dependence between issuers.
@@ -600,8 +609,8 @@ def stress(
     unrated: str | None = None,
     rating_rule: Literal['second-best', 'worst', 'best'] = 'second-best',
     correlation: float | str | None = None,
-    correlation_basis: Literal['step', 'annual'] = 'step',
-    mode: Literal['multi-step', 'direct-jump'] = 'multi-step',
+    correlation_basis: Literal['step', 'annual'] | None = None,
+    mode: Literal['multi-step', 'direct-jump'] | None = None,
     charge: Literal['irc', 'drc'] = 'irc',
     pd_floor: Any = {},
     copula: Literal['gaussian', 't'] = 'gaussian',
@@ -651,8 +660,11 @@ def stress(
         unrated: The rating for unrated issuers. Without it they are an error.
         rating_rule: How several agencies' ratings combine.
         correlation: For issuers with none of their own. Default: the Basel IRB formula of the PD.
-        correlation_basis: 'annual' raises each step's correlation until the year's joint defaults match it.
-        mode: Monthly or quarterly steps, or one jump on the annual matrix.
+        correlation_basis: The horizon over which the correlations hold. 'annual' raises each step's until the
+            year's joint defaults match. Default: annual for the Basel formula and for the DRC, and otherwise
+            step, with a warning.
+        mode: Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a
+            DRC without --step-months.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
         pd_floor: The DRC's PD floor. Default: 0.03%.
         copula: The dependence between issuers.
@@ -750,8 +762,8 @@ def what_if(
     unrated: str | None = None,
     rating_rule: Literal['second-best', 'worst', 'best'] = 'second-best',
     correlation: float | str | None = None,
-    correlation_basis: Literal['step', 'annual'] = 'step',
-    mode: Literal['multi-step', 'direct-jump'] = 'multi-step',
+    correlation_basis: Literal['step', 'annual'] | None = None,
+    mode: Literal['multi-step', 'direct-jump'] | None = None,
     charge: Literal['irc', 'drc'] = 'irc',
     pd_floor: Any = {},
     copula: Literal['gaussian', 't'] = 'gaussian',
@@ -802,8 +814,11 @@ def what_if(
         unrated: The rating for unrated issuers. Without it they are an error.
         rating_rule: How several agencies' ratings combine.
         correlation: For issuers with none of their own. Default: the Basel IRB formula of the PD.
-        correlation_basis: 'annual' raises each step's correlation until the year's joint defaults match it.
-        mode: Monthly or quarterly steps, or one jump on the annual matrix.
+        correlation_basis: The horizon over which the correlations hold. 'annual' raises each step's until the
+            year's joint defaults match. Default: annual for the Basel formula and for the DRC, and otherwise
+            step, with a warning.
+        mode: Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a
+            DRC without --step-months.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
         pd_floor: The DRC's PD floor. Default: 0.03%.
         copula: The dependence between issuers.

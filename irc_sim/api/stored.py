@@ -48,7 +48,7 @@ def rerun(record: str | os.PathLike[str] | Record) -> Result:
     if changed := [
         key
         for key, value in stored.results.items()
-        if key not in ("seconds", "assumptions", "warnings") and again.get(key) != value
+        if key not in ("seconds", "assumptions", "warnings", "cautions") and again.get(key) != value
     ]:
         call.notes.warn(f"The rerun differs from the record, made by irc-sim {stored.version}, in {some(changed)}.")
     else:

@@ -193,10 +193,18 @@ class BookOptions(MatrixOptions):
     correlation: Share | None = option(
         None, "R", "For issuers with none of their own. Default: the Basel IRB formula of the PD."
     )
-    correlation_basis: Literal["step", "annual"] = option(
-        "step", "", "'annual' raises each step's correlation until the year's joint defaults match it."
+    correlation_basis: Literal["step", "annual"] | None = option(
+        None,
+        "",
+        "The horizon over which the correlations hold. 'annual' raises each step's until the year's joint defaults"
+        " match. Default: annual for the Basel formula and for the DRC, and otherwise step, with a warning.",
     )
-    mode: Mode = option("multi-step", "", "Monthly or quarterly steps, or one jump on the annual matrix.")
+    mode: Mode | None = option(
+        None,
+        "",
+        "Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a DRC without"
+        " --step-months.",
+    )
     charge: Literal["irc", "drc"] = option("irc", "", "The Basel 2.5 charge, or the FRTB default risk charge.")
     pd_floor: Annotated[dict[str, Share], Pairs] = option(
         {}, "[SECTOR=]P", "The DRC's PD floor. Default: 0.03%.", repeat=True
@@ -227,6 +235,9 @@ class BookOptions(MatrixOptions):
             raise ValueError("--fx needs --currency, the reporting currency.")
         if self.recovery_correlation != 0.25 and not self.random_recovery:
             raise ValueError("--recovery-correlation needs --random-recovery.")
+        if self.mode is None:  # set past the freeze, so that it does not count as given and `changed` decides it anew
+            one_jump = self.charge == "drc" and "step_months" not in self.model_fields_set
+            self.__dict__["mode"] = "direct-jump" if one_jump else "multi-step"
         return self
 
 

@@ -10,6 +10,8 @@ import pandas as pd
 from irc_sim.errors import printable
 
 Format = Callable[[float], str]
+UNFIT = "Not yet fit for use"
+"""The heading of a result's cautions."""
 
 
 def percent(decimals: int = 2, *, sign: bool = True) -> Format:

@@ -13,7 +13,7 @@ from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
 from irc_sim.errors import Notes
-from irc_sim.report.document import Chart, Document
+from irc_sim.report.document import UNFIT, Chart, Document
 
 _STYLE: Any = {
     "text.parse_math": False,  # a name with two dollar signs is not a formula
@@ -60,4 +60,4 @@ def render(document: Document, notes: Notes, record: dict[str, str], *, whole_pa
     environment.filters["svg"] = lambda chart: base64.b64encode(image(chart, "svg")).decode()
     environment.filters["flags"] = _flags
     template = environment.get_template("page.html" if whole_page else "body.html")
-    return template.render(document=document, notes=notes, record=record, whole_page=whole_page)
+    return template.render(document=document, notes=notes, record=record, whole_page=whole_page, unfit=UNFIT)

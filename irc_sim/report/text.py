@@ -4,8 +4,8 @@ import textwrap
 
 from tabulate import tabulate
 
-from irc_sim.errors import printable
-from irc_sim.report.document import Document, Section
+from irc_sim.errors import Notes, printable
+from irc_sim.report.document import UNFIT, Document, Section
 
 _WIDTH = 100
 
@@ -22,19 +22,19 @@ def wrapped(text: str, lead: str = "") -> str:
     )
 
 
-def render(document: Document, assumptions: list[str]) -> str:
-    """The headline, the brief tables and the assumptions."""
+def render(document: Document, notes: Notes) -> str:
+    """The headline with its cautions, the brief tables and the assumptions."""
     width = max(len(label) for label, _ in document.headline)
-    blocks = [
-        printable(document.title),
-        "\n".join(f"  {label:<{width}}  {printable(value)}" for label, value in document.headline),
-    ]
+    width = max(width, len(UNFIT) if notes.cautions else 0)
+    headline = [f"  {label:<{width}}  {printable(value)}" for label, value in document.headline]
+    headline[1:1] = [wrapped(text, f"  {'' if i else UNFIT:<{width}}  - ") for i, text in enumerate(notes.cautions)]
+    blocks = [printable(document.title), "\n".join(headline)]
     for part in document.parts:
         if isinstance(part, Section) and part.brief and len(part.table):
             align = ["right" if numeric else "left" for numeric in part.numeric]
             table = textwrap.indent(tabulate(part.rows, part.headers, colalign=align, disable_numparse=True), "  ")
             blocks.append("\n".join(filter(None, [printable(part.title), table, wrapped(part.note, "  ")])))
-    for title, lines in (("Findings", document.remarks), ("Assumptions", assumptions)):
+    for title, lines in (("Findings", document.remarks), ("Assumptions", notes.assumptions)):
         if lines:
             blocks.append("\n".join([title, *(wrapped(line, "  - ") for line in lines)]))
     return "\n\n".join(blocks)

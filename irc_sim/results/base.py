@@ -6,6 +6,7 @@ import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +51,11 @@ class Result(ABC):
         """Every default or inference that stood in for the user's own data."""
         return list(self._notes.assumptions)
 
+    @property
+    def cautions(self) -> list[str]:
+        """In a few words each, the warnings and assumptions that make the figure unfit for use."""
+        return list(self._notes.cautions)
+
     @abstractmethod
     def _figures(self) -> dict[str, Any]: ...
 
@@ -62,11 +68,11 @@ class Result(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
-        return dict(_plain({**self._figures(), "assumptions": self.assumptions, "warnings": self.warnings}))
+        return dict(_plain(self._figures() | asdict(self._notes)))
 
     def summary(self) -> str:
         """What the command prints."""
-        return text.render(self._document(), self.assumptions)
+        return text.render(self._document(), self._notes)
 
     def _html(self, record: dict[str, Any] | None) -> str:
         from irc_sim.report import page
@@ -90,7 +96,11 @@ class Result(ABC):
         return page.render(self._document(), self._notes, lines, whole_page=record is not None)
 
     def _workbook(self, tables: dict[str, pd.DataFrame]) -> bytes:
-        notes = [("warning", line) for line in self.warnings] + [("assumption", line) for line in self.assumptions]
+        notes = [
+            (kind.removesuffix("s"), line)
+            for kind in ("cautions", "warnings", "assumptions")
+            for line in getattr(self, kind)
+        ]
         figures = [(key, value) for key, value in self.to_dict().items() if isinstance(value, int | float)]
         return sheets.excel(
             {

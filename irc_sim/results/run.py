@@ -176,11 +176,8 @@ class RunResult(Result):
 
     def _correlations(self) -> tuple[float, float]:
         """The mean correlation of a step, and the mean effective annual one."""
-        table = self._run.model.law.dilution.dropna()
-        means = table[["correlation", "effective_annual_correlation"]].mul(table["issuers"], axis=0).sum() / (
-            table["issuers"].sum() or np.nan
-        )
-        return float(means.iloc[0]), float(means.iloc[1])
+        law = self._run.model.law
+        return law.mean_correlations(law.live)
 
     def _figures(self) -> dict[str, Any]:
         names = (

@@ -114,7 +114,7 @@ class CompareResult(_StudyResult):
         self.sampling_band = (float(drawn.quantile(0.025)), float(drawn.quantile(0.975))) if len(drawn) > 1 else None
         """The middle 95% of the charges under plausible redraws of the matrix, if it has counts."""
         self.uncertainty: dict[str, float | None] = {}
-        """The range of the charge over each of the three kinds of choice; None if none was tried."""
+        """The range of the charge over each kind of choice; None if none was tried."""
         for kind in KINDS:
             charges = [*self._built["irc"][self._built["kind"] == kind], *((kind == DATA and self.sampling_band) or ())]
             self.uncertainty[kind] = max(self.irc, *charges) - min(self.irc, *charges) if charges else None

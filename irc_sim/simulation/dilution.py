@@ -4,15 +4,17 @@ The *effective annual correlation* of a rating is the one at which a single jump
 copula, gives two such issuers the joint default rate that the steps give them.
 """
 
-import bisect
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
-from irc_sim.arrays import Floats
+from irc_sim.arrays import Floats, Ints
 from irc_sim.simulation.chains import chi_scale, thresholds
 
-_GRID = 2**34
+_GRID = np.sin(np.linspace(0, np.pi / 2, 41)) ** 2
+_AT_ONCE = 7
+_NEGLIGIBLE = 1e-19
 _HIGHEST = 0.9995
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(96)
 
@@ -24,64 +26,78 @@ def _normal_grid(spacing: float) -> tuple[Floats, Floats]:
 
 
 def joint_default_by_steps(step: Floats, steps: int, correlation: float, dof: float | None) -> Floats:
-    """For each rating, the chance that two issuers both default, from their exact joint chain."""
+    """For each rating, the chance that two issuers both default, from their exact joint chain.
+
+    Given a step's factor and scale the two move independently, by one matrix M. So the chances V
+    that both default from each pair of states go back a step as the mean of ``M V M'``.
+    """
     size, sigma = len(step), np.sqrt(1 - correlation)
     factor, odds = _normal_grid(0.6 * sigma)
     scores, score_odds = (np.zeros(1), np.ones(1)) if dof is None else _normal_grid(0.5)
-    cuts = thresholds(step, dof)
-    pair = np.zeros((size * size, size * size))
-    for scale, chance in zip([1.0] if dof is None else chi_scale(scores, dof, dof), score_odds, strict=True):
-        below = special.ndtr((cuts * scale - np.sqrt(correlation) * factor[:, None, None]) / sigma)
-        moves = -np.diff(below).reshape(len(factor), -1)
-        pair += (moves.T * (odds * chance)) @ moves
-    chain = pair.reshape((size,) * 4).transpose(0, 2, 1, 3).reshape(size * size, -1)
-    both = np.eye(1, size * size, size * size - 1)[0]
+    scale = np.ones(1) if dof is None else chi_scale(scores, dof, dof)
+    of_scale, of_factor = np.nonzero(np.outer(score_odds, odds) > _NEGLIGIBLE)
+    cuts = thresholds(step, dof)[:, None, :] * scale[of_scale, None]
+    below = special.ndtr((cuts - np.sqrt(correlation) * factor[of_factor, None]) / sigma)
+    moves = -np.diff(below) * np.sqrt(score_odds[of_scale] * odds[of_factor])[:, None]  # [from, node, to]
+    both = np.zeros((size, size))
+    both[-1, -1] = 1.0
     for _ in range(steps):
-        both = chain @ both
-    return np.diag(both.reshape(size, size))[:-1]
+        both = (moves.reshape(-1, size) @ both).reshape(size, -1) @ moves.reshape(size, -1).T
+    return np.diag(both)[:-1]
 
 
-def joint_default_by_jump(pd: float, correlation: float, dof: float | None) -> float:
-    """The bivariate normal or t distribution function at the PD's quantile, by Plackett's integral."""
+def joint_default_by_jump(pd: Floats, correlation: Floats, dof: float | None) -> Floats:
+    """The bivariate normal or t distribution function at each PD's quantile, by Plackett's integral."""
     threshold = special.ndtri(pd) if dof is None else special.stdtrit(dof, pd)
     span = np.arccos(correlation) / 2
-    radius = (threshold / np.cos(span * (_NODES + 1) / 2)) ** 2
+    radius = (threshold[:, None] / np.cos(span[:, None] * (_NODES + 1) / 2)) ** 2
     density = np.exp(-radius / 2) if dof is None else (1 + radius / dof) ** (-dof / 2)
-    return float(pd - span / 2 * (density @ _NODE_WEIGHTS) / np.pi)
+    return np.asarray(pd - span / 2 * (density * _NODE_WEIGHTS).sum(axis=1) / np.pi)
 
 
-def _implied(pd: float, joint: float, dof: float | None) -> float:
-    def gap(correlation: float) -> float:
-        return joint_default_by_jump(pd, correlation, dof) - joint
-
-    if not 0 < pd < 1 or gap(-0.9) > 0:
-        return np.nan
-    # Bisection on a fine grid, which spares every run the import of scipy.optimize.
-    return bisect.bisect_left(range(_GRID), 0.0, key=lambda i: gap(1.9 * i / _GRID - 0.9)) * 1.9 / _GRID - 0.9
-
-
-def effective_correlation(
-    step: Floats, steps: int, correlation: float, dof: float | None, ratings: list[int]
-) -> Floats:
-    """The effective annual correlation of some ratings; NaN for one that cannot default."""
-    if steps == 1 or correlation > _HIGHEST or (correlation == 0 and dof is None):
-        return np.full(len(ratings), correlation)
-    pds = np.linalg.matrix_power(step, steps)[:-1, -1]
-    joint = joint_default_by_steps(step, steps, correlation, dof)
-    return np.array([_implied(pds[rating], joint[rating], dof) for rating in ratings])
+def _implied(pd: Floats, joint: Floats, dof: float | None) -> Floats:
+    """The one-jump correlations that give joint default rates, by bisection; NaN where there is none."""
+    possible = (pd > 0) & (pd < 1)
+    pd, low, width = np.where(possible, pd, 0.5), np.full(len(pd), -0.9), 1.9
+    possible &= joint_default_by_jump(pd, low, dof) <= joint
+    for _ in range(34):
+        width /= 2
+        low += width * (joint_default_by_jump(pd, low + width, dof) < joint)
+    return np.where(possible, low + width, np.nan)
 
 
-def calibrate(step: Floats, steps: int, dof: float | None, rating: np.ndarray, annual: Floats) -> Floats:
+def effective_correlation(step: Floats, steps: int, dof: float | None, rating: Ints, correlation: Floats) -> Floats:
+    """The effective annual correlation of each rating at its step correlation; NaN for one that cannot default."""
+    diluted = (correlation <= _HIGHEST) & ((correlation > 0) | (dof is not None)) & (steps > 1)
+    joint = {one: joint_default_by_steps(step, steps, one, dof) for one in np.unique(correlation[diluted])}
+    pairs = np.array([joint[one][own] for own, one in zip(rating[diluted], correlation[diluted], strict=True)])
+    result = correlation.copy()
+    result[diluted] = _implied(np.linalg.matrix_power(step, steps)[rating[diluted], -1], pairs, dof)
+    return result
+
+
+@lru_cache(maxsize=512)
+def _grid_part(matrix: bytes, size: int, steps: int, dof: float | None, first: int) -> Floats:
+    """[node, rating]: effective correlations at a few nodes of `_GRID`. Variants and trades ask for the same ones."""
+    nodes = _GRID[first : first + _AT_ONCE]
+    rating, correlation = np.tile(np.arange(size - 1), len(nodes)), np.repeat(nodes, size - 1)
+    step = np.frombuffer(matrix).reshape(size, size)
+    return effective_correlation(step, steps, dof, rating, correlation).reshape(len(nodes), -1)
+
+
+def calibrate(step: Floats, steps: int, dof: float | None, rating: Ints, annual: Floats) -> Floats:
     """The step correlation that gives each issuer a stated effective annual one."""
     from scipy.interpolate import PchipInterpolator
 
-    ratings = np.unique(rating).tolist()
-    grid = np.sin(np.linspace(0, np.pi / 2, 41)) ** 2
-    effective = np.array([effective_correlation(step, steps, one, dof, ratings) for one in grid])
+    effective = np.zeros((0, len(step) - 1))
+    # The high nodes cost most. The interpolant is local, so stopping two past the last one needed changes nothing.
+    while len(effective) < len(_GRID) and (not len(effective) or (effective[-2, rating] <= annual).any()):
+        effective = np.vstack([effective, _grid_part(step.tobytes(), len(step), steps, dof, len(effective))])
     result = annual.copy()
-    for own, curve in zip(ratings, effective.T, strict=True):
-        rising = curve > np.append(-np.inf, np.fmax.accumulate(curve)[:-1])
-        if rising.sum() > 2:
-            result[rating == own] = PchipInterpolator(curve[rising], grid[rising])(annual[rating == own])
+    for own in np.unique(rating):
+        curve = effective[:, own]
+        rising = np.flatnonzero(curve > np.append(-np.inf, np.fmax.accumulate(curve)[:-1]))
+        if len(rising) > 2:
+            result[rating == own] = PchipInterpolator(curve[rising], _GRID[rising])(annual[rating == own])
     # Rounding keeps the result's bits free of the linear algebra library's threading.
     return np.clip(np.round(result, 8), 0.0, 1.0)

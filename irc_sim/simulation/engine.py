@@ -110,7 +110,8 @@ def _warn(tail: Tail, options: SimulationOptions, notes: Notes) -> None:
     if tail.effective_tail_size() < 10:
         notes.warn(
             f"Only about {tail.effective_tail_size():.0f} paths reach the tail, too few to trust the figure or its"
-            " interval. Raise --paths."
+            " interval. Raise --paths.",
+            caution="too few paths reach the tail (--paths)",
         )
     if options.precision and _paths_wanted(tail, options.precision) > tail.paths:
         notes.warn(

@@ -40,6 +40,12 @@ class Market:
         """The key of the matrix that a sector takes."""
         return next(key for key in (sector, EVERY_SECTOR, "corporate") if key in self.matrices)
 
+    def with_matrix(self, matrix: Matrix) -> "Market":
+        """The same, with one matrix of the user's for every sector."""
+        return replace(
+            self, matrices=dict.fromkeys(self.matrices, matrix), stand_ins=self.stand_ins - set(self.matrices)
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class SectorMatrices:
@@ -80,7 +86,8 @@ def _note_choices(market: Market, sectors: np.ndarray, labels: np.ndarray, optio
         merged = "pd" in market.stand_ins and options.pd_method != "none"
         pds = f", with the bundled Basel PDs ({options.pd_method})" if merged else ""
         notes.assume(
-            f"Matrices are the bundled {some('moodys-' + key for key in bundled)}{pds}; see --matrix and --pd."
+            f"Matrices are the bundled {some('moodys-' + key for key in bundled)}{pds}; see --matrix and --pd.",
+            caution="the matrices are bundled ones from 2011 (--matrix, --pd)",
         )
     lost = [
         label or "(none given)"
@@ -100,6 +107,23 @@ def _sector_pds(market: Market, sector: str, options: BookOptions, notes: Notes)
     pds = table.on(matrix.scale, sector, options.pd_aggregate)
     if np.isnan(pds).all():
         notes.warn(f"{table.source} has no PDs for the sector '{sector}', which keeps those of {matrix.name}.")
+    return _rising(market, matrix, pds, options, notes) if key in market.stand_ins else pds
+
+
+def _rising(market: Market, matrix: Matrix, pds: Floats, options: BookOptions, notes: Notes) -> Floats:
+    """PDs for a bundled matrix that the user did not name, with none of its own under that of the rating above."""
+    if options.pd_method == "none":
+        return pds
+    own, corporate, pds = matrix.values[:-1, -1], market.matrices["corporate"].values[:-1, -1], pds.copy()
+    kept = (matrix.scale.find(options.fold) if options.fold else None) or len(own)
+    for i in range(1, kept):
+        above = np.fmax(own, pds)[i - 1] if options.pd_method == "floor" or np.isnan(pds[i - 1]) else pds[i - 1]
+        if np.isnan(pds[i]) and own[i] < above:
+            pds[i] = max(corporate[i], above)
+            notes.assume(
+                f"The PD of {matrix.states[i]} in {matrix.name} is raised from {own[i]:.2%} to {pds[i]:.2%}, the higher"
+                " of the corporate one and that of the rating above, so that PDs rise as ratings fall."
+            )
     return pds
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from irc_sim.arrays import Floats, Ints
+from irc_sim.arrays import Floats, Ints, Mask
 from irc_sim.errors import InputError, Notes, counted, some
 from irc_sim.kernels.layout import MONTHS
 from irc_sim.options.models import BookOptions, Stress, steps_in_year
@@ -27,6 +27,10 @@ class Law:
     steps: int
     dof: float | None
     state: Ints
+    stated: Floats
+    """Each issuer's correlation as given, on its own basis."""
+    annual: Mask
+    """Whose stated correlation holds over the year, and not in each step."""
     correlation: Floats
     """Each issuer's, for one step."""
     exposure: Exposure
@@ -51,31 +55,38 @@ class Law:
         """How many times of default are told apart: the steps, or the months where one step stands for the year."""
         return max(self.steps, int(self.rows.shape[2]) - self.ratings)
 
+    @property
+    def live(self) -> Mask:
+        """The issuers that are not already in default."""
+        return self.state < self.ratings
+
+    def _dilution(self, chosen: Mask) -> pd.DataFrame:
+        held = pd.DataFrame({"matrix": self.matrices.of_issuer, "rating": self.state, "correlation": self.correlation})
+        groups = held[chosen].sort_values("correlation").groupby(["matrix", "rating"])["correlation"]
+        table = groups.agg(issuers="size", correlation="mean").reset_index()
+        matrix, rating, effective = (table[name].to_numpy(copy=True) for name in ("matrix", "rating", "correlation"))
+        for one in np.unique(matrix) if self.steps > 1 else ():
+            own, step = matrix == one, with_default_row(self.rows[one])
+            effective[own] = dilution.effective_correlation(step, self.steps, self.dof, rating[own], effective[own])
+        return table.assign(
+            matrix=[self.matrices.names[i] for i in matrix],
+            rating=[self.states[i] for i in rating],
+            effective_annual_correlation=effective,
+        )
+
     @cached_property
     def dilution(self) -> pd.DataFrame:
         """For each matrix and rating held: the mean step correlation, and its effective annual one."""
-        live = self.state < len(self.states) - 1
-        held = pd.DataFrame({"matrix": self.matrices.of_issuer, "rating": self.state, "correlation": self.correlation})[
-            live
-        ]
-        table = (
-            held.sort_values("correlation")
-            .groupby(["matrix", "rating"])["correlation"]
-            .agg(issuers="size", correlation="mean")
-            .reset_index()
+        return self._dilution(self.live)
+
+    def mean_correlations(self, chosen: Mask) -> tuple[float, float]:
+        """The mean correlation of some live issuers in a step, and their mean effective annual one."""
+        table = (self.dilution if np.array_equal(chosen, self.live) else self._dilution(chosen)).dropna()
+        step, annual = (
+            float((table[name] * table["issuers"]).sum() / (table["issuers"].sum() or np.nan))
+            for name in ("correlation", "effective_annual_correlation")
         )
-        steps, dof = self.steps, self.dof
-        table["effective_annual_correlation"] = [
-            (
-                mean
-                if steps == 1
-                else dilution.effective_correlation(with_default_row(self.rows[matrix]), steps, mean, dof, [rating])[0]
-            )
-            for matrix, rating, mean in zip(table["matrix"], table["rating"], table["correlation"], strict=True)
-        ]
-        return table.assign(
-            matrix=[self.matrices.names[i] for i in table["matrix"]], rating=[self.states[i] for i in table["rating"]]
-        )
+        return step, annual
 
 
 def _step_rows(matrices: SectorMatrices, options: BookOptions) -> tuple[Floats, int]:
@@ -99,7 +110,10 @@ def _issuer_states(portfolio: Portfolio, matrices: SectorMatrices, stress: Stres
     return np.where(state == default, default, np.clip(state + stress.downgrade, 0, default - 1))
 
 
-def _correlations(portfolio: Portfolio, pds: Floats, exposure: Exposure, options: BookOptions, notes: Notes) -> Floats:
+def _correlations(
+    portfolio: Portfolio, pds: Floats, exposure: Exposure, options: BookOptions, notes: Notes
+) -> tuple[Floats, Mask]:
+    """Each issuer's correlation, and whose comes from the Basel formula."""
     correlation = portfolio.issuers.correlation
     absent = np.isnan(correlation)
     if options.correlation is not None:
@@ -108,7 +122,7 @@ def _correlations(portfolio: Portfolio, pds: Floats, exposure: Exposure, options
                 f"Correlation is {options.correlation:.4g}, from --correlation, for {counted(absent.sum(), 'issuer')}"
                 " with none of their own."
             )
-        return np.where(absent, options.correlation, correlation)
+        return np.where(absent, options.correlation, correlation), np.zeros_like(absent)
     loaded = absent & ~np.isnan(exposure.variance)
     if (excess := loaded & (exposure.variance > 1 + 1e-9)).any():
         raise InputError(
@@ -125,7 +139,19 @@ def _correlations(portfolio: Portfolio, pds: Floats, exposure: Exposure, options
             "Correlation is the Basel IRB corporate formula of the PD, for"
             f" {counted((absent & ~loaded).sum(), 'issuer')} with none of their own."
         )
-    return np.where(absent, np.where(loaded, np.minimum(exposure.variance, 1.0), basel_correlation(pds)), correlation)
+    stand_in = np.where(loaded, np.minimum(exposure.variance, 1.0), basel_correlation(pds))
+    return np.where(absent, stand_in, correlation), absent & ~loaded
+
+
+def _annual(by_formula: Mask, steps: int, options: BookOptions, notes: Notes) -> Mask:
+    """Whose correlation is annual: as stated, or else the DRC's and the Basel formula's, which are so by law."""
+    if options.correlation_basis is not None:
+        return np.full(len(by_formula), options.correlation_basis == "annual")
+    annual = by_formula | (options.charge == "drc")
+    if annual.any() and steps > 1:
+        whose = "The DRC's correlations are" if options.charge == "drc" else "The Basel formula's correlations are"
+        notes.assume(f"{whose} annual, so those of a step are raised to match them; see --correlation-basis.")
+    return annual
 
 
 def choose_law(market: Market, portfolio: Portfolio, options: BookOptions, stress: Stress, notes: Notes) -> Law:
@@ -135,12 +161,10 @@ def choose_law(market: Market, portfolio: Portfolio, options: BookOptions, stres
     state = _issuer_states(portfolio, matrices, stress, notes)
     rating = np.minimum(state, rows.shape[1] - 1)
     exposure = expose(portfolio.issuers, market.factors, notes)
-    correlation = _correlations(portfolio, matrices.pds[matrices.of_issuer, rating], exposure, options, notes)
-    correlation = np.clip(correlation * stress.correlation_scale + stress.correlation_shift, 0.0, 1.0)
-    if options.correlation_basis == "annual" and steps > 1:
-        for matrix, step in enumerate(rows):
-            own = matrices.of_issuer == matrix
-            correlation[own] = dilution.calibrate(
-                with_default_row(step), steps, options.dof, rating[own], correlation[own]
-            )
-    return Law(matrices, rows, steps, options.dof, state, correlation, exposure)
+    stated, by_formula = _correlations(portfolio, matrices.pds[matrices.of_issuer, rating], exposure, options, notes)
+    stated = np.clip(stated * stress.correlation_scale + stress.correlation_shift, 0.0, 1.0)
+    annual, correlation = _annual(by_formula, steps, options, notes), stated.copy()
+    for matrix in np.unique(matrices.of_issuer[annual]) if steps > 1 else ():
+        own, step = annual & (matrices.of_issuer == matrix), with_default_row(rows[matrix])
+        correlation[own] = dilution.calibrate(step, steps, options.dof, rating[own], stated[own])
+    return Law(matrices, rows, steps, options.dof, state, stated, annual, correlation, exposure)

@@ -58,7 +58,10 @@ class Model:
 
 def _note_model(market: Market, portfolio: Portfolio, exposure: Exposure, options: BookOptions, notes: Notes) -> None:
     if "curves" in market.stand_ins and np.isin(portfolio.positions.kind, (Kind.BOND, Kind.CDS)).any():
-        notes.assume("Curves are the bundled ones, which are illustrative and not market data; see --curves.")
+        notes.assume(
+            "Curves are the bundled ones, which are illustrative and not market data; see --curves.",
+            caution="the curves are illustrative (--curves)",
+        )
     if options.random_recovery:
         notes.assume(
             f"Random recovery takes its spread from {market.recoveries.source}, and {options.recovery_correlation:.0%}"
@@ -73,11 +76,13 @@ def _note_model(market: Market, portfolio: Portfolio, exposure: Exposure, option
         if exposure.kinds < 2:
             notes.warn(
                 "The DRC needs two types of systematic factor (CRR article 325bp), and some issuers have only one. Give"
-                " --factors, with region and industry."
+                " --factors, with region and industry.",
+                caution="the DRC lacks its two types of factor (--factors)",
             )
         if not (options.random_recovery and options.recovery_correlation > 0):
             notes.warn(
-                "The DRC needs recovery tied to the systematic factors (CRR article 325bp). Give --random-recovery."
+                "The DRC needs recovery tied to the systematic factors (CRR article 325bp). Give --random-recovery.",
+                caution="the DRC lacks its random recovery (--random-recovery)",
             )
 
 

@@ -145,7 +145,8 @@ def _maturities(table: Table, needed: Mask, as_of: dt.date | None) -> Floats:
     if (guessed := blank & needed).any():
         table.notes.warn(
             f"{table.source}, line {some(table.lines[guessed], 20)}: no maturity, so valued with {DEFAULT_MATURITY}"
-            " years to run. Give a date, or the years."
+            " years to run. Give a date, or the years.",
+            caution="some maturities are guessed",
         )
         table.notes.assume(
             f"The maturity is {DEFAULT_MATURITY} years for {counted(guessed.sum(), 'position')} with none."
