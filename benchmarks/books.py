@@ -42,6 +42,22 @@ def book(name: str, seed: int = 0, issuers: int | None = None) -> pd.DataFrame:
     return table
 
 
+def positions(issuers: int) -> pd.DataFrame:
+    """Ten dated bonds and swaps on each issuer of the granular book, to be valued as of 2026-03-31."""
+    random, table = np.random.default_rng(0), terms("granular", issuers=issuers)
+    table = table.loc[table.index.repeat(10)]
+    count = len(table)
+    return table.assign(
+        correlation=table["correlation"].round(4),
+        instrument=random.choice(["bond", "cds"], count, p=[0.8, 0.2]),
+        notional=(1e6 * table["notional"] * random.uniform(0.2, 1.8, count)).round(2),
+        maturity=np.datetime64("2026-06-30") + random.integers(0, 3650, count).astype("timedelta64[D]"),
+        coupon=random.integers(8, 64, count) / 800,
+        recovery=0.4,
+        desk=random.choice(list("ABCDEFGH"), count),
+    )
+
+
 def _factors(names: list[str], correlation: float) -> pd.DataFrame:
     return pd.DataFrame(np.where(np.eye(len(names)), 1.0, correlation), names, names)
 

@@ -45,18 +45,7 @@ def test_a_million_positions(report, tmp_path):
     command(*EXAMPLE)
     figures = []
     for issuers in (10_000, 100_000):
-        random, table = np.random.default_rng(0), books.terms("granular", issuers=issuers)
-        table = table.loc[table.index.repeat(10)]
-        count = len(table)
-        table.assign(
-            correlation=table["correlation"].round(4),
-            instrument=random.choice(["bond", "cds"], count, p=[0.8, 0.2]),
-            notional=(1e6 * table["notional"] * random.uniform(0.2, 1.8, count)).round(2),
-            maturity=np.datetime64("2026-06-30") + random.integers(0, 3650, count).astype("timedelta64[D]"),
-            coupon=random.integers(8, 64, count) / 800,
-            recovery=0.4,
-            desk=random.choice(list("ABCDEFGH"), count),
-        ).to_csv(tmp_path / "book.csv", index=False)
+        books.positions(issuers).to_csv(tmp_path / "book.csv", index=False)
         figures.append(command("run", tmp_path / "book.csv", "--as-of", "2026-03-31", "--matrix", books.MATRIX))
     (small_time, small_memory), (seconds, memory) = figures
     report("1,000,000 positions to contributions, seconds", seconds, 60, most=True)

@@ -49,7 +49,7 @@ __all__ = [
     "transition_matrix",
     "what_if",
 ]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "analysis.vasicek": ("implied_correlations",),

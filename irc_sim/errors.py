@@ -34,6 +34,11 @@ def counted(count: SupportsInt, noun: str) -> str:
     return f"{int(count):,} {noun}{'' if int(count) == 1 else 's'}"
 
 
+def amount(money: float) -> str:
+    """Money for a sentence: whole units, or four digits if it is small."""
+    return f"{money:,.0f}" if abs(money) >= 1000 else f"{money:z.4g}"
+
+
 @dataclass
 class Notes:
     """The warnings and assumptions that a result gathers while it is made."""

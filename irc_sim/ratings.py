@@ -48,6 +48,11 @@ def is_missing(text: str) -> bool:
     return _bare(text) in _MISSING
 
 
+def is_any(text: str) -> bool:
+    """Whether a cell that should name a sector or a currency stands for all of them."""
+    return identity(text) in ("all", "any", "*")
+
+
 def is_withdrawn(text: str) -> bool:
     """Whether a cell says that there is no rating, or no longer one."""
     return _bare(text) in _WITHDRAWN

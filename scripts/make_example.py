@@ -15,6 +15,9 @@ SPREADS = dict(zip(GRADES, (0.4, 0.55, 0.8, 1.4, 2.8, 4.8, 11.0), strict=True))
 SIZES = dict(zip(GRADES, (2.0, 2.0, 1.5, 1.0, 0.5, 0.3, 0.12), strict=True))
 REGIONS = ("Americas", "Europe", "Asia")
 INDUSTRIES = ("Energy", "Industrials", "Consumer", "Technology")
+INDEX = "Synthetic IG 100"
+LIMIT = 40_000_000
+RECOVERIES = (("senior unsecured", "40%", "25%"), ("subordinated", "25%", "20%"))
 # Issuers, their shares by grade, the typical position in millions, and the range of correlation.
 SECTORS = {
     "government": (30, (15, 25, 20, 22, 12, 6, 0), 14.0, (0.30, 0.45)),
@@ -79,18 +82,76 @@ def _events(random: np.random.Generator) -> pd.DataFrame:
     return events.assign(issuer="Synthetic " + events["issuer"].astype(str))
 
 
+def _curves() -> pd.DataFrame:
+    """Yields in two currencies, with tighter spreads for sovereigns. Low ratings' spreads fall with the tenor."""
+    rows, tenors = [], np.array([1, 2, 3, 5, 7, 10, 20, 30])
+    slopes = dict(zip(GRADES, (0.25, 0.25, 0.25, 0.2, 0.1, -0.1, -0.55), strict=True))
+    for currency, level in (("USD", 3.5), ("EUR", 2.1)):
+        for sector, scale in (("", 1.0), ("government", 0.7)):
+            base = level + 0.25 * np.log(tenors)
+            yields = {grade: base + scale * SPREADS[grade] * (tenors / 5) ** slopes[grade] for grade in GRADES}
+            table = pd.DataFrame({"risk-free": base, **yields}).map("{:.2f}%".format)
+            rows.append(pd.DataFrame({"currency": currency, "sector": sector, "tenor": tenors}).join(table))
+    return pd.concat(rows)
+
+
+def _constituents(issuers: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    """An index of 100: 90 of the book's investment-grade names, 9 that it does not hold, and one in default."""
+    grade = issuers["rating"].str.rstrip("+-")
+    held = issuers[grade.isin(["A", "BBB"]) & (issuers["sector"] != "government")]
+    others = [
+        (f"Synthetic Member {i:02d}", "BBB" if i < 10 else "D", "corporate", "Americas", "Consumer", 0.3)
+        for i in range(1, 11)
+    ]
+    members = [
+        held.iloc[np.sort(random.choice(len(held), 90, replace=False))],
+        pd.DataFrame(others, columns=held.columns),
+    ]
+    return pd.concat(members).assign(index=INDEX, weight="1%")[["index", "weight", *held.columns]]
+
+
+def _full_book(book: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    """The book as a bank's systems hold it: in two currencies, with floaters, calls, quotes, an index and cash."""
+    book, spread = book.copy(), book["rating"].str.rstrip("+-").map(SPREADS)
+    book["notional"] = book["notional"].clip(-LIMIT, LIMIT)
+    book["currency"] = np.where(book["region"] == "Europe", "EUR", "USD")
+    bond, draw = book["instrument"] == "bond", random.random(len(book))
+    floater, euro = bond & (book["sector"] == "financial") & (draw < 0.3), bond & (book["currency"] == "EUR")
+    book.loc[euro, "coupon"] = [f"{float(text[:-1]) - 1.375}%" for text in book["coupon"][euro]]
+    book.loc[floater, "instrument"], book.loc[floater, "coupon"] = "frn", spread[floater].map("{}%".format)
+    quotes = (100 * spread * random.lognormal(0, 0.3, len(book))).map("{:.0f}bp".format)
+    book["spread"] = quotes.where(book["instrument"] == "cds")
+    callable_ = bond & (book["desk"] == "high yield") & (book["maturity"] > dt.date(2031, 1, 1)) & (draw < 0.4)
+    book["call_date"] = (pd.to_datetime(book["maturity"]) - pd.DateOffset(years=2)).dt.date.where(callable_)
+    shared = {"desk": "investment grade", "currency": "USD", "liquidity_horizon": 3}
+    hedge = {"issuer": INDEX, "instrument": "cds", "notional": 250_000_000, "maturity": dt.date(2031, 6, 20)}
+    hedge |= {"coupon": "1%", "spread": "105bp", "seniority": "senior unsecured"}
+    cash = {"issuer": "Cash", "instrument": "cash", "notional": 25_000_000}
+    return pd.concat([book, pd.DataFrame([hedge | shared, cash | shared])])
+
+
 def main(folder: Path) -> None:
-    """Write the book, a factor matrix for its regions and industries, and a rating history."""
+    """Write the two books, their market data, and a rating history."""
     random = np.random.default_rng(2026)
     issuers = _issuers(random)
     terms = ["instrument", "notional", "maturity", "coupon", "seniority", "liquidity_horizon", "desk"]
     rows = [row for _, issuer in issuers.iterrows() for row in _positions(issuer, random)]
-    pd.DataFrame(rows, columns=[*issuers.columns, *terms]).to_csv(folder / "trading_book.csv", index=False)
+    book = pd.DataFrame(rows, columns=[*issuers.columns, *terms])
+    book.to_csv(folder / "trading_book.csv", index=False)
     names = [*REGIONS, "Sovereign", "Banks", *INDUSTRIES]
     market = np.array([0.9, 0.85, 0.75, 0.6, 0.85, 0.7, 0.85, 0.75, 0.7])
     correlation = np.where(np.eye(len(names)), 1.0, np.outer(market, market).round(2))
     pd.DataFrame(correlation, pd.Index(names, name="factor"), names).to_csv(folder / "factors.csv")
     _events(random).to_csv(folder / "rating_events.csv", index=False)
+    tables = {
+        "full_book": _full_book(book, random),
+        "constituents": _constituents(issuers, random),
+        "curves": _curves(),
+        "fx": pd.DataFrame({"currency": ["USD", "EUR"], "rate": [1.0, 1.15]}),
+        "recoveries": pd.DataFrame(RECOVERIES, columns=["seniority", "mean", "sd"]),
+    }
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False)
 
 
 if __name__ == "__main__":

@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from irc_sim.errors import Notes, counted
+from irc_sim.errors import Notes, amount, counted
 from irc_sim.options.models import BookOptions
+from irc_sim.portfolio.holdings import BONDS
 from irc_sim.simulation.model import Model
+
+_MATERIAL = 0.1
 
 
 def _unstated_basis(model: Model, options: BookOptions, notes: Notes) -> None:
@@ -22,6 +25,39 @@ def _unstated_basis(model: Model, options: BookOptions, notes: Notes) -> None:
     )
 
 
+def _downgrades_past_default(model: Model, options: BookOptions, notes: Notes) -> None:
+    """A long bond on a wide curve can fall below its recovery, which no market would let it."""
+    positions, pnl = model.portfolio.positions, model.valuation.pnl
+    rows = model.live[np.isin(positions.kind[model.live], BONDS)] if options.charge == "irc" else model.live[:0]
+    held = pnl[rows] * np.sign(positions.notional[rows, None])
+    excess = held[:, -1] - held[:, :-1].min(axis=1)
+    past = (excess > 1e-9 * np.abs(held[:, -1])) & (held[:, -1] <= 0)
+    if past.any():
+        worst = float(np.sort(excess[past]).sum())
+        notes.warn(
+            f"A downgrade costs more than default for {counted(past.sum(), 'bond')}, by {amount(worst)} in all, long or"
+            f" short, at the worst rating ({model.portfolio.lines(rows[past], 5)}). The curves value them below their"
+            " recovery. Check the lowest curves and the recoveries, and see --recovery-of value."
+        )
+
+
+def _expiring(model: Model, options: BookOptions, notes: Notes) -> None:
+    """Long positions that mature within their horizon leave months with no risk, though a desk would replace them."""
+    law, terms = model.law, model.terms
+    exposed = np.bitwise_count(terms.months) / law.default_columns
+    loss, issuer = np.maximum(terms.loss[:, -1], 0.0), model.portfolio.positions.issuer[model.live]
+    expected = loss * law.matrices.pds[law.matrices.of_issuer[issuer], law.state[issuer]]
+    share = max(float((one * (1 - exposed)).sum() / (one.sum() or 1.0)) for one in (loss, expected))
+    if share >= _MATERIAL:
+        say = notes.assume if "maturing" in options.model_fields_set or options.charge == "drc" else notes.warn
+        say(
+            f"{counted(((exposed < 1) & (loss > 0)).sum(), 'long position')} mature within the horizon and are not"
+            f" replaced, which leaves out {share:.0%} of the year's default risk. If they would be replaced, give"
+            " --maturing roll."
+        )
+
+
 def review(model: Model, options: BookOptions, notes: Notes) -> None:
     """Warn of each such choice that is material."""
-    _unstated_basis(model, options, notes)
+    for check in (_unstated_basis, _downgrades_past_default, _expiring):
+        check(model, options, notes)

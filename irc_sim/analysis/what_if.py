@@ -21,9 +21,11 @@ from irc_sim.simulation.workers import Workers, split
 
 def closing(portfolio: Portfolio, match: Mapping[str, str]) -> Portfolio:
     """The trades that close the positions which match in every column."""
-    rows = np.arange(len(portfolio.positions))
+    rows, line = np.arange(len(portfolio.positions)), portfolio.positions.line
     for column, value in match.items():
-        rows = rows[[identity(text) == identity(value) for text in portfolio.labels(column)[rows]]]
+        texts = portfolio.names() if column == "issuer" else portfolio.labels(column)
+        rows = rows[[identity(text) == identity(value) for text in texts[rows]]]
+    rows = rows[~np.isin(line[rows], np.delete(line, rows))]  # an index is closed whole, or not at all
     if not rows.size:
         raise InputError(f"--close: no position has {some(f'{column}={value}' for column, value in match.items())}.")
     return portfolio.reversed(rows)

@@ -8,6 +8,7 @@ from typing import Any
 from irc_sim.analysis import checks, paired
 from irc_sim.analysis import compare as choices
 from irc_sim.analysis import stress as stresses
+from irc_sim.analysis.concentration import warn_of_concentration
 from irc_sim.analysis.review import review
 from irc_sim.analysis.variants import Study
 from irc_sim.analysis.what_if import closing, with_trades
@@ -32,6 +33,7 @@ from irc_sim.simulation import engine
 from irc_sim.simulation.cluster import open_workers
 from irc_sim.simulation.model import Model, resolve
 from irc_sim.simulation.sampler import Sampler
+from irc_sim.simulation.workers import Workers
 
 
 def _load(call: Call[Any], portfolio: Source) -> tuple[Inputs, Model]:
@@ -39,6 +41,12 @@ def _load(call: Call[Any], portfolio: Source) -> tuple[Inputs, Model]:
     model = resolve(inputs.market, inputs.portfolio, call.options, call.notes)
     review(model, call.options, call.notes)
     return inputs, model
+
+
+def _simulate(call: Call[Any], model: Model, workers: Workers, sampler: Sampler | None = None) -> engine.Run:
+    done = engine.run(model, call.options, workers, call.notes, sampler)
+    warn_of_concentration(done, call.notes)
+    return done
 
 
 @public("run")
@@ -56,7 +64,7 @@ def run(call: Call[RunOptions], portfolio: Source, *, sampler: Sampler | None = 
     for column in set(options.by) - {"position"}:
         inputs.portfolio.labels(column)  # a misspelt column should not cost a whole run
     with open_workers(options.scheduler, options.threads) as workers:
-        done = engine.run(model, options, workers, call.notes, sampler)
+        done = _simulate(call, model, workers, sampler)
         reruns = checks.rerun(done, options, options.reruns, workers, call.notes) if options.reruns else None
     return RunResult(Finished(replace(call, shared_sampler=sampler is not None), inputs, done), reruns, started)
 
@@ -77,7 +85,7 @@ def compare(call: Call[CompareOptions], portfolio: Source) -> CompareResult:
         inputs.market, options, [read_matrix(call.reader, source) for source in options.alternative]
     )
     with open_workers(options.scheduler, options.threads) as workers:
-        study = Study(engine.run(model, options, workers, notes), inputs.market, options, workers, notes)
+        study = Study(_simulate(call, model, workers), inputs.market, options, workers, notes)
         table, draws = study.table(variants), study.table(choices.resampled(inputs.market, options))
     if failed := int((draws["reason"] != "").sum()):
         notes.warn(
@@ -95,7 +103,7 @@ def stress(call: Call[StressOptions], portfolio: Source) -> StressResult:
     notes = call.notes
     variants = stresses.variants(inputs.portfolio, options, notes)
     with open_workers(options.scheduler, options.threads) as workers:
-        study = Study(engine.run(model, options, workers, notes), inputs.market, options, workers, notes)
+        study = Study(_simulate(call, model, workers), inputs.market, options, workers, notes)
         return StressResult(call, study.base, study.table(variants))
 
 
@@ -137,7 +145,7 @@ def what_if(call: Call[WhatIfOptions], portfolio: Source | RunResult, trades: So
         notes.warn(text)
     notes.cautions += [text for text in own.cautions if text not in notes.cautions]
     with open_workers(options.scheduler, options.threads) as workers:
-        base = base or engine.run(model, options, workers, notes)
+        base = base or _simulate(call, model, workers)
         change = paired.change(base, with_trades(base, models, workers, notes))
-    count = sum(len(book.positions) for book in books)
+    count = sum(book.count for book in books)
     return WhatIfResult(call, base, change, count, sum(one.expected_loss for one in models))

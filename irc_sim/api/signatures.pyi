@@ -58,7 +58,7 @@ def backtest(
     """Estimate correlations from a default or rating history, and test a model against it.
 
     Options:
-        column: Name a column that is not recognised.
+        column: Name a column that is not recognised. With no HEADER, that column is not read.
         unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
             or counts.
         decimal: The decimal mark, where a file leaves it in doubt.
@@ -125,6 +125,7 @@ def check(
     keep_zero: Any = (),
     matrix: Any = {},
     issuers: Source | None = None,
+    constituents: Source | None = None,
     curves: Source | None = None,
     curve_kind: Literal['yields', 'spreads'] | None = None,
     compounding: Literal['annual', 'semiannual', 'continuous'] = 'annual',
@@ -141,6 +142,8 @@ def check(
     factors: Source | None = None,
     repair_factors: bool = False,
     recovery_table: Source | None = None,
+    recovery_of: Literal['face', 'value'] = 'face',
+    maturing: Literal['expire', 'roll'] = 'expire',
     random_recovery: bool = False,
     recovery_correlation: float | str = 0.25,
     fx: Source | None = None,
@@ -159,7 +162,7 @@ def check(
     """Read and value a run's inputs without simulating, to see how they were understood.
 
     Options:
-        column: Name a column that is not recognised.
+        column: Name a column that is not recognised. With no HEADER, that column is not read.
         unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
             or counts.
         decimal: The decimal mark, where a file leaves it in doubt.
@@ -177,7 +180,10 @@ def check(
         matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
             floored at Basel PDs.
         issuers: Issuer-level columns, in a table of their own.
-        curves: Tenors down, ratings across: yields with a risk-free column, or spreads.
+        constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
+            column).
+        curves: Tenors down, ratings across: yields with a risk-free column, or spreads. Optionally by sector
+            and currency.
         curve_kind: What the rating columns of --curves hold, where that is in doubt.
         compounding: Of the curves' zero rates.
         as_of: The valuation date, as 2026-03-31. Required where maturities are dates.
@@ -196,6 +202,8 @@ def check(
         factors: A correlation matrix of named factors.
         repair_factors: Replace a factor matrix that is not positive semi-definite with the nearest that is.
         recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
+        recovery_of: What a bond's recovery is a share of.
+        maturing: Whether a position that matures within its horizon expires, or is replaced by one like it.
         random_recovery: Draw recoveries from beta laws tied to the systematic factor.
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
@@ -231,6 +239,7 @@ def compare(
     keep_zero: Any = (),
     matrix: Any = {},
     issuers: Source | None = None,
+    constituents: Source | None = None,
     curves: Source | None = None,
     curve_kind: Literal['yields', 'spreads'] | None = None,
     compounding: Literal['annual', 'semiannual', 'continuous'] = 'annual',
@@ -247,6 +256,8 @@ def compare(
     factors: Source | None = None,
     repair_factors: bool = False,
     recovery_table: Source | None = None,
+    recovery_of: Literal['face', 'value'] = 'face',
+    maturing: Literal['expire', 'roll'] = 'expire',
     random_recovery: bool = False,
     recovery_correlation: float | str = 0.25,
     fx: Source | None = None,
@@ -265,7 +276,7 @@ def compare(
     """The charge under each defensible way of building the matrices, on common random numbers.
 
     Options:
-        column: Name a column that is not recognised.
+        column: Name a column that is not recognised. With no HEADER, that column is not read.
         unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
             or counts.
         decimal: The decimal mark, where a file leaves it in doubt.
@@ -283,7 +294,10 @@ def compare(
         matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
             floored at Basel PDs.
         issuers: Issuer-level columns, in a table of their own.
-        curves: Tenors down, ratings across: yields with a risk-free column, or spreads.
+        constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
+            column).
+        curves: Tenors down, ratings across: yields with a risk-free column, or spreads. Optionally by sector
+            and currency.
         curve_kind: What the rating columns of --curves hold, where that is in doubt.
         compounding: Of the curves' zero rates.
         as_of: The valuation date, as 2026-03-31. Required where maturities are dates.
@@ -302,6 +316,8 @@ def compare(
         factors: A correlation matrix of named factors.
         repair_factors: Replace a factor matrix that is not positive semi-definite with the nearest that is.
         recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
+        recovery_of: What a bond's recovery is a share of.
+        maturing: Whether a position that matures within its horizon expires, or is replaced by one like it.
         random_recovery: Draw recoveries from beta laws tied to the systematic factor.
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
@@ -339,7 +355,7 @@ def estimate(
     """A one-year matrix from rating events (issuer, date, rating).
 
     Options:
-        column: Name a column that is not recognised.
+        column: Name a column that is not recognised. With no HEADER, that column is not read.
         unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
             or counts.
         decimal: The decimal mark, where a file leaves it in doubt.
@@ -390,7 +406,7 @@ def implied_correlation(
     ``implied_correlation(pd=0.016, observed=0.0566, quantile=0.98)``. For arrays, use `implied_correlations`.
 
     Options:
-        column: Name a column that is not recognised.
+        column: Name a column that is not recognised. With no HEADER, that column is not read.
         unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
             or counts.
         decimal: The decimal mark, where a file leaves it in doubt.
@@ -448,7 +464,7 @@ def pool(
     """The mean and tail percentiles of default and migration in a uniform pool of each rating.
 
     Options:
-        column: Name a column that is not recognised.
+        column: Name a column that is not recognised. With no HEADER, that column is not read.
         unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
             or counts.
         decimal: The decimal mark, where a file leaves it in doubt.
@@ -493,6 +509,7 @@ def run(
     keep_zero: Any = (),
     matrix: Any = {},
     issuers: Source | None = None,
+    constituents: Source | None = None,
     curves: Source | None = None,
     curve_kind: Literal['yields', 'spreads'] | None = None,
     compounding: Literal['annual', 'semiannual', 'continuous'] = 'annual',
@@ -509,6 +526,8 @@ def run(
     factors: Source | None = None,
     repair_factors: bool = False,
     recovery_table: Source | None = None,
+    recovery_of: Literal['face', 'value'] = 'face',
+    maturing: Literal['expire', 'roll'] = 'expire',
     random_recovery: bool = False,
     recovery_correlation: float | str = 0.25,
     fx: Source | None = None,
@@ -530,7 +549,7 @@ def run(
     ``sampler`` is another result's, to share its draws.
 
     Options:
-        column: Name a column that is not recognised.
+        column: Name a column that is not recognised. With no HEADER, that column is not read.
         unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
             or counts.
         decimal: The decimal mark, where a file leaves it in doubt.
@@ -548,7 +567,10 @@ def run(
         matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
             floored at Basel PDs.
         issuers: Issuer-level columns, in a table of their own.
-        curves: Tenors down, ratings across: yields with a risk-free column, or spreads.
+        constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
+            column).
+        curves: Tenors down, ratings across: yields with a risk-free column, or spreads. Optionally by sector
+            and currency.
         curve_kind: What the rating columns of --curves hold, where that is in doubt.
         compounding: Of the curves' zero rates.
         as_of: The valuation date, as 2026-03-31. Required where maturities are dates.
@@ -567,6 +589,8 @@ def run(
         factors: A correlation matrix of named factors.
         repair_factors: Replace a factor matrix that is not positive semi-definite with the nearest that is.
         recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
+        recovery_of: What a bond's recovery is a share of.
+        maturing: Whether a position that matures within its horizon expires, or is replaced by one like it.
         random_recovery: Draw recoveries from beta laws tied to the systematic factor.
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
@@ -602,6 +626,7 @@ def stress(
     keep_zero: Any = (),
     matrix: Any = {},
     issuers: Source | None = None,
+    constituents: Source | None = None,
     curves: Source | None = None,
     curve_kind: Literal['yields', 'spreads'] | None = None,
     compounding: Literal['annual', 'semiannual', 'continuous'] = 'annual',
@@ -618,6 +643,8 @@ def stress(
     factors: Source | None = None,
     repair_factors: bool = False,
     recovery_table: Source | None = None,
+    recovery_of: Literal['face', 'value'] = 'face',
+    maturing: Literal['expire', 'roll'] = 'expire',
     random_recovery: bool = False,
     recovery_correlation: float | str = 0.25,
     fx: Source | None = None,
@@ -635,7 +662,7 @@ def stress(
     """The charge under the standard sensitivities, and under those given as ``stresses``.
 
     Options:
-        column: Name a column that is not recognised.
+        column: Name a column that is not recognised. With no HEADER, that column is not read.
         unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
             or counts.
         decimal: The decimal mark, where a file leaves it in doubt.
@@ -653,7 +680,10 @@ def stress(
         matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
             floored at Basel PDs.
         issuers: Issuer-level columns, in a table of their own.
-        curves: Tenors down, ratings across: yields with a risk-free column, or spreads.
+        constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
+            column).
+        curves: Tenors down, ratings across: yields with a risk-free column, or spreads. Optionally by sector
+            and currency.
         curve_kind: What the rating columns of --curves hold, where that is in doubt.
         compounding: Of the curves' zero rates.
         as_of: The valuation date, as 2026-03-31. Required where maturities are dates.
@@ -672,6 +702,8 @@ def stress(
         factors: A correlation matrix of named factors.
         repair_factors: Replace a factor matrix that is not positive semi-definite with the nearest that is.
         recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
+        recovery_of: What a bond's recovery is a share of.
+        maturing: Whether a position that matures within its horizon expires, or is replaced by one like it.
         random_recovery: Draw recoveries from beta laws tied to the systematic factor.
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
@@ -713,7 +745,7 @@ def transition_matrix(
     """A monthly or quarterly matrix from an annual one, with its errors: ``irc-sim tpm``.
 
     Options:
-        column: Name a column that is not recognised.
+        column: Name a column that is not recognised. With no HEADER, that column is not read.
         unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
             or counts.
         decimal: The decimal mark, where a file leaves it in doubt.
@@ -755,6 +787,7 @@ def what_if(
     keep_zero: Any = (),
     matrix: Any = {},
     issuers: Source | None = None,
+    constituents: Source | None = None,
     curves: Source | None = None,
     curve_kind: Literal['yields', 'spreads'] | None = None,
     compounding: Literal['annual', 'semiannual', 'continuous'] = 'annual',
@@ -771,6 +804,8 @@ def what_if(
     factors: Source | None = None,
     repair_factors: bool = False,
     recovery_table: Source | None = None,
+    recovery_of: Literal['face', 'value'] = 'face',
+    maturing: Literal['expire', 'roll'] = 'expire',
     random_recovery: bool = False,
     recovery_correlation: float | str = 0.25,
     fx: Source | None = None,
@@ -789,7 +824,7 @@ def what_if(
     Given a finished run in place of a portfolio, it simulates only the trades.
 
     Options:
-        column: Name a column that is not recognised.
+        column: Name a column that is not recognised. With no HEADER, that column is not read.
         unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
             or counts.
         decimal: The decimal mark, where a file leaves it in doubt.
@@ -807,7 +842,10 @@ def what_if(
         matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
             floored at Basel PDs.
         issuers: Issuer-level columns, in a table of their own.
-        curves: Tenors down, ratings across: yields with a risk-free column, or spreads.
+        constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
+            column).
+        curves: Tenors down, ratings across: yields with a risk-free column, or spreads. Optionally by sector
+            and currency.
         curve_kind: What the rating columns of --curves hold, where that is in doubt.
         compounding: Of the curves' zero rates.
         as_of: The valuation date, as 2026-03-31. Required where maturities are dates.
@@ -826,6 +864,8 @@ def what_if(
         factors: A correlation matrix of named factors.
         repair_factors: Replace a factor matrix that is not positive semi-definite with the nearest that is.
         recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
+        recovery_of: What a bond's recovery is a share of.
+        maturing: Whether a position that matures within its horizon expires, or is replaced by one like it.
         random_recovery: Draw recoveries from beta laws tied to the systematic factor.
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.

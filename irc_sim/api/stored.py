@@ -6,11 +6,14 @@ import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from irc_sim import __version__
 from irc_sim.analysis.capital import Dated, weekly
 from irc_sim.api import backtests, matrices, pools, portfolios
 from irc_sim.api.call import announce, begin, public
 from irc_sim.errors import InputError, Notes, printable, some
+from irc_sim.io.records.migrations import current_options
 from irc_sim.io.records.record import RECORD_FILE, Call, Record, load, restored
 from irc_sim.options.models import CapitalOptions
 from irc_sim.results.base import Result
@@ -30,6 +33,15 @@ _REPEATABLE: dict[str, Callable[..., Result]] = {
 }
 
 
+def _holds(new: Any, old: Any) -> bool:
+    """Whether a result has all that a stored one had. A later release may add keys."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return all(key in new and _holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list) and isinstance(new, list):
+        return len(old) == len(new) and all(map(_holds, new, old))
+    return bool(new == old)
+
+
 def rerun(record: str | os.PathLike[str] | Record) -> Result:
     """Repeat a stored result from the record's own copies of its inputs. It warns if any figure differs."""
     stored = record if isinstance(record, Record) else load(record)
@@ -42,15 +54,22 @@ def rerun(record: str | os.PathLike[str] | Record) -> Result:
         raise InputError(printable(f"{stored.folder} cannot be rerun: {why}. Repeat the call that made it."))
     files = stored.files()
     arguments = restored(stored.arguments, files)
-    call = begin(stored.command, arguments, restored(stored.options, files), files, Notes())
+    call = begin(stored.command, arguments, restored(current_options(stored), files), files, Notes())
     result: Result = inspect.unwrap(_REPEATABLE[stored.command])(call, **arguments)
     again = result.to_dict()
     if changed := [
         key
         for key, value in stored.results.items()
-        if key not in ("seconds", "assumptions", "warnings", "cautions") and again.get(key) != value
+        if key not in ("seconds", "assumptions", "warnings", "cautions") and not _holds(again.get(key), value)
     ]:
-        call.notes.warn(f"The rerun differs from the record, made by irc-sim {stored.version}, in {some(changed)}.")
+        why = (
+            ""
+            if stored.version == __version__
+            else " The manual's page on upgrading lists the results that were corrected."
+        )
+        call.notes.warn(
+            f"The rerun differs from the record, made by irc-sim {stored.version}, in {some(changed)}.{why}"
+        )
     else:
         call.notes.assume(f"This is a rerun of {stored.folder}, and every figure matches the record to the last bit.")
     announce(result)

@@ -26,7 +26,7 @@ from irc_sim.options.base import (
 DEFAULT_SEED = 20110117
 DEFAULT_PATHS = 100_000
 UnitOf = Literal[
-    "coupon", "recovery", "lgd", "correlation", "pd", "mean", "sd", "matrix", "curves", "factors", "history"
+    "coupon", "spread", "recovery", "lgd", "correlation", "pd", "mean", "sd", "matrix", "curves", "factors", "history"
 ]
 
 
@@ -34,7 +34,7 @@ class ReadOptions(Options):
     """How to read files."""
 
     column: Annotated[dict[str, str], Pairs] = option(
-        {}, "NAME=HEADER", "Name a column that is not recognised.", repeat=True
+        {}, "NAME=HEADER", "Name a column that is not recognised. With no HEADER, that column is not read.", repeat=True
     )
     unit: Annotated[dict[UnitOf, Literal["fraction", "percent", "bp", "counts"]], Pairs] = option(
         {},
@@ -178,7 +178,16 @@ class BookOptions(MatrixOptions):
         repeat=True,
     )
     issuers: Source = option(None, "FILE", "Issuer-level columns, in a table of their own.")
-    curves: Source = option(None, "FILE", "Tenors down, ratings across: yields with a risk-free column, or spreads.")
+    constituents: Source = option(
+        None,
+        "FILE",
+        "The members of indices, baskets and funds (columns index, issuer, weight, and any issuer column).",
+    )
+    curves: Source = option(
+        None,
+        "FILE",
+        "Tenors down, ratings across: yields with a risk-free column, or spreads. Optionally by sector and currency.",
+    )
     curve_kind: Literal["yields", "spreads"] | None = option(
         None, "", "What the rating columns of --curves hold, where that is in doubt."
     )
@@ -217,6 +226,10 @@ class BookOptions(MatrixOptions):
     )
     recovery_table: Source = option(
         None, "FILE", "Recovery by seniority, most senior first (columns seniority, mean, sd)."
+    )
+    recovery_of: Literal["face", "value"] = option("face", "", "What a bond's recovery is a share of.")
+    maturing: Literal["expire", "roll"] = option(
+        "expire", "", "Whether a position that matures within its horizon expires, or is replaced by one like it."
     )
     random_recovery: bool = option(False, "", "Draw recoveries from beta laws tied to the systematic factor.")
     recovery_correlation: Share = option(0.25, "R", "The share of a random recovery's variance that is systematic.")

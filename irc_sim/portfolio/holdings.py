@@ -1,14 +1,14 @@
 """A checked portfolio, as columns."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from irc_sim.arrays import Floats, Ints, Texts
+from irc_sim.arrays import Dates, Floats, Ints, Mask, Texts
 from irc_sim.errors import InputError, printable, some
 from irc_sim.ratings import Scale, identity, notch
 from irc_sim.tpm.pd_table import sector_key
@@ -21,6 +21,11 @@ class Kind(IntEnum):
     CDS = 1
     EQUITY = 2
     SUPPLIED = 3
+    FRN = 4
+
+
+BONDS = (Kind.BOND, Kind.FRN)
+ON_CURVES = (*BONDS, Kind.CDS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,26 +71,39 @@ class Issuers:
 
 @dataclass(frozen=True, eq=False)
 class Positions:
-    """One entry for each position. An absent number is NaN."""
+    """One entry for each position, or for each member of a position in an index. An absent number is NaN."""
 
     line: Ints
+    """An index's members share it, and stand together."""
     issuer: Ints
     kind: Ints
     notional: Floats
     maturity: Floats
     """In years; infinite if there is none."""
+    maturity_date: Dates
+    """NaT unless it was given as a date. A perpetual has that of its call, from which its coupons count."""
+    call: Floats
+    """Years to a bond's first call: zero if that has passed."""
     coupon: Floats
     frequency: Floats
     price: Floats
     """Clean, for a face of 100."""
+    spread: Floats
+    unit_value: Floats
+    """The market value of the line, over its notional."""
     recovery: Floats
     seniority: Ints
     """A row of the recovery table, or -1."""
     horizon: Ints
     """In months, at most 12."""
+    currency: Texts
     exchange_rate: Floats
     supplied: Mapping[str, Floats]
     """The user's own P&L, by the state that its column names."""
+    index: Texts
+    """The index of which it is a member; blank for a position held directly."""
+    weight: Floats
+    """Its share of its line."""
 
     def __len__(self) -> int:
         return len(self.issuer)
@@ -100,20 +118,37 @@ class Portfolio:
     positions: Positions
     label: Callable[[str], Texts | None]
     """Each position's text in any column of the user's files, or None if there is no such column."""
+    currency: str = ""
+    """The reporting currency, or else the only one that the positions name."""
+    cash: Mapping[int, float] = field(default_factory=dict)
+    """The amounts of the rows that hold cash, by line. They have no credit risk, and are not among the positions."""
+
+    @property
+    def count(self) -> int:
+        """The rows of the user's table: an index counts once, and so does cash."""
+        return int(np.count_nonzero(np.diff(self.positions.line))) + 1 + len(self.cash)
+
+    def lines(self, rows: Ints | Mask, most: int = 20) -> str:
+        """Where some positions stand, to open a message."""
+        return f"{self.source}, line {some(np.unique(self.positions.line[rows]), most)}"
 
     def reversed(self, rows: Ints) -> "Portfolio":
         """The trades that would close some positions."""
         held, issuer = np.unique(self.positions.issuer[rows], return_inverse=True)
-        positions = _take(self.positions, rows)
+        positions = take(self.positions, rows)
         supplied = {state: -pnl for state, pnl in positions.supplied.items()}
         positions = replace(positions, issuer=issuer, notional=-positions.notional, supplied=supplied)
-        return Portfolio(self.source, _take(self.issuers, held), positions, lambda _: None)
+        return Portfolio(self.source, take(self.issuers, held), positions, lambda _: None, self.currency)
+
+    def names(self) -> Texts:
+        """What each position's line holds: an issuer, or an index."""
+        return np.where(self.positions.index == "", self.labels("issuer"), self.positions.index)
 
     def labels(self, column: str) -> Texts:
         """Each position's text in a column, where an issuer's traits count as columns of its positions."""
         if column in ("issuer", "rating", "sector", "legal_group"):
             return np.asarray(getattr(self.issuers, "name" if column == "issuer" else column)[self.positions.issuer])
-        texts = self.label(column)
+        texts = self.positions.index if column == "index" and (self.positions.index != "").any() else self.label(column)
         if texts is None:
             raise InputError(f"{self.source} has no column '{printable(column)}'. `irc-sim check` lists its columns.")
         return texts
@@ -122,8 +157,10 @@ class Portfolio:
 Columns = TypeVar("Columns", Issuers, Positions)
 
 
-def _take(columns: Columns, rows: Ints) -> Columns:
+def take(columns: Columns, rows: Ints) -> Columns:
+    """Some entries of every column."""
+
     def part(column: Any) -> Any:
         return {key: part(one) for key, one in column.items()} if isinstance(column, Mapping) else column[rows]
 
-    return type(columns)(*(part(getattr(columns, field.name)) for field in fields(columns)))
+    return type(columns)(*(part(getattr(columns, one.name)) for one in fields(columns)))

@@ -1,103 +1,144 @@
-"""Bonds and credit default swaps, valued for a face of 1 on every rating's curve at once."""
+"""Handing a book's bonds and swaps to their pricers, in batches, with the curves and defaults that they need."""
 
-from dataclasses import dataclass
+import datetime as dt
+import itertools
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from irc_sim.arrays import Floats, Ints
-from irc_sim.portfolio.curves import Curves
+from irc_sim.arrays import Floats, Ints, Mask, Texts
+from irc_sim.errors import InputError, Notes, counted
+from irc_sim.portfolio.bonds import Bonds, bond_values
+from irc_sim.portfolio.curve_choice import choose_tables
+from irc_sim.portfolio.curves import CurveGrid, Curves
+from irc_sim.portfolio.holdings import ON_CURVES, Kind, Portfolio
+from irc_sim.portfolio.quotes import Quotes
+from irc_sim.portfolio.schedules import PERPETUAL_YEARS, Schedule, Term
+from irc_sim.portfolio.swaps import Hazards, Swaps, swap_values
+from irc_sim.ratings import Scale
+
+_PAYMENTS_AT_ONCE = 30_000
+"""Few enough to stay in cache."""
+_INSTRUMENTS = {Kind.BOND: ("bond", 2), Kind.FRN: ("floater", 4), Kind.CDS: ("CDS position", 4)}
+"""What each is called, and its usual payments a year."""
 
 
-@dataclass(frozen=True, eq=False)
-class Schedule:
-    """The remaining payment dates of many instruments, end to end, counted back from maturity."""
+class Pricer:
+    """Values the live bonds and swaps of a portfolio, for a face of 1."""
 
-    owner: Ints
-    first: Ints
-    """Each instrument's first payment."""
-    time: Floats
-    period: Floats
-    """Each instrument's years between payments."""
+    def __init__(
+        self,
+        portfolio: Portfolio,
+        live: Mask,
+        state: Ints,
+        scale: Scale,
+        curves: Sequence[Curves],
+        today: dt.date | None,
+        notes: Notes,
+    ) -> None:
+        self.portfolio, self.state, self.today, self.notes = portfolio, state, today, notes
+        self.positions = positions = portfolio.positions
+        self.quote = np.where(positions.kind == Kind.CDS, positions.spread, positions.price / 100)
+        self.table, self.frequency = np.full(len(positions), -1), np.maximum(positions.frequency, 1)
+        self.tables: list[Curves] = []
+        rows = np.flatnonzero(live & np.isin(positions.kind, ON_CURVES))
+        if rows.size:
+            quoted = ~np.isnan(self.quote) | ~np.isnan(positions.unit_value)
+            used, self.table[rows] = np.unique(
+                choose_tables(curves, portfolio, rows, quoted[rows], notes), return_inverse=True
+            )
+            self.tables = [curves[one].on(scale, notes) for one in used]
+            self._take_defaults(live, quoted)
 
-    @classmethod
-    def of(cls, maturity: Floats, frequency: Floats) -> "Schedule":
-        """The regular schedule of each instrument."""
-        count = np.maximum(np.ceil(maturity * frequency - 1e-9), 1).astype(np.int64)
-        owner = np.repeat(np.arange(len(count)), count)
-        ends = np.cumsum(count)
-        to_go = ends[owner] - 1 - np.arange(len(owner))
-        return cls(owner, ends - count, maturity[owner] - to_go / frequency[owner], 1 / frequency)
+    def _take_defaults(self, live: Mask, quoted: Mask) -> None:
+        positions = self.positions
+        for kind, (noun, frequency) in _INSTRUMENTS.items():
+            own = live & (positions.kind == kind)
+            self.frequency[own & np.isnan(positions.frequency)] = frequency
+            at_spread = np.isnan(positions.coupon) & ~np.isnan(positions.spread)
+            for absent, text in (
+                (np.isnan(positions.frequency), f"frequency: {frequency} payments a year"),
+                (np.isnan(positions.coupon) & ~at_spread, "coupon: the one that is at par on today's rating"),
+                (at_spread, "coupon: the quoted spread"),
+                (~quoted, f"{'spread' if kind == Kind.CDS else 'price'}: valued on the curve of today's rating"),
+            ):
+                if (own & absent).any():
+                    count = int(np.count_nonzero(np.diff(positions.line[own & absent], prepend=-1)))
+                    self.notes.assume(f"{counted(count, noun)} with no {text}.")
+        if (count := int((live & ~np.isnan(positions.call)).sum())) > 0:
+            self.notes.assume(
+                f"{counted(count, 'callable bond')}: valued to the worse of call and maturity on each curve. That is an"
+                " approximation, which leaves out the option's time value."
+            )
 
-    @property
-    def last(self) -> Ints:
-        """Each instrument's last payment."""
-        return np.asarray(np.append(self.first[1:], len(self.owner)) - 1)
+    @cached_property
+    def grid(self) -> CurveGrid:
+        """The tables in use."""
+        return CurveGrid.of(self.tables)
 
-    def total(self, flows: Floats) -> Floats:
-        """Sums over each instrument's payments."""
-        return np.add.reduceat(flows, self.first, axis=-1)
+    def table_names(self) -> Texts:
+        """The table that values each position; blank if none does."""
+        return np.asarray(np.array([*(table.name for table in self.tables), ""], dtype=object)[self.table])
 
-    def before(self, values: Floats, at_start: float) -> Floats:
-        """For each payment, the value at the one before it."""
-        earlier = np.roll(values, 1)
-        earlier[self.first] = at_start
-        return earlier
+    def _term(self, rows: Ints) -> Term:
+        years, date = self.positions.maturity[rows], self.positions.maturity_date[rows]
+        if (perpetual := np.isinf(years)).any():
+            years[perpetual] = np.nan_to_num(self.positions.call[rows[perpetual]]) + PERPETUAL_YEARS
+            month = date[perpetual].astype("datetime64[M]")
+            date[perpetual] = (month + 12 * PERPETUAL_YEARS).astype("datetime64[D]") + (date[perpetual] - month)
+        return Term(years, date, self.frequency[rows])
 
+    def _batches(self, rows: Ints) -> Iterator[tuple[Ints, Quotes]]:
+        """Positions in order of their payments, and their quotes. An index's members stay together."""
+        positions, term = self.positions, self._term(rows)
+        payments = np.ceil(term.years * term.frequency) + 2
+        order = np.argsort(term.years * term.frequency, kind="stable")
+        rows, opens = rows[order], np.diff(positions.line[rows[order]], prepend=-1) != 0
+        batch = np.maximum.accumulate(np.cumsum(payments[order]) // _PAYMENTS_AT_ONCE * opens)
+        cuts = np.flatnonzero(np.diff(batch) + np.diff(np.log2(payments[order]) // 2)) + 1
+        for part, first in zip(np.split(rows, cuts), np.split(opens, cuts), strict=True):
+            if part.size:
+                yield (
+                    part,
+                    Quotes(np.cumsum(first) - 1, positions.weight[part], self.quote[part], positions.unit_value[part]),
+                )
 
-def _spread_to_match(schedule: Schedule, present: Floats, dirty: Floats) -> Floats:
-    """The constant spread at which discounted flows sum to a price; zero where there is no price."""
-    spread = np.zeros(len(dirty))
-    active = ~np.isnan(dirty)
-    # Newton's method on the log of the price, which is convex and nearly linear in the spread.
-    # An instrument stops on its own, so that its value does not depend on its neighbours.
-    for _ in range(50):
-        if not active.any():
-            break
-        flows = present * np.exp(-spread[schedule.owner] * schedule.time)
-        value = schedule.total(flows)
-        miss = np.log(value / dirty)
-        spread[active] += (miss * value / schedule.total(flows * schedule.time))[active]
-        active &= np.abs(miss) > 1e-9
-    return spread
+    def fill_bonds(self, rows: Ints, values: Floats) -> None:
+        """Write the values of some bonds in each rating into ``values[position, state]``."""
+        positions = self.positions
+        unmatched, above_call = np.zeros((2, len(positions)), bool)
+        floating, plain = positions.kind == Kind.FRN, np.isnan(positions.call) & (positions.kind == Kind.BOND)
+        for part, quotes in itertools.chain(self._batches(rows[plain[rows]]), self._batches(rows[~plain[rows]])):
+            bonds = Bonds(
+                self.table[part], self.state[part], positions.coupon[part], floating[part], positions.call[part]
+            )
+            found = bond_values(self.grid, Schedule.of_bonds(self._term(part), self.today), bonds, quotes)
+            values[part, :-1], unmatched[part], above_call[part] = found.by_rating.T, found.unmatched, found.above_call
+        if unmatched.any():
+            raise InputError(
+                f"{self.portfolio.lines(unmatched)}: cannot be valued, since no spread gives this price or"
+                " market_value. Check it, the coupon and the maturity."
+            )
+        if above_call.any():
+            self.notes.warn(
+                f"{self.portfolio.lines(above_call)}: the price is too high for a bond that can be called at par, and"
+                " matching it understates the loss in a downgrade. If the call is at a premium, leave call_date blank."
+            )
 
-
-def bond_values(curves: Curves, schedule: Schedule, state: Ints, coupon: Floats, price: Floats) -> Floats:
-    """Dirty values [bond, rating].
-
-    A missing coupon is the one that prices the bond at par on today's rating. Given a clean price,
-    a constant spread is solved to match it and kept on every curve.
-    """
-    time, owner = schedule.time, schedule.owner
-    discount = np.exp(
-        -np.array([np.interp(time, curves.tenors, curves.risk_free + row) for row in curves.spreads]) * time
-    )
-    today = discount[state[owner], np.arange(len(owner))]
-    accrued = schedule.period - time[schedule.first]
-    par = (1 - today[schedule.last]) / (schedule.total(today) * schedule.period - accrued)
-    coupon = np.where(np.isnan(coupon), np.maximum(par, 0.0), coupon)
-    flows = (coupon * schedule.period)[owner]
-    flows[schedule.last] += 1
-    spread = _spread_to_match(schedule, flows * today, price / 100 + coupon * accrued)
-    return schedule.total(discount * (flows * np.exp(-spread[owner] * time))).T
-
-
-def cds_values(curves: Curves, schedule: Schedule, state: Ints, premium: Floats, recovery: Floats) -> Floats:
-    """Values [swap, rating] of bought protection, with premium accruing from today.
-
-    Survival to t is ``exp(-spread(t) t / (1 - recovery))``. Default falls in the middle of a period
-    and pays the premium accrued. A missing premium is the one that is fair on today's rating.
-    """
-    time = schedule.time
-    start = schedule.before(time, 0.0)
-    middle = (start + time) / 2
-    at_end, at_middle = (np.exp(-np.interp(t, curves.tenors, curves.risk_free) * t) for t in (time, middle))
-    severity = np.maximum(1 - recovery, 1e-6)[schedule.owner]
-    protection, annuity = (np.empty((len(state), len(curves.spreads))) for _ in range(2))
-    for rating, spreads in enumerate(curves.spreads):
-        survival = np.exp(-np.maximum(np.interp(time, curves.tenors, spreads), 0.0) * time / severity)
-        paid = (schedule.before(survival, 1.0) - survival) * at_middle
-        protection[:, rating] = (1 - recovery) * schedule.total(paid)
-        annuity[:, rating] = schedule.total((time - start) * (survival * at_end + paid / 2))
-    today = np.arange(len(state)), state
-    premium = np.where(np.isnan(premium), protection[today] / annuity[today], premium)
-    return protection - premium[:, None] * annuity
+    def fill_swaps(self, rows: Ints, recovery: Floats, values: Floats) -> None:
+        """Write the values of some swaps in each state into ``values[position, state]``."""
+        if not rows.size:
+            return
+        positions, unmatched = self.positions, np.zeros(len(self.positions), bool)
+        hazards = Hazards.of(self.grid, self.table[rows], recovery[rows], positions.maturity[rows], self.notes)
+        for part, quotes in self._batches(rows):
+            swaps = Swaps(self.table[part], self.state[part], positions.coupon[part], recovery[part])
+            found = swap_values(hazards, Schedule.of_swaps(self._term(part), self.today), swaps, quotes)
+            values[part, :-1], values[part, -1], unmatched[part] = found.by_rating.T, found.in_default, found.unmatched
+        if unmatched.any():
+            raise InputError(
+                f"{self.portfolio.lines(unmatched)}: no hazard rate matches this CDS's spread or market_value. Bought"
+                " protection is worth less than its payment in default, and more than minus all its premiums. Check the"
+                " sign, the unit, the coupon and the recovery."
+            )

@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from irc_sim.arrays import Floats
+from irc_sim.arrays import Floats, Mask
+from irc_sim.errors import Notes, counted, some
+from irc_sim.portfolio.holdings import BONDS, ON_CURVES, Kind, Portfolio
 
 DEFAULT_RECOVERY = 0.40
 _SCORES = 361
@@ -55,3 +57,45 @@ class RecoveryLaws:
         excess = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi) - scores * special.ndtr(-scores)
         means = self.curves[:, 0] + (np.diff(self.curves) / np.diff(scores) * -np.diff(excess)).sum(axis=1)
         return np.asarray(np.interp(mean, means, np.arange(len(means))))
+
+
+def recoveries(portfolio: Portfolio, table: RecoveryTable, notes: Notes) -> Floats:
+    """Each position's own recovery, or that of its seniority, or the market's convention."""
+    positions = portfolio.positions
+    priced = np.isin(positions.kind, ON_CURVES)
+    absent = priced & np.isnan(positions.recovery)
+    ranked = absent & (positions.seniority >= 0)
+    if ranked.any():
+        notes.assume(
+            f"Recovery of {counted(ranked.sum(), 'position')} is the mean for its seniority, from {table.source}."
+        )
+    if (absent & ~ranked).any():
+        notes.assume(
+            f"Recovery is {DEFAULT_RECOVERY:.0%} for {counted((absent & ~ranked).sum(), 'position')} with no recovery"
+            " or seniority."
+        )
+    recovery = np.where(priced, positions.recovery, 0.0)
+    recovery = np.where(absent, np.append(table.mean, DEFAULT_RECOVERY)[positions.seniority], recovery)
+    _check_recoveries(portfolio, recovery, priced, notes)
+    return recovery
+
+
+def _check_recoveries(portfolio: Portfolio, recovery: Floats, priced: Mask, notes: Notes) -> None:
+    positions, names = portfolio.positions, portfolio.issuers.name
+    bond, cds = np.isin(positions.kind, BONDS), positions.kind == Kind.CDS
+    pairs = positions.issuer * 10**7 + np.rint(recovery * 1e6).astype(np.int64)
+    ranked = np.isnan(positions.recovery) & (positions.seniority >= 0)  # a swap on other debt recovers otherwise
+    odd = cds & ~ranked & np.isin(positions.issuer, positions.issuer[bond]) & ~np.isin(pairs, pairs[bond])
+    if odd.any():
+        notes.warn(
+            f"CDS and bond recoveries differ for {some(sorted(set(names[positions.issuer[odd]])), 20)}, so they do not"
+            " hedge in default. Check that the CDS rows give recovery and not loss given default."
+        )
+    rows = np.flatnonzero(priced & (positions.seniority >= 0))
+    rows = rows[np.lexsort((-recovery[rows], positions.seniority[rows], positions.issuer[rows]))]
+    upset = rows[1:][(np.diff(positions.issuer[rows]) == 0) & (np.diff(recovery[rows]) > 0)]
+    if upset.size:
+        notes.warn(
+            f"A junior claim recovers more than a senior one for {some(sorted(set(names[positions.issuer[upset]])))}."
+            " Check the recoveries."
+        )

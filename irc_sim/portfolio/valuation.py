@@ -1,20 +1,21 @@
 """Each position's P&L in every end state: an instant revaluation on today's curves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from irc_sim import limits
-from irc_sim.arrays import Floats, Ints
+from irc_sim.arrays import Floats, Ints, Mask, Texts
 from irc_sim.errors import InputError, Notes, counted, some
+from irc_sim.options.models import BookOptions
 from irc_sim.portfolio.curves import Curves
-from irc_sim.portfolio.holdings import Kind, Portfolio, Positions
-from irc_sim.portfolio.pricing import Schedule, bond_values, cds_values
-from irc_sim.portfolio.recovery import DEFAULT_RECOVERY, RecoveryTable
+from irc_sim.portfolio.holdings import BONDS, Kind, Portfolio, Positions
+from irc_sim.portfolio.pricing import Pricer
 from irc_sim.ratings import Scale, identity, notch
 
-_FLOWS_AT_ONCE = 100_000
-_FREQUENCY = {Kind.BOND: 2, Kind.CDS: 4}
+_AGREED = 0.0025
+"""A price and a market value agree within this share of the notional."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,50 +24,13 @@ class Valuation:
 
     pnl: Floats
     """[position, state]"""
+    value: Floats
+    """Today's, accrued interest included; NaN where the user supplied the P&L."""
+    curves: Texts
+    """The name of the table that valued it, if one did."""
     recovery: Floats
     recovery_exposure: Floats
-    """The P&L in default for each unit of recovery: the face of a bond, minus that of bought protection."""
-
-
-def recoveries(portfolio: Portfolio, table: RecoveryTable, notes: Notes) -> Floats:
-    """Each position's own recovery, or that of its seniority, or the market's convention."""
-    positions = portfolio.positions
-    priced = np.isin(positions.kind, list(_FREQUENCY))
-    absent = priced & np.isnan(positions.recovery)
-    ranked = absent & (positions.seniority >= 0)
-    if ranked.any():
-        notes.assume(
-            f"Recovery of {counted(ranked.sum(), 'position')} is the mean for its seniority, from {table.source}."
-        )
-    if (absent & ~ranked).any():
-        notes.assume(
-            f"Recovery is {DEFAULT_RECOVERY:.0%} for {counted((absent & ~ranked).sum(), 'position')} with no recovery"
-            " or seniority."
-        )
-    recovery = np.where(priced, positions.recovery, 0.0)
-    recovery = np.where(absent, np.append(table.mean, DEFAULT_RECOVERY)[positions.seniority], recovery)
-    _check_recoveries(portfolio, recovery, priced, notes)
-    return recovery
-
-
-def _check_recoveries(portfolio: Portfolio, recovery: Floats, priced: np.ndarray, notes: Notes) -> None:
-    positions, names = portfolio.positions, portfolio.issuers.name
-    bond, cds = positions.kind == Kind.BOND, positions.kind == Kind.CDS
-    pairs = positions.issuer * 10**7 + np.rint(recovery * 1e6).astype(np.int64)
-    odd = cds & np.isin(positions.issuer, positions.issuer[bond]) & ~np.isin(pairs, pairs[bond])
-    if odd.any():
-        notes.warn(
-            f"CDS and bond recoveries differ for {some(sorted(set(names[positions.issuer[odd]])), 20)}, so they do not"
-            " hedge in default. Check that the CDS rows give recovery and not loss given default."
-        )
-    rows = np.flatnonzero(priced & (positions.seniority >= 0))
-    rows = rows[np.lexsort((-recovery[rows], positions.seniority[rows], positions.issuer[rows]))]
-    upset = rows[1:][(np.diff(positions.issuer[rows]) == 0) & (np.diff(recovery[rows]) > 0)]
-    if upset.size:
-        notes.warn(
-            f"A junior claim recovers more than a senior one for {some(sorted(set(names[positions.issuer[upset]])))}."
-            " Check the recoveries."
-        )
+    """The P&L in default for each unit of recovery: a bond's claim, or minus the face of bought protection."""
 
 
 def supplied_columns(labels: list[str], scale: Scale) -> list[str]:
@@ -83,64 +47,72 @@ def supplied_columns(labels: list[str], scale: Scale) -> list[str]:
     return [fits[0] for fits in chosen]
 
 
-def _values(
-    positions: Positions, rows: Ints, kind: Kind, state: Ints, recovery: Floats, curves: Curves, notes: Notes
-) -> Floats:
-    """Values [row, rating] for a face of 1, a few thousand positions at a time to stay in cache."""
-    name = "bond" if kind == Kind.BOND else "CDS position"
-    given = positions.frequency[rows]
-    frequency = np.where(np.isnan(given), _FREQUENCY[kind], np.maximum(given, 1))
-    if absent := int(np.isnan(given).sum()):
-        notes.assume(f"{counted(absent, name)} with no frequency: {_FREQUENCY[kind]} payments a year.")
-    if absent := int(np.isnan(positions.coupon[rows]).sum()):
-        notes.assume(f"{counted(absent, name)} with no coupon: the one that is at par on today's rating.")
-    if kind == Kind.BOND and (absent := int(np.isnan(positions.price[rows]).sum())):
-        notes.assume(f"{counted(absent, name)} with no price: valued on the curve of today's rating.")
-    values = np.empty((len(rows), len(curves.ratings)))
-    batch = np.cumsum(positions.maturity[rows] * frequency + 1) // _FLOWS_AT_ONCE
-    for part in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(batch)) + 1):
-        chosen = rows[part]
-        schedule = Schedule.of(positions.maturity[chosen], frequency[part])
-        price, terms = (bond_values, positions.price) if kind == Kind.BOND else (cds_values, recovery)
-        values[part] = price(curves, schedule, state[chosen], positions.coupon[chosen], terms[chosen])
-    return values
+def _claims(positions: Positions, rows: Ints, worth: Floats, options: BookOptions, notes: Notes) -> Floats:
+    """What the recovery of some bonds is a share of, for a face of 1."""
+    if options.recovery_of == "value":
+        return worth
+    zero = (positions.kind[rows] == Kind.BOND) & (positions.coupon[rows] == 0)
+    if zero.any():
+        notes.assume(f"{counted(zero.sum(), 'zero-coupon bond')}: the claim in default is today's value, as accreted.")
+    return np.where(zero, np.minimum(worth, 1.0), 1.0)
+
+
+def _check_market_values(portfolio: Portfolio, live: Mask, worth: Floats, notes: Notes) -> None:
+    """Where a line has a price or a spread too, that decided its value."""
+    positions = portfolio.positions
+    rows = np.flatnonzero(live & ~np.isnan(positions.unit_value))
+    line = np.unique(positions.line[rows], return_inverse=True)[1]
+    gap = np.abs(np.bincount(line, (positions.weight * worth)[rows])[line] - positions.unit_value[rows])
+    if (gap > _AGREED).any():
+        notes.warn(
+            f"{portfolio.lines(rows[gap > _AGREED])}: the market_value disagrees with the price, the spread or an"
+            f" equity's notional, by up to {np.nanmax(gap):.2%} of the notional, and is not used. It must be signed,"
+            " in the position's own currency, and include accrued interest."
+        )
 
 
 def value(
-    portfolio: Portfolio, scale: Scale, issuer_state: Ints, recovery: Floats, curves: Curves, notes: Notes
+    portfolio: Portfolio,
+    scale: Scale,
+    issuer_state: Ints,
+    recovery: Floats,
+    curves: Sequence[Curves],
+    options: BookOptions,
+    notes: Notes,
 ) -> Valuation:
     """Revalue every position in every state."""
-    positions = portfolio.positions
-    state = issuer_state[positions.issuer]
-    live = state < len(scale.states) - 1
-    pnl, exposure = np.zeros((len(positions), len(scale.states))), np.zeros(len(positions))
-    for kind in Kind:
-        rows = np.flatnonzero(live & (positions.kind == kind))
-        if not rows.size:
-            continue
-        notional = positions.notional[rows]
-        if kind == Kind.SUPPLIED:
-            labels = supplied_columns(list(positions.supplied), scale)
-            values = np.column_stack([positions.supplied[label][rows] for label in labels])
-        elif kind == Kind.EQUITY:
-            values = np.outer(notional, np.arange(len(scale.states)) < len(scale.states) - 1)
-        else:
-            with np.errstate(all="ignore"):  # a price out of all reason overflows, and is refused below
-                alive = _values(positions, rows, kind, state, recovery, curves.on(scale, notes), notes)
-            in_default = recovery[rows] if kind == Kind.BOND else 1 - recovery[rows]
-            values = np.column_stack([alive, in_default]) * notional[:, None]
-            if kind == Kind.BOND and (gains := in_default > alive[np.arange(len(rows)), state[rows]]).any():
-                notes.warn(
-                    f"{portfolio.source}, line {some(positions.line[rows[gains]])}: the bond is worth less than its"
-                    " recovery, so holding it gains in default. Check its recovery."
-                )
-            exposure[rows] = notional if kind == Kind.BOND else -notional
-        pnl[rows] = values - values[np.arange(len(rows)), state[rows]][:, None]
-    pnl *= positions.exchange_rate[:, None]
-    broken = ~(np.abs(pnl) < limits.AMOUNT * 1e6).all(axis=1)
-    if broken.any():
-        raise InputError(
-            f"{portfolio.source}, line {some(positions.line[broken], 20)}: cannot be valued. Check the price, coupon"
-            " and maturity."
+    positions, default = portfolio.positions, len(scale.states) - 1
+    state, each = issuer_state[positions.issuer], np.arange(len(positions))
+    live = state < default
+    pricer = Pricer(portfolio, live, state, scale, curves, options.as_of, notes)
+    bond, swap, equity, supplied = (
+        np.flatnonzero(live & np.isin(positions.kind, kinds)) for kinds in (BONDS, Kind.CDS, Kind.EQUITY, Kind.SUPPLIED)
+    )
+    values, claim = np.zeros((len(positions), default + 1)), np.zeros(len(positions))  # for a face of 1
+    with np.errstate(all="ignore"):  # terms out of all reason overflow, and are refused below
+        pricer.fill_bonds(bond, values)
+        pricer.fill_swaps(swap, recovery, values)
+        values[equity, :default] = 1.0
+        worth = values[each, state]
+        claim[bond], claim[swap] = _claims(positions, bond, worth[bond], options, notes), -1.0
+        values[bond, default] = claim[bond] * recovery[bond]
+        face = np.where(live, positions.notional * positions.exchange_rate, 0.0)
+        values -= worth[:, None]
+        if (gains := values[bond, default] > 0).any():
+            notes.warn(
+                f"{portfolio.lines(bond[gains], 10)}: the bond is worth less than its recovery, so holding it gains in"
+                " default. Check its recovery, or give --recovery-of value."
+            )
+        values *= face[:, None]
+    if supplied.size:
+        own = np.column_stack(
+            [positions.supplied[label][supplied] for label in supplied_columns(list(positions.supplied), scale)]
         )
-    return Valuation(pnl, recovery, exposure * positions.exchange_rate)
+        values[supplied] = (own - own[np.arange(len(own)), state[supplied]][:, None]) * positions.exchange_rate[
+            supplied, None
+        ]
+        face[supplied], worth[supplied] = 0.0, np.nan
+    if (broken := np.flatnonzero(~(np.abs(values) < limits.AMOUNT * 1e6).all(axis=1))).size:
+        raise InputError(f"{portfolio.lines(broken)}: cannot be valued. Check the price, coupon and maturity.")
+    _check_market_values(portfolio, live, worth, notes)
+    return Valuation(values, worth * face, pricer.table_names(), recovery, claim * face)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from irc_sim.errors import counted
 from irc_sim.io.records.record import Call
-from irc_sim.portfolio.holdings import Kind
+from irc_sim.portfolio.holdings import ON_CURVES, Kind
 from irc_sim.report.document import Document, Section, money, percent
 from irc_sim.results.base import Result
 from irc_sim.simulation.model import Model
@@ -24,7 +24,7 @@ class CheckResult(Result):
             ignore_index=True
         )
         """Every header, and the column that it was read as; blank if it is ignored."""
-        priced = np.isin(positions.kind, (Kind.BOND, Kind.CDS))
+        priced = np.isin(positions.kind, ON_CURVES)
         self.book = pd.DataFrame(
             {
                 "issuer": model.portfolio.labels("issuer"),
@@ -39,6 +39,10 @@ class CheckResult(Result):
                 "price": positions.price,
                 "recovery": np.where(priced, model.valuation.recovery, np.nan),
                 "liquidity_horizon": positions.horizon,
+                "stated_correlation": model.law.stated[issuer],
+                "market_value": model.valuation.value,
+                "curves": model.valuation.curves,
+                "index": positions.index,
                 **{
                     f"pnl_{state}": pnl + 0.0
                     for state, pnl in zip(model.law.states, model.valuation.pnl.T, strict=True)
@@ -46,7 +50,16 @@ class CheckResult(Result):
             },
             pd.Index(positions.line, name="line"),
         )
-        """Every position as read, with its P&L in each state."""
+        """Every position as read, with its P&L in each state. An index has a row for each member."""
+        if cash := model.portfolio.cash:
+            amounts = pd.Series(cash).rename_axis("line")
+            blank = {
+                name: 0.0 if name.startswith("pnl_") else ""
+                for name in self.book
+                if name.startswith("pnl_") or not pd.api.types.is_numeric_dtype(self.book[name])
+            }
+            rows = pd.DataFrame({**blank, "instrument": "cash", "notional": amounts, "market_value": amounts})
+            self.book = pd.concat([self.book, rows]).sort_index(kind="stable")
 
     def _by_rating(self) -> pd.DataFrame:
         book = self.book.assign(
@@ -70,7 +83,7 @@ class CheckResult(Result):
     def _figures(self) -> dict[str, Any]:
         return {
             "issuers": len(self._model.portfolio.issuers),
-            "positions": len(self.book),
+            "positions": self._model.portfolio.count,
             "expected_loss": self._model.expected_loss,
             "columns": self.columns.to_dict("records"),
             "by_rating": self._by_rating().to_dict("index"),
@@ -80,16 +93,29 @@ class CheckResult(Result):
         by_rating, model = self._by_rating().rename(columns=lambda name: name.replace("_", " ")), self._model
         amount = money(by_rating["pnl in default"].abs().max())
         headline = [
-            ("Book", f"{counted(len(self.book), 'position')} on {counted(len(model.portfolio.issuers), 'issuer')}"),
+            (
+                "Book",
+                f"{counted(model.portfolio.count, 'position')} on {counted(len(model.portfolio.issuers), 'issuer')}",
+            ),
             ("Expected loss", amount(model.expected_loss)),
         ]
         first = (
             self.book.head(8)
-            .drop(columns=["matrix", *self.book.columns[-len(model.law.states) : -1]])
+            .assign(correlation=self.book["stated_correlation"].to_numpy()[:8])
+            .drop(
+                columns=[
+                    "matrix",
+                    "stated_correlation",
+                    "curves",
+                    "index",
+                    *self.book.columns[-len(model.law.states) : -1],
+                ]
+            )
             .rename(columns={"liquidity_horizon": "horizon"})
         )
         formats = {
             "notional": amount,
+            "market_value": amount,
             first.columns[-1]: amount,
             **dict.fromkeys(("correlation", "coupon", "recovery"), percent()),
         }

@@ -71,7 +71,7 @@ class RunResult(Result):
         """Exact, from the matrices."""
         self.quantiles = {level: tail.quantile(level) for level in LEVELS}
         self.quantiles_ci95 = {level: tail.interval(level) for level in LEVELS}
-        self.paths, self.issuers, self.positions = tail.paths, len(portfolio.issuers), len(portfolio.positions)
+        self.paths, self.issuers, self.positions = tail.paths, len(portfolio.issuers), portfolio.count
         self.effective_sample_size = tail.effective_size
         self.seconds = {"simulate": run.seconds, "total": time.perf_counter() - started}
 
@@ -103,7 +103,8 @@ class RunResult(Result):
     def _grouping(self, by: str) -> tuple[np.ndarray, pd.Index]:
         model = self._run.model
         if by == "position":
-            return np.arange(self.positions), pd.Index(model.portfolio.positions.line, name="line")
+            lines, groups = np.unique(model.portfolio.positions.line, return_inverse=True)
+            return groups, pd.Index(lines, name="line")
         if by == "rating":
             held, groups = np.unique(model.law.state[model.portfolio.positions.issuer], return_inverse=True)
             return groups, pd.Index(np.array(model.law.states, dtype=object)[held], name=by)
@@ -123,7 +124,9 @@ class RunResult(Result):
         for by, table in found.items():
             table = table.set_axis(wanted[by][1])
             if by == "position":
-                table.insert(0, "issuer", self._run.model.portfolio.labels("issuer"))
+                table.insert(
+                    0, "issuer", self._run.model.portfolio.names()[np.unique(wanted[by][0], return_index=True)[1]]
+                )
             self._contributions[by] = (
                 table
                 if by == "rating"
@@ -133,7 +136,8 @@ class RunResult(Result):
     def contributions(self, by: str = "issuer") -> pd.DataFrame:
         """Contributions to the charge and the shortfall, which add up to them, with standard errors.
 
-        ``by`` is ``position``, ``issuer``, ``sector``, ``rating``, or any column of the portfolio.
+        ``by`` is ``position``, ``issuer``, ``sector``, ``rating``, ``index``, or any column of the portfolio.
+        An index's risk goes to its members, except by ``position`` and by ``index``.
         """
         self._replay([by])
         return self._contributions[by].copy()
@@ -151,8 +155,9 @@ class RunResult(Result):
         return replay.moves(self._run, self._path_number(path))
 
     def _groupings(self) -> list[str]:
-        desk = ["desk"] if "desk" in self._inputs.tables[0] else []
-        return list(dict.fromkeys(["issuer", "rating", "sector", *desk, *self._options.by]))
+        desk = ["desk"] if "desk" in self._inputs.direct else []
+        index = ["index"] if (self._inputs.portfolio.positions.index != "").any() else []
+        return list(dict.fromkeys(["issuer", "rating", "sector", *desk, *index, *self._options.by]))
 
     def _tail_paths(self) -> pd.DataFrame:
         run = self._run

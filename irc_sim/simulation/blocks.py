@@ -55,9 +55,9 @@ class Driver:
             draw(sampler.plan, sampler.chains, sampler.legs, block, self.normals)
             yield part, block
 
-    def walk(self, book: Book, block: Scenarios, losses: Ints, log: Log) -> Iterator[int]:
+    def walk(self, book: Book, block: Scenarios, losses: Ints, log: Log, some: range | None = None) -> Iterator[int]:
         """Add a book's losses to ``losses``, yielding the number of moves in the log whenever it is full."""
-        leg, legs = 0, len(book.legs.name)
+        leg, legs = (0, len(book.legs.name)) if some is None else (some.start, some.stop)
         while leg < legs:
             if self.stop.is_set():
                 raise InterruptedError
@@ -66,10 +66,10 @@ class Driver:
             )
             yield moves
 
-    def losses(self, book: Book, block: Scenarios) -> Ints:
-        """A book's loss on each path of a block, in ticks."""
+    def losses(self, book: Book, block: Scenarios, some: range | None = None) -> Ints:
+        """The loss of a book, or of some of its legs, on each path of a block, in ticks."""
         losses = np.zeros(len(block.paths), np.int64)
-        for _ in self.walk(book, block, losses, self.scratch_log):
+        for _ in self.walk(book, block, losses, self.scratch_log, some):
             pass
         return losses
 

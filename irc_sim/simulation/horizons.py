@@ -3,7 +3,7 @@
 import numpy as np
 
 from irc_sim.arrays import Floats, Ints
-from irc_sim.errors import InputError, Notes, some
+from irc_sim.errors import InputError, Notes
 from irc_sim.kernels.layout import MONTHS
 from irc_sim.options.models import BookOptions, Stress
 from irc_sim.portfolio.holdings import Portfolio
@@ -22,7 +22,7 @@ def periods(portfolio: Portfolio, steps: int, options: BookOptions, stress: Stre
         return np.full(len(horizon), steps)
     if (uneven := horizon % months != 0).any():
         raise InputError(
-            f"{portfolio.source}, line {some(np.sort(portfolio.positions.line[uneven]), 20)}: the liquidity horizon is"
+            f"{portfolio.lines(uneven)}: the liquidity horizon is"
             f" not a whole number of {months}-month steps. Use --step-months 1, or round the horizon up."
         )
     return horizon // months

@@ -1,6 +1,6 @@
 """Everything that a run reads, checked, and the choice of a matrix for each issuer."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,7 +32,7 @@ class Market:
     """For the matrices that have any, under the same keys."""
     stand_ins: frozenset[str]
     """The inputs that are bundled because the user gave none: sector keys, ``pd`` and ``curves``."""
-    curves: Curves
+    curves: Sequence[Curves]
     recoveries: RecoveryTable
     factors: Factors | None
 

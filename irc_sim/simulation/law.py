@@ -102,10 +102,13 @@ def _step_rows(matrices: SectorMatrices, options: BookOptions) -> tuple[Floats, 
 def _issuer_states(portfolio: Portfolio, matrices: SectorMatrices, stress: Stress, notes: Notes) -> Ints:
     default, names = len(matrices.built[0].states) - 1, portfolio.issuers.name
     state = np.minimum(portfolio.issuers.states(matrices.scale), default)
-    if (state == default).any():
+    direct = np.zeros(len(names), bool)
+    direct[portfolio.positions.issuer[portfolio.positions.index == ""]] = True
+    if (members := (state == default) & ~direct).any():
+        notes.assume(f"Members of an index that are already in default carry no risk: {some(sorted(names[members]))}.")
+    if (held := (state == default) & direct).any():
         notes.warn(
-            "Already in default, or folded into it, and so carrying no further risk:"
-            f" {some(sorted(names[state == default]), 20)}."
+            f"Already in default, or folded into it, and so carrying no further risk: {some(sorted(names[held]), 20)}."
         )
     return np.where(state == default, default, np.clip(state + stress.downgrade, 0, default - 1))
 

@@ -1,6 +1,6 @@
 """A portfolio, a market and options, resolved into a model that can be simulated."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +9,9 @@ from irc_sim.arrays import Floats, Ints
 from irc_sim.errors import Notes
 from irc_sim.kernels.layout import MONTHS, Terms
 from irc_sim.options.models import BookOptions, Stress
-from irc_sim.portfolio.holdings import Kind, Portfolio
-from irc_sim.portfolio.valuation import Valuation, recoveries, value
+from irc_sim.portfolio.holdings import ON_CURVES, Portfolio
+from irc_sim.portfolio.recovery import recoveries
+from irc_sim.portfolio.valuation import Valuation, value
 from irc_sim.ratings import Scale
 from irc_sim.simulation import packing
 from irc_sim.simulation.chains import column_odds
@@ -57,7 +58,7 @@ class Model:
 
 
 def _note_model(market: Market, portfolio: Portfolio, exposure: Exposure, options: BookOptions, notes: Notes) -> None:
-    if "curves" in market.stand_ins and np.isin(portfolio.positions.kind, (Kind.BOND, Kind.CDS)).any():
+    if "curves" in market.stand_ins and np.isin(portfolio.positions.kind, ON_CURVES).any():
         notes.assume(
             "Curves are the bundled ones, which are illustrative and not market data; see --curves.",
             caution="the curves are illustrative (--curves)",
@@ -86,10 +87,12 @@ def _note_model(market: Market, portfolio: Portfolio, exposure: Exposure, option
             )
 
 
-def _value(market: Market, portfolio: Portfolio, law: Law, stress: Stress, notes: Notes) -> Valuation:
+def _value(
+    market: Market, portfolio: Portfolio, law: Law, options: BookOptions, stress: Stress, notes: Notes
+) -> Valuation:
     recovery = np.clip(recoveries(portfolio, market.recoveries, notes) + stress.recovery_shift, 0.0, 1.0)
-    curves = replace(market.curves, spreads=market.curves.spreads * stress.spread_scale)
-    return value(portfolio, Scale(law.states), law.state, recovery, curves, notes)
+    curves = [table.scaled(stress.spread_scale) for table in market.curves]
+    return value(portfolio, Scale(law.states), law.state, recovery, curves, options, notes)
 
 
 def _terms(
@@ -102,7 +105,7 @@ def _terms(
     options: BookOptions,
 ) -> Terms:
     """What each live position books, and when."""
-    maturity = portfolio.positions.maturity[live]
+    maturity = portfolio.positions.maturity[live] if options.maturing == "expire" else np.full(len(live), np.inf)
     return Terms(
         leg=order.of_position,
         loss=-valuation.pnl[live],
@@ -119,7 +122,7 @@ def resolve(
     """Choose each issuer's law, value the positions, and pack both for the kernels."""
     law = choose_law(market, portfolio, options, stress, notes)
     _note_model(market, portfolio, law.exposure, options, notes)
-    valuation = _value(market, portfolio, law, stress, notes)
+    valuation = _value(market, portfolio, law, options, stress, notes)
     live = np.flatnonzero(law.state[portfolio.positions.issuer] < law.ratings)
     period = periods(portfolio, law.steps, options, stress, notes)[live]
     order = packing.order_legs(law, portfolio.issuers, portfolio.positions.issuer[live], period)

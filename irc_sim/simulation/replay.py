@@ -32,7 +32,8 @@ class _Selection:
     """[path, measure]: the charge's window, then the shortfall's tail. Each sums to 1."""
 
 
-def _select(run: Run, count: int) -> _Selection:
+def tail_shares(run: Run, count: int) -> Floats:
+    """[path, measure]: the weights of a run's first paths in the charge's window, and in the shortfall's tail."""
     tail, losses = run.first(count), run.losses[:count]
     weights = np.ones(count) if run.weights is None else run.weights[:count]
     row, allowed = tail.row(), tail.allowed(LEVEL)
@@ -43,7 +44,11 @@ def _select(run: Run, count: int) -> _Selection:
         rows = np.flatnonzero((tail.above <= allowed + reach) & (tail.above + tail.mass >= allowed - reach))
         near = (losses >= tail.loss[rows[0]]) & (losses <= tail.loss[rows[-1]])
     beyond = (losses > tail.loss[row]) + atom * (allowed - tail.above[row]) / tail.mass[row]
-    shares = np.column_stack([near, beyond]) * weights[:, None]
+    return np.asarray(np.column_stack([near, beyond]) * weights[:, None])
+
+
+def _select(run: Run, count: int) -> _Selection:
+    shares = tail_shares(run, count)
     paths = np.flatnonzero(shares.any(axis=1))
     return _Selection(paths, shares[paths] / shares.sum(axis=0))
 
@@ -120,6 +125,16 @@ def contributions(run: Run, groupings: Mapping[str, tuple[Ints, int]], threads: 
             one.add(losses, weight)
     totals = max(run.tail.quantile(), 0.0), run.tail.shortfall()[0]
     return {name: one.table(weights, totals) for name, one in sums.items()}
+
+
+def issuer_losses(run: Run, issuers: Ints, paths: Ints) -> Floats:
+    """[issuer, path]: the losses of a few issuers, at the cost of walking those alone."""
+    book, driver, losses = run.job.book, Driver(run.job), np.zeros((len(issuers), len(paths)))
+    legs = [np.flatnonzero(run.model.leg_issuer == issuer) for issuer in issuers]
+    for part, block in driver.blocks(paths):
+        for row, own in enumerate(legs):
+            losses[row, part] = driver.losses(book, block, range(own[0], own[-1] + 1)) * book.tick
+    return losses
 
 
 def moves(run: Run, path: int) -> pd.DataFrame:

@@ -80,6 +80,10 @@ class Tail:
         """The smallest loss L with P(loss <= L) >= level. It is never interpolated."""
         return float(self.loss[self.row(level)])
 
+    def exceeded(self, chance: float) -> float:
+        """The smallest loss that is exceeded with at most this chance."""
+        return float(self.loss[self._row(chance * self.paths)])
+
     def window(self, level: str, errors: float) -> tuple[int, int]:
         """The rows that a test at this many standard errors does not rule out as the quantile."""
         row, allowed = self.row(level), self.allowed(level)

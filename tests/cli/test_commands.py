@@ -137,7 +137,7 @@ def test_bad_configs(cli, write, text, message):
 
 
 def test_functions_pass_their_warnings_to_python_and_refuse_unknown_options():
-    with pytest.warns(irc_sim.IrcWarning, match="do not rise"):
+    with pytest.warns(irc_sim.IrcWarning, match="--correlation-basis"):
         irc_sim.check(EXAMPLE, as_of=AS_OF)
     with pytest.raises(irc_sim.InputError, match="Did you mean 'as_of'"):
         irc_sim.run(EXAMPLE, asof=AS_OF)

@@ -13,10 +13,7 @@ import irc_sim
 EXAMPLES = int(os.environ.get("IRC_SIM_EXAMPLES", "25"))
 SAMPLES = {
     "portfolio": (
-        "issuer,rating,sector,instrument,notional,maturity,coupon,frequency,price,recovery,liquidity_horizon,correlation,region\n"
-        "a,A,x,bond,100,2031-01-15,5%,2,99,0.4,3,0.2,n\n"
-        "b,B,y,cds,-50,4.5,1%,4,,0.3,12,0.3,s\n"
-        "c,B,y,equity,5,,,,,,6,0.3,s"
+        "issuer,rating,sector,instrument,notional,maturity,coupon,frequency,price,recovery,liquidity_horizon,correlation,region\na,A,x,bond,100,2031-01-15,5%,2,99,0.4,3,0.2,n\nb,B,y,cds,-50,4.5,1%,4,,0.3,12,0.3,s\nc,B,y,equity,5,,,,,,6,0.3,s"
     ),
     "supplied": "issuer,rating,pnl_A,pnl_B,pnl_D,loading_n,loading_s\na,A,0,-1,-9,0.3,0.2\nb,B,1,0,-5,0.1,0.6",
     "issuers": "name,rating,legal_group,industry\na,A,g,n\nb,B,g,s",

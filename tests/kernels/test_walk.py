@@ -215,7 +215,7 @@ def test_scattered_paths_with_the_samplers_forced_draws(options):
 
 
 def test_default_risk_charge():
-    model, paths = model_of(books.bonds(20, 40), charge="drc", pd_floor=0.05), range(300)
+    model, paths = model_of(books.bonds(20, 40), charge="drc", pd_floor=0.05, mode="multi-step"), range(300)
     annual, factors, total = np.maximum(model.law.matrices.pds, 0.05), factor_draws(paths), np.zeros(300)
     for p, i in enumerate(model.portfolio.positions.issuer):
         survival = (1 - annual[model.law.matrices.of_issuer[i], model.law.state[i]]) ** (1 / 12)

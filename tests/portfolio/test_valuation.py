@@ -1,4 +1,4 @@
-"""Bonds and swaps against QuantLib, and the rest against hand calculation."""
+"""Bonds against QuantLib, and the rest against hand calculation."""
 
 import numpy as np
 import pandas as pd
@@ -25,9 +25,11 @@ def _today():
     ql.Settings.instance().evaluationDate = TODAY
 
 
-def pnl(**terms):
+def pnl(options=None, **terms):
     book = pd.DataFrame([{"issuer": "x", "rating": "A", "notional": 100, "recovery": 0.35, **terms}])
-    return irc_sim.check(book, matrix=MATRIX, curves=CURVES.assign(tenor=TENORS), as_of="2026-01-15").book.iloc[0]
+    return irc_sim.check(
+        book, matrix=MATRIX, curves=CURVES.assign(tenor=TENORS), as_of="2026-01-15", **options or {}
+    ).book.iloc[0]
 
 
 def curve(name):
@@ -35,7 +37,7 @@ def curve(name):
     return ql.ZeroCurve(dates, [rates[0], *rates], COUNT)
 
 
-def schedule(start, maturity, frequency):
+def schedule(start, maturity, frequency, month_end=False):
     end = ql.DateParser.parseISO(maturity)
     return ql.Schedule(
         start,
@@ -45,7 +47,7 @@ def schedule(start, maturity, frequency):
         ql.Unadjusted,
         ql.Unadjusted,
         ql.DateGeneration.Backward,
-        False,
+        month_end,
     )
 
 
@@ -70,29 +72,183 @@ def test_bond_against_quantlib(maturity, coupon, frequency, price):
         values[rating] = bond.dirtyPrice()
     ours = pnl(maturity=maturity, coupon=coupon, frequency=frequency, price=price)
     assert [ours["pnl_A"], ours["pnl_B"], ours["pnl_D"]] == pytest.approx(
-        [0, values["B"] - values["A"], 35 - values["A"]], abs=1e-7
+        [0, values["B"] - values["A"], 0.35 * (100 if coupon else min(values["A"], 100)) - values["A"]], abs=1e-7
     )
+
+
+@pytest.mark.parametrize("frequency", [1, 2, 4, 12])
+def test_accrual_for_every_pairing_of_month_ends_against_quantlib(frequency):
+    """Maturities on each month's end and the day before, in a leap year and in another; and the same for today."""
+    ends = pd.date_range("2031-01-31", "2032-12-31", freq="ME")
+    maturities = [f"{day:%Y-%m-%d}" for day in (*ends, *(ends - pd.Timedelta(days=1)))]
+    book = pd.DataFrame({"issuer": "x", "rating": "A", "notional": 100, "maturity": maturities, "coupon": 0.08})
+    book = book.assign(frequency=frequency, price=100, recovery=0.4)
+    start = ql.Date(1, 1, 2020)
+    bonds = [
+        ql.FixedRateBond(0, 100, schedule(start, one, frequency, True), [0.08], COUNT, ql.Unadjusted)
+        for one in maturities
+    ]
+    todays = pd.date_range("2027-03-31", "2028-03-31", freq="ME").append(pd.DatetimeIndex(["2027-02-28"]))
+    for today in (*todays, *(todays - pd.Timedelta(days=1))):
+        ours = irc_sim.check(book, matrix=MATRIX, correlation_basis="step", as_of=today.date()).book
+        theirs = [bond.accruedAmount(ql.Date.from_date(today)) for bond in bonds]
+        np.testing.assert_allclose(-ours["pnl_D"] - 60, theirs, atol=1e-8, err_msg=str(today))
 
 
 @pytest.mark.parametrize(
-    ("maturity", "premium", "notional"),
-    [("2026-09-20", 0.01, 100), ("2031-01-15", 0.05, 100), ("2035-12-20", 0.01, -100)],
+    ("maturity", "today", "loss"),
+    [
+        ("2030-08-31", "2026-02-28", 600_000),
+        ("2030-03-31", "2026-03-30", 640_000),
+        ("2026-03-31", "2026-03-30", 640_000),
+    ],
 )
-def test_cds_against_quantlib(maturity, premium, notional):
-    dates, values = schedule(TODAY, maturity, 4), {}
-    for rating in "AB":
-        survival = [(curve(rating).discount(date) / curve("risk-free").discount(date)) ** (1 / 0.65) for date in dates]
-        hazard = ql.DefaultProbabilityTermStructureHandle(ql.SurvivalProbabilityCurve(list(dates), survival, COUNT))
-        swap = ql.CreditDefaultSwap(
-            ql.Protection.Buyer if notional > 0 else ql.Protection.Seller, 100, premium, dates, ql.Unadjusted, COUNT
-        )
-        swap.setPricingEngine(ql.MidPointCdsEngine(hazard, 0.35, ql.YieldTermStructureHandle(curve("risk-free"))))
-        values[rating] = swap.NPV()
-    ours = pnl(instrument="cds", maturity=maturity, coupon=premium, notional=notional)
-    # QuantLib puts a period's middle on a calendar day, up to two days from ours: 2/360 of 4% of 30.
-    assert [ours["pnl_B"], ours["pnl_D"]] == pytest.approx(
-        [values["B"] - values["A"], 0.65 * notional - values["A"]], abs=0.007
+def test_default_on_a_coupon_day_and_on_the_day_before_one(write, maturity, today, loss):
+    path = write(f"issuer,rating,notional,maturity,coupon,price\nAlder Works,BBB,1000000,{maturity},8%,100")
+    assert irc_sim.check(path, as_of=today).book["pnl_D"].iloc[0] == pytest.approx(-loss)
+
+
+@pytest.mark.parametrize("price", [None, 96.0])
+@pytest.mark.parametrize(("maturity", "margin"), [("2031-01-15", 0.012), ("2029-06-03", 0.03), ("2026-03-01", -0.001)])
+def test_floater_against_quantlib(maturity, margin, price):
+    free = ql.YieldTermStructureHandle(curve("risk-free"))
+    index = ql.IborIndex(
+        f"x{maturity}",
+        ql.Period(3, ql.Months),
+        0,
+        ql.USDCurrency(),
+        ql.NullCalendar(),
+        ql.Unadjusted,
+        False,
+        COUNT,
+        free,
     )
+    dates = schedule(ql.Date(1, 1, 2025), maturity, 4)
+    fixed_on, ends = max(day for day in dates if day <= TODAY), min(day for day in dates if day > TODAY)
+    index.addFixing(fixed_on, free.forwardRate(TODAY, ends, COUNT, ql.Simple).rate(), True)
+    bond = ql.FloatingRateBond(0, 100, dates, index, COUNT, ql.Unadjusted, 0, spreads=[margin])
+    spread, values = 0.0, {}
+    if price is not None:
+        spread = ql.BondFunctions.zSpread(
+            bond, ql.BondPrice(price, ql.BondPrice.Clean), curve("A"), COUNT, ql.Continuous, ql.Annual, TODAY, 1e-13
+        )
+    for rating in "AB":
+        shifted = ql.ZeroSpreadedTermStructure(
+            ql.YieldTermStructureHandle(curve(rating)), ql.QuoteHandle(ql.SimpleQuote(spread))
+        )
+        bond.setPricingEngine(ql.DiscountingBondEngine(ql.YieldTermStructureHandle(shifted)))
+        values[rating] = bond.dirtyPrice()
+    ours = pnl(instrument="FRN", maturity=maturity, coupon=margin, price=price)
+    assert [ours["pnl_B"], ours["pnl_D"]] == pytest.approx([values["B"] - values["A"], 35 - values["A"]], abs=1e-7)
+
+
+def values(**terms):
+    row = pnl(**terms)
+    return row["market_value"] + np.array([row["pnl_A"], row["pnl_B"]])
+
+
+@pytest.mark.parametrize(("instrument", "coupon"), [("bond", 0.06), ("frn", 0.025)])
+def test_a_callable_bond_is_worth_the_worse_of_call_and_maturity_on_each_curve(instrument, coupon):
+    terms = {"instrument": instrument, "coupon": coupon}
+    to_call, to_end = values(maturity="2028-07-31", **terms), values(maturity="2036-07-31", **terms)
+    assert list(to_call < to_end) == [True, False]
+    assert values(maturity="2036-07-31", call_date="2028-07-31", **terms) == pytest.approx(np.minimum(to_call, to_end))
+    assert values(maturity=10, call_date=2, price=103, **terms)[0] == pytest.approx(103)
+    assert values(maturity=10, call_date=2, instrument=instrument)[0] == pytest.approx(100)
+
+
+def test_a_call_that_has_passed_falls_on_the_next_coupon_and_one_between_coupons_pays_the_accrued():
+    terms = {"maturity": "2036-07-15", "coupon": 0.1}
+    assert values(call_date="2025-07-15", **terms)[0] == pytest.approx(105 / 1.025**0.5)
+    assert values(call_date="2026-04-15", **terms)[0] == pytest.approx(102.5 / 1.025**0.25)
+
+
+def test_a_price_far_above_a_near_call_gets_a_warning():
+    book = books.bonds(1, 1, rating="BB", instrument="bond", maturity=10, coupon=0.07, call_date=0.1)
+    warned = [
+        any("called at par" in text for text in irc_sim.check(book.assign(price=price)).warnings) for price in (99, 104)
+    ]
+    assert warned == [False, True]
+
+
+@pytest.mark.parametrize("terms", [{"maturity": "Perpetual"}, {"maturity": None, "call_date": "2031-01-15"}])
+def test_a_perpetual_is_worth_its_coupon_over_its_yield(terms):
+    flat = pd.DataFrame([{"tenor": 1, "risk-free": "3%", "A": "7%", "B": "10%"}])
+    book = pd.DataFrame([{"issuer": "x", "rating": "A", "notional": 100, "coupon": "6%", "frequency": 1, **terms}])
+    row = irc_sim.check(book, matrix=MATRIX, curves=flat, as_of="2026-01-15").book.iloc[0]
+    assert [row["market_value"], row["pnl_B"]] == pytest.approx([6 / 0.07, 6 / 0.1 - 6 / 0.07], abs=1e-4)
+
+
+def test_a_market_value_marks_a_bond_as_its_price_does():
+    terms = {"maturity": "2031-04-15", "coupon": 0.08, "notional": -200}
+    by_price, by_value = pnl(price=93, **terms), pnl(market_value=-2 * (93 + 2), **terms)
+    assert list(by_value.filter(like="pnl_")) == pytest.approx(list(by_price.filter(like="pnl_")))
+    book = books.bonds(1, 1, instrument="bond", notional=100, maturity=5, price=93)
+    warned = [
+        any("disagrees" in text for text in irc_sim.check(book.assign(market_value=one)).warnings) for one in (93.1, 97)
+    ]
+    assert warned == [False, True]
+
+
+def test_recovery_of_value():
+    assert pnl({"recovery_of": "value"}, maturity=5, coupon=0.03, price=60)["pnl_D"] == pytest.approx(-0.65 * 60)
+    book = books.bonds(1, 1, rating="B", instrument="bond", notional=100, maturity=5, price=60)
+    losses = irc_sim.run(
+        book, matrix=books.default_only(0.3), recovery_of="value", random_recovery=True, paths=20_000
+    )._run.losses
+    assert 0 <= losses.min() < 59 < losses.max() <= 60 + 1e-9
+
+
+def test_discount_bonds(write):
+    result = irc_sim.check(
+        write(
+            "issuer,rating,notional,maturity,coupon,frequency,seniority\nAlder Works,A,10000000,15,,0,\n"
+            "Birch Works,BBB,10000000,30,4%,2,senior unsecured\nCedar Works,BBB,10000000,2,4%,2,"
+        )
+    )
+    zero, long, _ = (row for _, row in result.book.iterrows())
+    assert (zero["market_value"], zero["pnl_D"]) == pytest.approx((4.77e6, -2.86e6), abs=5e3)
+    excess = sum(row["pnl_D"] - row["pnl_CCC"] for row in (zero, long))
+    assert f"more than default for 2 bonds, by {excess:,.0f}" in result.warnings[0]
+
+
+def test_cash_carries_no_risk_and_needs_no_terms():
+    book = books.bonds(5, 8)
+    cash = pd.concat([book, pd.DataFrame([{"issuer": None, "instrument": "Cash", "notional": 5e6}])], ignore_index=True)
+    result, checked = irc_sim.run(cash, paths=3000), irc_sim.check(cash)
+    assert books.figures(result) == books.figures(irc_sim.run(book, paths=3000))
+    assert (result.positions, result.issuers, "line 10: cash" in checked.summary()) == (9, 5, True)
+    assert list(checked.book.loc[10, ["instrument", "notional", "pnl_D"]]) == ["cash", 5e6, 0]
+    assert any("cash bond" in text for text in irc_sim.check(cash.fillna({"maturity": 5})).warnings)
+
+
+def test_a_positions_bits_owe_nothing_to_its_neighbours():
+    book = books.bonds(10, 60, price=np.linspace(80, 110, 60), spread="170bp")
+    whole = irc_sim.check(book).book.filter(like="pnl_").to_numpy()
+    for row in range(0, 60, 7):
+        np.testing.assert_array_equal(irc_sim.check(book[row : row + 1]).book.filter(like="pnl_").iloc[0], whole[row])
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        ({"market_value": -95}, "sign is not the notional's"),
+        ({"market_value": 0.095}, "out of all proportion"),
+        ({"Market Value (USD)": 95, "currency": "EUR"}, "own currency"),
+        ({"call_date": 7}, "after the maturity"),
+        ({"call_date": "soon"}, "call_date 'soon'"),
+        ({"instrument": "cds", "maturity": "perp"}, "cannot be perpetual"),
+        ({"instrument": "cds", "spread": 5}, "--unit spread"),
+        ({"instrument": "cds", "spread": "-5bp"}, "above 0"),
+        ({"instrument": "cds", "coupon": 0.01, "market_value": 66}, "line 2: no hazard"),
+        ({"instrument": "cds", "coupon": 0.01, "market_value": -6}, "line 2: no hazard"),
+        ({"instrument": "cds", "spread": "100bp", "recovery": 1}, "line 2: no hazard"),
+        ({"instrument": "cash"}, "only cash"),
+    ],
+)
+def test_bad_terms(terms, message):
+    with pytest.raises(irc_sim.InputError, match=message):
+        pnl(**{"maturity": 5, **terms})
 
 
 def test_a_missing_coupon_is_at_par():
@@ -101,7 +257,7 @@ def test_a_missing_coupon_is_at_par():
 
 
 def test_no_payments_and_no_coupon_is_a_zero_coupon_bond():
-    assert pnl(maturity=10, frequency=0)["pnl_D"] == pytest.approx(35 - 100 / 1.046**10)
+    assert pnl(maturity=10, frequency=0)["pnl_D"] == pytest.approx(-0.65 * 100 / 1.046**10)
 
 
 def test_a_bond_priced_under_its_recovery_gets_a_warning():

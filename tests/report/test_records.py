@@ -81,6 +81,8 @@ def test_a_record_of_format_1_still_opens_whole_and_reruns():
     again = irc_sim.rerun(record).to_dict()
     assert set(record.results) <= set(again)
     assert again["irc"] == pytest.approx(record.results["irc"], rel=1e-9)
+    assert again["step_correlation"] == pytest.approx(record.results["step_correlation"])
+    assert record.results["warnings"][0] in again["warnings"]  # the sovereigns keep the PDs that they had
 
 
 def test_damage_and_differences_are_noticed(tmp_path, result):

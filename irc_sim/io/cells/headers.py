@@ -26,6 +26,7 @@ _FILLER = {
     "months",
     "days",
 }
+_VAGUE = {"rating", "date", "value", "market"}
 _BRACKETS = re.compile(r"\([^)]*\)|\[[^]]*\]")
 
 
@@ -61,7 +62,7 @@ class Schema:
         found = {
             name: [i for i, text in enumerate(texts) if text == identity(header)]
             for name, header in named.items()
-            if name in self.columns and identity(header) in texts
+            if name in self.columns and header and identity(header) in texts
         }
         forms: tuple[dict[str, list[int]], ...] = ({}, {})
         for i, header in enumerate(headers):
@@ -71,7 +72,7 @@ class Schema:
         spellings += [(name, alias) for name, others in self.columns.items() for alias in others.split()]
         for name, spelling in spellings:
             for form in forms:
-                if spelling in form and name not in found:
+                if spelling in form and name not in found and named.get(name) != "":
                     taken = {i for places in found.values() for i in places}
                     if fits := [i for i in form[spelling] if i not in taken]:
                         found[name] = fits
@@ -100,6 +101,6 @@ class Schema:
         key, own = core_key(header), set(words(header))
         for name in absent:
             spellings = [name.replace("_", ""), *(alias for alias in self.columns[name].split() if len(alias) > 5)]
-            if difflib.get_close_matches(key, spellings, 1, 0.8) or own & set(name.split("_")) - {"rating"}:
+            if difflib.get_close_matches(key, spellings, 1, 0.8) or own & set(name.split("_")) - _VAGUE:
                 return name
         return None

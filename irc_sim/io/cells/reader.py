@@ -170,6 +170,8 @@ class Reader:
         used = {name for _, _, name in self.understood}
         headers = {" ".join(header.casefold().split()) for _, header, _ in self.understood}
         for name, header in self.options.column.items():
+            if not header:
+                continue
             if " ".join(header.casefold().split()) not in headers:
                 raise InputError(
                     f"--column {printable(name)}={printable(header)}: no input has that header. They are"

@@ -16,7 +16,7 @@ from irc_sim.io.cells import dates, numbers
 from irc_sim.io.cells.grid import Cells
 from irc_sim.io.cells.headers import stated_unit, words
 from irc_sim.options.models import ReadOptions
-from irc_sim.ratings import is_missing, notch, tidy
+from irc_sim.ratings import identity, is_missing, notch, tidy
 
 _SIGNS = {"€": "EUR", "£": "GBP", "US$": "USD"}
 Column = str | int
@@ -52,6 +52,11 @@ class Table:
     def rows(self, chosen: Any) -> "Table":
         """Some of the rows."""
         return replace(self, cells=self.cells[chosen], lines=self.lines[chosen])
+
+    def find(self, column: str) -> int | None:
+        """The place of a column, by its recognised name or by its header."""
+        alike = (i for i, header in enumerate(self.headers) if identity(header) == identity(column))
+        return self.columns.get(column, next(alike, None))
 
     def header(self, column: Column) -> str:
         """A column's header as the file spells it."""

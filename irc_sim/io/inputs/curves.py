@@ -1,16 +1,21 @@
 """Curves by rating and tenor."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from irc_sim.arrays import Floats
-from irc_sim.errors import InputError, some
+from irc_sim import limits
+from irc_sim.arrays import Floats, Ints, Texts
+from irc_sim.errors import InputError, Notes, some
 from irc_sim.io.cells.headers import Schema, core_key, words
-from irc_sim.io.cells.reader import Reader
+from irc_sim.io.cells.reader import Reader, is_bundled
+from irc_sim.io.cells.table import Table
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio.curves import Curves, continuous
-from irc_sim.ratings import DEFAULT, identity, notch, tidy
+from irc_sim.ratings import DEFAULT, identity, is_any, is_missing, notch, tidy
+from irc_sim.tpm.pd_table import sector_key
 
 CURVES = Schema(
     "curve table",
@@ -20,9 +25,15 @@ CURVES = Schema(
             "rf riskfreerate riskfreeyield govt government treasury ustreasury tsy ust bund gilt ois sofr estr sonia"
             " swap benchmark base"
         ),
+        "sector": "issuersector",
+        "currency": "ccy crncy",
     },
     ("tenor",),
 )
+
+
+_ILLUSTRATIVE_CURRENCY = "USD"
+"""The bundled curves are no market's, but their level is a dollar's."""
 
 
 def _curve_unit(values: Floats) -> str | None:
@@ -40,8 +51,8 @@ def _curve_name(header: Any) -> str:
     return " ".join(parts)
 
 
-def read_curves(reader: Reader, source: Any, options: BookOptions, fallback: Curves | None = None) -> Curves:
-    """Yields beside a risk-free column, or spreads. Spreads alone take the fallback's risk-free curve."""
+def _locate(reader: Reader, source: Any) -> tuple[Table, list[int]]:
+    """The table, and the places of its ratings' columns."""
 
     def score(row: list[Any]) -> float:
         return max(reader.score(CURVES, row), 0.0) + sum(notch(_curve_name(cell)) is not None for cell in row) / 2
@@ -56,52 +67,108 @@ def read_curves(reader: Reader, source: Any, options: BookOptions, fallback: Cur
         if header != "" and i not in table.columns.values() and notch(_curve_name(header)) != DEFAULT
     ]
     places = table.without_remarks(places)
-    ratings = tuple(_curve_name(table.headers[i]) for i in places)
+    ratings = [_curve_name(table.headers[i]) for i in places]
     keys = [identity(rating) if notch(rating) is None else notch(rating) for rating in ratings]
     if not keys or len(set(keys)) < len(keys):
         raise InputError(f"{table.source} needs one column for each rating; it has {some(ratings, 30) or 'none'}.")
     reader.mark(table, {place: f"curve of {rating}" for place, rating in zip(places, ratings, strict=True)})
-    tenors, readable = table.years("tenor")
-    table.reject(~readable | (tenors < 0) | (tenors > 100), "tenor", "not a tenor. Write it in years, or as 6M or 5Y")
-    table.reject(table.repeats(tenors) & readable, "tenor", "given twice. Keep one row")
-    columns: list[int | str] = [*places, *(["risk_free"] if "risk_free" in table else [])]
-    rates = table.rates(columns, "curves", _curve_unit)
-    for column, values in zip(columns, rates.T, strict=True):
-        table.require(column)
-        table.reject(
-            (values < -0.1) | (values > 5),
-            column,
-            "not a plausible rate. Check it, or give --unit curves=percent, fraction or bp",
-        )
-    reader.finish()
-    order = np.argsort(tenors)
-    tenors, rates = tenors[order], rates[order].T
+    return table, places
+
+
+def _scopes(table: Table) -> dict[tuple[str, str], Ints]:
+    """The rows of each sector and currency. A blank, or a word like ``all``, stands for any."""
+
+    def scope(column: str, key: Callable[[str], str]) -> Texts:
+        return table.mapped(column, lambda text: "" if is_missing(text) or is_any(text) else key(text))
+
+    codes, scopes = pd.factorize(pd.MultiIndex.from_arrays([scope("sector", sector_key), scope("currency", str.upper)]))
+    if len(scopes) > limits.CURVE_TABLES:
+        raise InputError(f"{table.source} has more than {limits.CURVE_TABLES} pairs of sector and currency, the limit.")
+    return {one: np.flatnonzero(codes == i) for i, one in enumerate(scopes)}
+
+
+def _kind(table: Table, places: list[int], options: BookOptions) -> tuple[str, bool]:
+    """Yields or spreads, and whether the user or the headers said so."""
     said = "".join(word for place in places for word in words(table.headers[place]))
     # A lone column that is no rating, among ratings, is most likely a risk-free curve under another name.
-    has_base = "risk_free" in table or (len(keys) > 2 and sum(isinstance(key, str) for key in keys) == 1)
+    others = sum(notch(_curve_name(table.headers[place])) is None for place in places)
+    has_base = "risk_free" in table or (len(places) > 2 and others == 1)
     kind = options.curve_kind or ("yields" if "spread" not in said and (has_base or "yield" in said) else "spreads")
-    if "risk_free" in table:
-        base, rates = rates[-1], rates[:-1]
-    elif kind == "yields" or fallback is None:
+    return kind, bool(options.curve_kind) or "spread" in said or "yield" in said
+
+
+def _doubt_spreads(curves: Curves, usual: Curves, notes: Notes) -> None:
+    """Yields with no risk-free column pass for spreads, but give the best rating one that no market does."""
+    rated = sorted((place, row) for row, rating in enumerate(curves.ratings) if (place := notch(rating)) is not None)
+    place, row = rated[0] if rated else (0, int(np.argmin(curves.par_spreads.mean(axis=1))))
+    typical = np.interp(place, [notch(rating) or 0 for rating in usual.ratings], usual.par_spreads.mean(axis=1))
+    low, high = curves.par_spreads[row].min(), curves.par_spreads[row].max()
+    if high > 1.5 * typical + 0.0075 or low < 0:
+        notes.warn(
+            f"{curves.name} is read as spreads, which puts {curves.ratings[row]} at {1e4 * low:.0f} to {1e4 * high:.0f}"
+            " bp. If these are yields, add a risk-free column. If they are spreads, give --curve-kind spreads.",
+            caution="the curves may be yields, and are read as spreads (--curve-kind)",
+        )
+
+
+def _borrowed_base(table: Table, kind: str, tenors: Floats, options: BookOptions, fallback: Curves | None) -> Floats:
+    """The fallback's risk-free rates, in the user's compounding."""
+    if kind == "yields" or fallback is None:
         raise InputError(
             f"{table.source} has yields but no risk-free column. Add one named risk-free, or name it with --column"
             " risk_free=HEADER."
         )
-    else:
-        zero = np.interp(tenors, fallback.tenors, fallback.risk_free)
-        base = {"continuous": zero, "annual": np.expm1(zero), "semiannual": 2 * np.expm1(zero / 2)}[options.compounding]
-        reader.notes.assume(
-            f"{table.source} has no risk-free column: it is read as spreads over the bundled illustrative risk-free"
-            " curve."
-        )
-    if kind == "yields" and not options.curve_kind and (rates < base).mean() > 0.2:
+    table.notes.assume(
+        f"{table.source} has no risk-free column: it is read as spreads over the bundled illustrative risk-free curve.",
+        caution="the risk-free curve is illustrative (--curves)",
+    )
+    zero = np.interp(tenors, fallback.tenors, fallback.risk_free)
+    return np.asarray(
+        {"continuous": zero, "annual": np.expm1(zero), "semiannual": 2 * np.expm1(zero / 2)}[options.compounding]
+    )
+
+
+def read_curves(reader: Reader, source: Any, options: BookOptions, fallback: Curves | None = None) -> list[Curves]:
+    """A table for each sector and currency: yields beside a risk-free column, or spreads.
+
+    Spreads alone take the fallback's risk-free curve.
+    """
+    table, places = _locate(reader, source)
+    scopes, (kind, stated) = _scopes(table), _kind(table, places, options)
+    tenors, readable = table.years("tenor")
+    table.reject(~readable | (tenors < 0) | (tenors > 100), "tenor", "not a tenor. Write it in years, or as 6M or 5Y")
+    columns: list[int | str] = [*places, *(["risk_free"] if "risk_free" in table else [])]
+    rates = table.rates(columns, "curves", _curve_unit)
+    for column, values in zip(columns, rates.T, strict=True):
+        remedy = "not a plausible rate. Check it, or give --unit curves=percent, fraction or bp"
+        table.reject((values < -0.1) | (values > 5), column, remedy)
+    for rows in scopes.values():
+        own, filled = table.rows(rows), np.count_nonzero(~np.isnan(rates[rows]), axis=0) > 0
+        own.reject(table.repeats(tenors[rows]) & readable[rows], "tenor", "given twice. Keep one row")
+        for column, used in zip(columns, filled, strict=True):
+            if used or column == "risk_free" or len(scopes) == 1 or not filled[: len(places)].any():
+                own.require(column)  # among several tables, one may leave out a rating altogether
+    reader.finish()
+    base = rates[:, -1] if "risk_free" in table else _borrowed_base(table, kind, tenors, options, fallback)
+    quoted = rates[:, : len(places)] - (kind == "yields") * base[:, None]
+    if kind == "yields" and not options.curve_kind and (quoted[~np.isnan(quoted)] < 0).mean() > 0.2:
         raise InputError(
             f"{table.source}: many rates are below the risk-free one, so they may be spreads. Settle it with"
             " --curve-kind spreads or --curve-kind yields."
         )
     risk_free = continuous(base, options.compounding)
-    spreads = continuous(rates if kind == "yields" else rates + base, options.compounding) - risk_free
+    yields = rates[:, : len(places)] + (kind == "spreads") * base[:, None]
+    spreads = continuous(yields, options.compounding) - risk_free[:, None]
     reader.notes.assume(
         f"{table.source} is read as zero-coupon {kind} with {options.compounding} compounding; see --compounding."
     )
-    return Curves(table.source, tenors, risk_free, ratings, spreads)
+    found = []
+    for (sector, currency), rows in sorted(scopes.items()):
+        rows, held = rows[np.argsort(tenors[rows])], np.flatnonzero(~np.isnan(quoted[rows[0]]))
+        ratings = tuple(_curve_name(table.headers[places[i]]) for i in held)
+        rates_in = currency if "risk_free" in table and not is_bundled(source) else _ILLUSTRATIVE_CURRENCY
+        own_rates = tenors[rows], risk_free[rows], ratings, spreads[rows].T[held], quoted[rows].T[held]
+        found.append(Curves(table.source, *own_rates, sector, currency, rates_in))
+        if kind == "spreads" and not stated and fallback is not None:
+            _doubt_spreads(found[-1], fallback, reader.notes)
+    return found

@@ -8,16 +8,20 @@ from irc_sim.io.cells.headers import Schema, core_key, words
 from irc_sim.io.cells.numbers import CURRENCY_CODES
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs.issuers import AGENCIES
-from irc_sim.io.inputs.positions import INSTRUMENTS, PNL, POSITION_COLUMNS, SIDES
+from irc_sim.io.inputs.positions import CASH, INSTRUMENTS, PNL, POSITION_COLUMNS, SIDES
 from irc_sim.ratings import is_missing, is_withdrawn, notch
 
 _MATTER = (
     "sector",
     "correlation",
     "legal_group",
-    *(name for name in POSITION_COLUMNS if name not in ("notional", "lgd", "desk")),
+    *(name for name in POSITION_COLUMNS if name not in ("notional", "lgd", "desk", "spread")),
 )
-_TELLTALE = {"side": set(SIDES), "currency": {code.lower() for code in CURRENCY_CODES}, "instrument": set(INSTRUMENTS)}
+_TELLTALE = {
+    "side": set(SIDES),
+    "currency": {code.lower() for code in CURRENCY_CODES},
+    "instrument": set(INSTRUMENTS) | CASH,
+}
 _SAMPLE = 5000
 
 
@@ -33,7 +37,9 @@ def _holds(table: Table, place: int) -> str | None:
 
 def warn_of_ignored(table: Table, schema: Schema, tables: list[Table]) -> None:
     """Look at each of a table's ignored columns, given all the tables that describe the book."""
-    absent = [name for name in _MATTER if not any(name in one for one in tables)]
+    absent = [
+        name for name in _MATTER if not any(name in one for one in tables) and table.options.column.get(name) != ""
+    ]
     by_agency = "rating" not in table and any(name in table for name in AGENCIES)
     for place, header in enumerate(table.headers):
         if (

@@ -52,14 +52,14 @@ def prefixed(table: Table, prefix: str) -> dict[str, int]:
 
 
 class IssuerRows:
-    """The rows of several tables, each tied to one of the issuers that the first table holds."""
+    """The rows of several tables, each tied to one of the issuers held. The first table has no other rows."""
 
-    def __init__(self, tables: Sequence[Table]) -> None:
+    def __init__(self, held: Texts, tables: Sequence[Table]) -> None:
         names = [table.text("issuer") for table in tables]
-        spelling, spellings = pd.factorize(np.concatenate(names), sort=False)
+        spelling, spellings = pd.factorize(np.concatenate([held, *names]), sort=False)
         code, _ = pd.factorize(np.array([name.casefold() for name in spellings], dtype=object))
-        issuers = np.split(code[spelling], np.cumsum([len(table) for table in tables])[:-1])
-        self.count = int(issuers[0].max()) + 1
+        self.held, *issuers = np.split(code[spelling], np.cumsum([len(held), *map(len, tables)])[:-1])
+        self.count = int(self.held.max()) + 1
         self.tables = [
             table.rows(one < self.count) if i else table
             for i, (table, one) in enumerate(zip(tables, issuers, strict=True))
@@ -115,10 +115,23 @@ class IssuerRows:
     def reject(self, bad: Any, column: str, remedy: str) -> None:
         """Record a fault of some issuers, at every row of the last table that has them and the column."""
         bad = bad & (self.names != "")
-        for table, issuer in reversed(list(zip(self.tables, self.issuers, strict=True))):
-            if column in table or table is self.tables[0]:
-                table.reject(bad[issuer], column if column in table else "issuer", remedy)
-                bad = bad & ~np.isin(np.arange(self.count), issuer)
+        places = list(zip(self.tables, self.issuers, strict=True))
+        for table, issuer in [*(place for place in reversed(places) if column in place[0]), *places]:
+            table.reject(bad[issuer], column if column in table else "issuer", remedy)
+            bad[issuer] = False
+
+    def labels(self, column: str) -> Texts | None:
+        """Each issuer's text in any column, from the last row that has one; None if no table has the column."""
+        found = [
+            (table, issuer)
+            for table, issuer in zip(self.tables, self.issuers, strict=True)
+            if table.find(column) is not None
+        ]
+        result = np.full(self.count, "", dtype=object)
+        for table, issuer in found:
+            texts = table.text(table.find(column) or 0)
+            result[issuer[texts != ""]] = texts[texts != ""]
+        return result if found else None
 
 
 def _rating_column(table: Table, column: str, scale: Scale, grades: dict[str, str]) -> Texts:
@@ -186,7 +199,10 @@ def _read_ratings(rows: IssuerRows, scale: Scale, grades: dict[str, str], option
     unrated = (ratings == "") & ~unreadable
     if options.unrated is None:
         rows.reject(
-            unrated, "rating", "this issuer has no rating. Give it one, or rate all such issuers with --unrated RATING"
+            unrated,
+            "rating",
+            "this issuer has no rating. Give it one, or rate all such issuers with --unrated RATING. For an index,"
+            " give --constituents",
         )
     elif scale.find(options.unrated) is None:
         raise InputError(

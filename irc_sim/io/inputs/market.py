@@ -97,7 +97,7 @@ def read_market(reader: Reader, options: BookOptions) -> Market:
     if options.curves is None:
         stand_ins.add("curves")
     else:
-        curves = read_curves(reader, options.curves, options, curves)
+        curves = read_curves(reader, options.curves, options, curves[0])
     recoveries = read_recoveries(reader, options.recovery_table, need_sd=options.random_recovery)
     factors = None if options.factors is None else read_factors(reader, options.factors, repair=options.repair_factors)
     return Market(matrices, pds, frozenset(stand_ins), curves, recoveries, factors)

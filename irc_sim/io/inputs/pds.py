@@ -10,7 +10,7 @@ from irc_sim.io.cells.headers import Schema
 from irc_sim.io.cells.reader import Reader, is_bundled
 from irc_sim.io.cells.table import Table, UnitRule
 from irc_sim.options.models import MatrixOptions
-from irc_sim.ratings import NOTCHES, identity, notch
+from irc_sim.ratings import NOTCHES, identity, is_any, notch
 from irc_sim.tpm.matrix import Matrix
 from irc_sim.tpm.pd_table import PdTable, find_state, sector_key
 
@@ -90,7 +90,7 @@ def read_pds(reader: Reader, source: Any, grades: dict[str, str], matrix: Matrix
         reader.notes.warn(
             f"{table.source}: {matrix.name} has no state for {some(dict.fromkeys(unused))}, so those PDs are not used."
         )
-    sectors = table.mapped("sector", lambda text: "" if identity(text) in ("all", "any", "*") else sector_key(text))
+    sectors = table.mapped("sector", lambda text: "" if is_any(text) else sector_key(text))
     keys = [(sector, identity(text)) for sector, text in zip(sectors, texts, strict=True)]
     table.reject(table.repeats(keys), "rating", "given twice. Keep one row")
     pds = table.shares("pd", _pd_unit(table, states, matrix), required=True)

@@ -1,7 +1,8 @@
 """A portfolio from its tables."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,16 +11,17 @@ from irc_sim.errors import InputError, some
 from irc_sim.io.cells.headers import Schema
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.cells.table import Table
+from irc_sim.io.inputs.constituents import Indices, Split, read_constituents
 from irc_sim.io.inputs.ignored import warn_of_ignored
 from irc_sim.io.inputs.issuers import ISSUER_COLUMNS, IssuerRows, prefixed, read_issuers, refuse_chains
 from irc_sim.io.inputs.market import read_exchange_rates, read_market
 from irc_sim.io.inputs.pds import read_rating_map
-from irc_sim.io.inputs.positions import PNL, POSITION_COLUMNS, read_positions
+from irc_sim.io.inputs.positions import PNL, POSITION_COLUMNS, has_own_pnl, read_positions, without_cash
 from irc_sim.options.base import EVERY_SECTOR
 from irc_sim.options.models import BookOptions
-from irc_sim.portfolio.holdings import Kind, Portfolio
+from irc_sim.portfolio.holdings import Kind, Portfolio, take
 from irc_sim.portfolio.valuation import supplied_columns
-from irc_sim.ratings import Scale, identity
+from irc_sim.ratings import Scale, tidy
 from irc_sim.simulation.inputs import Market
 from irc_sim.tpm.pd_table import sector_key
 
@@ -28,14 +30,57 @@ ISSUERS = Schema("issuer table", ISSUER_COLUMNS, ("issuer",))
 
 
 @dataclass(frozen=True, eq=False)
+class Context:
+    """What a table of positions is read against."""
+
+    market: Market
+    rates: dict[str, float]
+    grades: dict[str, str]
+    indices: Indices
+    issuer_tables: list[Table]
+    """Those that only say more about issuers."""
+
+
+@dataclass(frozen=True, eq=False)
 class Inputs:
     """All of a run's inputs, and what reading a list of trades against them needs."""
 
-    market: Market
+    context: Context
     portfolio: Portfolio
-    rates: dict[str, float]
-    grades: dict[str, str]
-    tables: list[Table]
+    direct: Table
+    """The portfolio's rows that hold one issuer each."""
+
+    @property
+    def market(self) -> Market:
+        """The inputs other than the portfolio."""
+        return self.context.market
+
+
+class _Rows(NamedTuple):
+    """A table of positions, without its cash and with its indices looked through."""
+
+    table: Table
+    cash: dict[int, float]
+    split: Split
+    direct: Table
+
+    @classmethod
+    def of(cls, table: Table, context: Context, options: BookOptions) -> "_Rows":
+        table, cash = without_cash(table, context.rates, options)
+        split = context.indices.split(table)
+        in_index = np.zeros(len(table), bool)
+        in_index[split.row[split.index != ""]] = True
+        if not in_index.any():
+            return cls(table, cash, split, table)
+        own = table.rows(in_index)
+        own.reject(
+            has_own_pnl(own), "issuer", "an index, which pnl_ columns cannot be split among. Give its terms instead"
+        )
+        if unused := [own.header(name) for name in ISSUER_COLUMNS if name != "issuer" and not own.blank(name).all()]:
+            table.notes.assume(
+                f"{table.source}: an index's own {some(unused)} is not used, since each member has its own."
+            )
+        return cls(table, cash, split, table.rows(~in_index))
 
 
 def _check_supplied(table: Table, portfolio: Portfolio, scale: Scale, fold: str | None) -> None:
@@ -51,7 +96,11 @@ def _check_supplied(table: Table, portfolio: Portfolio, scale: Scale, fold: str 
     size = np.abs(np.nan_to_num([positions.supplied[label] for label in labels])).max(axis=0)
     for own, label in enumerate(labels[:-1]):
         moved = (state == own) & (np.abs(positions.supplied[label]) > 1e-9 * size)
-        table.reject(moved, places[label], "must be 0, since it is today's rating. Give changes in value, not values")
+        table.reject(
+            np.isin(table.lines, positions.line[moved]),
+            places[label],
+            "must be 0, since it is today's rating. Give changes in value, not values",
+        )
     if "side" in table:
         table.notes.warn(
             f"{table.source}: '{table.header('side')}' does not apply to pnl_ columns, which must carry their own sign."
@@ -62,39 +111,39 @@ def _check_supplied(table: Table, portfolio: Portfolio, scale: Scale, fold: str 
         )
 
 
-def _assemble(
-    reader: Reader,
-    tables: list[Table],
-    market: Market,
-    rates: dict[str, float],
-    grades: dict[str, str],
-    options: BookOptions,
-) -> Portfolio:
-    """The positions of the first table. The others only say more about their issuers."""
-    rows = IssuerRows(tables)
-    sector = next(
-        (sector_key(table.text("sector")[0]) for table in rows.tables if "sector" in table and len(table)), ""
-    )
-    scale = market.matrices[market.sector_matrix(sector)].scale
-    issuers = read_issuers(rows, scale, grades, market.factors, options)
-    positions = read_positions(tables[0], rows.issuers[0], market.recoveries, rates, options)
+def _labeller(rows: _Rows, issuers: IssuerRows) -> Callable[[str], Texts | None]:
+    member = rows.split.index != ""
 
     def label(column: str) -> Texts | None:
-        for table, issuer in zip(rows.tables, rows.issuers, strict=True):
-            place = table.columns.get(
-                column,
-                next((i for i, header in enumerate(table.headers) if identity(header) == identity(column)), None),
-            )
-            if place is not None and table is tables[0]:
-                return table.text(place)
-            if place is not None:
-                texts = np.full(rows.count, "", dtype=object)
-                texts[issuer] = table.text(place)
-                return texts[positions.issuer]
-        return None
+        place = rows.table.find(column)
+        own = None if place is None else rows.table.text(place)[rows.split.row]
+        of_issuer = place is None or any(rows.table.columns.get(name) == place for name in ISSUER_COLUMNS)
+        texts = issuers.labels(column) if own is None or (of_issuer and member.any()) else None
+        if texts is None:
+            return own
+        return texts[issuers.held] if own is None else np.where(member, texts[issuers.held], own)
 
-    portfolio = Portfolio(tables[0].source, issuers, positions, label)
-    _check_supplied(tables[0], portfolio, scale, options.fold)
+    return label
+
+
+def _assemble(reader: Reader, rows: _Rows, context: Context, options: BookOptions) -> Portfolio:
+    market, split = context.market, rows.split
+    described = IssuerRows(split.issuer, [rows.direct, *context.issuer_tables])
+    sector = next(
+        (sector_key(table.text("sector")[0]) for table in described.tables if "sector" in table and len(table)), ""
+    )
+    scale = market.matrices[market.sector_matrix(sector)].scale
+    issuers = read_issuers(described, scale, context.grades, market.factors, options)
+    positions = read_positions(rows.table, market.recoveries, context.rates, options)
+    currency = tidy(options.currency or max(set(positions.currency))).upper()
+    if rows.direct is not rows.table:
+        positions = take(positions, split.row)
+        positions = replace(
+            positions, notional=positions.notional * split.weight, index=split.index, weight=split.weight
+        )
+    positions = replace(positions, issuer=described.held)
+    portfolio = Portfolio(rows.table.source, issuers, positions, _labeller(rows, described), currency, rows.cash)
+    _check_supplied(rows.table, portfolio, scale, options.fold)
     reader.finish()
     refuse_chains(issuers)
     return portfolio
@@ -104,7 +153,10 @@ def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
     """Read a portfolio and everything that its options name."""
     market, rates = read_market(reader, options), read_exchange_rates(reader, options)
     grades = read_rating_map(reader, options.rating_map)
-    tables = [reader.table(source, PORTFOLIO)]
+    tables, indices = [reader.table(source, PORTFOLIO)], Indices()
+    if options.constituents is not None:
+        indices, members = read_constituents(reader, options.constituents)
+        tables.append(members)
     if options.issuers is not None:
         tables.append(reader.table(options.issuers, ISSUERS))
     reader.check_named_columns()
@@ -112,29 +164,36 @@ def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
         warn_of_ignored(table, PORTFOLIO, tables)
         for prefix, meaning in ((PNL, "P&L in"), ("loading", "loading on")):
             reader.mark(table, {place: f"{meaning} {name}" for name, place in prefixed(table, prefix).items()})
-    portfolio = _assemble(reader, tables, market, rates, grades, options)
+    context = Context(market, rates, grades, indices, tables[1:])
+    rows = _Rows.of(tables[0], context, options)
+    portfolio = _assemble(reader, rows, context, options)
+    if options.constituents is not None and rows.direct is rows.table:
+        reader.notes.warn(
+            f"No position is in an index of {tables[1].source}. Check that the names match the portfolio's."
+        )
     if options.issuers is not None:
-        listed = set(tables[1].mapped("issuer", str.casefold))
+        listed = {name for table in tables[1:] for name in table.mapped("issuer", str.casefold)}
         if unlisted := sorted(name for name in portfolio.issuers.name if name.casefold() not in listed):
             reader.notes.warn(
-                f"{tables[1].source} has no row for {some(unlisted)}. Check that the names match the portfolio's."
+                f"{tables[-1].source} has no row for {some(unlisted)}. Check that the names match the portfolio's."
             )
     held = {sector_key(sector) or "corporate" for sector in set(portfolio.issuers.sector)}
     for option, sectors in (("--matrix", options.matrix), ("--pd-floor", options.pd_floor)):
         if unused := sorted(set(map(sector_key, sectors)) - held - {EVERY_SECTOR, "corporate"}):
             reader.notes.warn(f"{option} names sectors that no issuer has: {some(unused)}. Check the spelling.")
-    return Inputs(market, portfolio, rates, grades, tables)
+    return Inputs(context, portfolio, rows.direct)
 
 
 def read_trades(reader: Reader, source: Any, base: Inputs, options: BookOptions) -> Portfolio:
     """Read trades, whose issuers take the rating and other traits that the base book gives them."""
-    trades = reader.table(source, PORTFOLIO)
-    warn_of_ignored(trades, PORTFOLIO, [trades, *base.tables[1:]])
-    named = {identity(name) for name in trades.text("issuer")}
+    trades, book = reader.table(source, PORTFOLIO), base.portfolio.positions
+    warn_of_ignored(trades, PORTFOLIO, [trades, *base.context.issuer_tables])
+    rows = _Rows.of(trades, base.context, options)
+    named = {name.casefold() for name in rows.split.issuer}
     touched = np.array([name.casefold() in named for name in base.portfolio.issuers.name])
-    known = [base.tables[0].rows(touched[base.portfolio.positions.issuer]), *base.tables[1:]]
-    tables = [trades, *(replace(table, problems=reader.problems, notes=reader.notes) for table in known)]
-    portfolio = _assemble(reader, tables, base.market, base.rates, base.grades, options)
+    known = [base.direct.rows(touched[book.issuer[book.index == ""]]), *base.context.issuer_tables]
+    tables = [replace(table, problems=reader.problems, notes=reader.notes) for table in known]
+    portfolio = _assemble(reader, rows, replace(base.context, issuer_tables=tables), options)
     refuse_chains(portfolio.issuers, base.portfolio.issuers)
     held = {
         name.casefold(): base.portfolio.issuers.traits(i)
@@ -147,10 +206,10 @@ def read_trades(reader: Reader, source: Any, base: Inputs, options: BookOptions)
                 f"{trades.source} gives {name} a {changed[0]} that the book does not. Leave it out of the trades, or"
                 " put it in the book."
             )
-    currencies = {code for table in (trades, base.tables[0]) for code in table.mapped("currency", str.upper) if code}
+    currencies = {portfolio.currency, base.portfolio.currency} - {""}
     if options.currency is None and len(currencies) > 1:
         raise InputError(
             f"the book and the trades mix the currencies {some(sorted(currencies))}. Give --fx with their rates, and"
             " --currency to report in."
         )
-    return portfolio
+    return replace(portfolio, currency=portfolio.currency or base.portfolio.currency)

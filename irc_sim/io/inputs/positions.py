@@ -1,6 +1,5 @@
 """The position-level columns of a portfolio table."""
 
-import datetime as dt
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,12 +7,13 @@ import numpy as np
 from irc_sim import limits
 from irc_sim.arrays import Floats, Ints, Mask
 from irc_sim.errors import InputError, counted, some
-from irc_sim.io.cells import dates
 from irc_sim.io.cells.headers import words
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs.issuers import prefixed
+from irc_sim.io.inputs.marks import read_marks
+from irc_sim.io.inputs.maturities import read_lives
 from irc_sim.options.models import BookOptions
-from irc_sim.portfolio.holdings import Kind, Positions
+from irc_sim.portfolio.holdings import ON_CURVES, Kind, Positions
 from irc_sim.portfolio.recovery import RecoveryTable
 from irc_sim.ratings import is_missing
 
@@ -28,6 +28,9 @@ POSITION_COLUMNS = {
     "coupon": "couponrate cpn premium",
     "frequency": "couponfrequency couponsperyear paymentsperyear paymentfrequency cpnfreq freq",
     "price": "cleanprice marketprice px",
+    "spread": "quotedspread cdsspread parspread marketspread",
+    "market_value": "mv mktval mktvalue marketval mtm marktomarket mtmvalue fairvalue dirtyvalue npv",
+    "call_date": "firstcalldate firstcall nextcalldate nextcall nxtcalldt",
     "recovery": "recoveryrate rr",
     "lgd": "lossgivendefault",
     "seniority": "paymentrank rank",
@@ -37,14 +40,18 @@ POSITION_COLUMNS = {
 }
 PNL = "pnl|p&l"
 REGULATORY_HORIZON = 3
-DEFAULT_MATURITY = 5
 
 _KINDS = {
-    Kind.BOND: "bond bonds note corporatebond corpbond governmentbond govtbond sovereignbond fixedratebond coveredbond",
-    Kind.CDS: "cds creditdefaultswap singlenamecds",
-    Kind.EQUITY: "equity equities stock share shares",
+    Kind.BOND: (
+        "bond bonds note corporatebond corpbond governmentbond govtbond sovereignbond fixedratebond coveredbond"
+        " callable callablebond perpetual perpetualbond bondfund"
+    ),
+    Kind.FRN: "frn floater floatingratenote floatingratebond floatingrate",
+    Kind.CDS: "cds creditdefaultswap singlenamecds cdsindex indexcds cdx itraxx",
+    Kind.EQUITY: "equity equities stock share shares equityfund equityindex",
 }
 INSTRUMENTS = {name: kind for kind, spellings in _KINDS.items() for name in spellings.split()}
+CASH = {"cash", "cashbalance"}
 _FREQUENCIES = {
     "annual": 1,
     "annually": 1,
@@ -101,7 +108,8 @@ def _kinds(table: Table, supplied: Mask) -> Ints:
     table.reject(
         kind < 0,
         "instrument",
-        "not an instrument that can be valued. Use bond, cds or equity, or give this row's P&L in pnl_ columns",
+        "not an instrument that can be valued. Use bond, frn, cds, equity or cash, or give this row's P&L in pnl_"
+        " columns",
     )
     if absent := int((~supplied & (table.raw("instrument") == "")).sum()):
         table.notes.assume(f"{counted(absent, 'position')} with no instrument: bonds.")
@@ -126,41 +134,6 @@ def _notionals(table: Table, kind: Ints) -> Floats:
     return np.where(side < 0, -np.abs(notional), notional)
 
 
-def _maturities(table: Table, needed: Mask, as_of: dt.date | None) -> Floats:
-    years, in_years = table.years("maturity")
-    in_years &= np.abs(years) <= limits.MATURITY_YEARS
-    blank = np.zeros(len(table), bool)
-    rest = table.rows(~in_years)
-    blank[~in_years] = rest.blank("maturity")
-    codes, days = rest.dates("maturity", (as_of or dt.date.today()).year + 79)
-    if as_of is None and any(days):
-        raise InputError(
-            f"{table.source}: maturities are dates, so a valuation date is needed. Give --as-of YYYY-MM-DD."
-        )
-    # The 30-day months would put the 31st at no distance from the 30th.
-    spans = [max(dates.years_between(as_of, day), 1 / 360) if day > as_of else -1.0 for day in days if day and as_of]
-    distinct = np.full(len(days), np.nan)
-    distinct[[day is not None for day in days]] = spans
-    years[~in_years] = distinct[codes]
-    if (guessed := blank & needed).any():
-        table.notes.warn(
-            f"{table.source}, line {some(table.lines[guessed], 20)}: no maturity, so valued with {DEFAULT_MATURITY}"
-            " years to run. Give a date, or the years.",
-            caution="some maturities are guessed",
-        )
-        table.notes.assume(
-            f"The maturity is {DEFAULT_MATURITY} years for {counted(guessed.sum(), 'position')} with none."
-        )
-    table.reject(~blank & np.isnan(years), "maturity", "not a date or a number of years. Write it as 2030-06-15 or 4.5")
-    table.reject(years <= 0, "maturity", "has already matured. Remove the position, or check --as-of")
-    table.reject(
-        years > limits.MATURITY_YEARS,
-        "maturity",
-        f"more than {limits.MATURITY_YEARS} years away. For a perpetual, give its call date or 100",
-    )
-    return np.where(blank, np.where(needed, DEFAULT_MATURITY, np.inf), years)
-
-
 def _coupon_unit(values: Floats) -> str | None:
     top = values.max()
     if top <= 0.25:
@@ -178,25 +151,6 @@ def _frequencies(table: Table) -> Floats:
         "not a number of payments a year. Use 1, 2, 4 or 12",
     )
     return named
-
-
-def _prices(table: Table, kind: Ints) -> Floats:
-    price, _, signed, _ = table.parsed("price")
-    price = np.where(signed, 100 * price, price)
-    bond = kind == Kind.BOND
-    table.reject(
-        bond & ((price <= 0) | (price > 1000)),
-        "price",
-        "not a clean price for a face of 100. Correct it, or leave it blank",
-    )
-    if np.any(price[bond] > 0) and np.nanmax(price[bond]) < 2:
-        table.reject(bond & (price > 0), "price", "looks like a price for a face of 1. Give it for a face of 100")
-    if ignored := int((np.isin(kind, (Kind.CDS, Kind.EQUITY)) & (np.nan_to_num(price) != 0)).sum()):
-        table.notes.warn(
-            f"The price of {counted(ignored, 'CDS or equity position')} is not used: a CDS is valued on the curves, and"
-            " an equity's notional is its market value."
-        )
-    return np.where(bond, price, np.nan)
 
 
 def _recoveries(table: Table) -> Floats:
@@ -256,22 +210,50 @@ def _exchange_rates(table: Table, rates: Mapping[str, float], options: BookOptio
             f"{counted((codes == '').sum(), 'position')} with no currency: the reporting currency, {options.currency}."
         )
     if len(used) > 1:
-        table.notes.assume("One set of curves serves every currency, and exchange rates stay as they are.")
+        table.notes.assume("Exchange rates stay as they are.")
     rate = table.mapped("currency", lambda text: rates.get(text.upper(), np.nan) if text else 1.0, float)
     table.reject(np.isnan(rate), "currency", f"has no rate to {options.currency}. Add it to the file given with --fx")
     return rate
 
 
+def without_cash(table: Table, rates: Mapping[str, float], options: BookOptions) -> tuple[Table, dict[int, float]]:
+    """The rows with credit risk, and the amounts of the others by line."""
+    is_cash = table.mapped("instrument", lambda text: _joined(text) in CASH, bool)
+    if not is_cash.any():
+        return table, {}
+    is_cash &= ~has_own_pnl(table)
+    if is_cash.all():
+        raise InputError(f"{table.source} holds only cash, which has no credit risk. Check the instrument column.")
+    cash = table.rows(is_cash)
+    if len(cash):
+        table.notes.assume(f"{table.source}, line {some(cash.lines)}: cash, which has no credit risk.")
+    if (dated := ~cash.blank("maturity")).any():
+        table.notes.warn(
+            f"{table.source}, line {some(cash.lines[dated])}: cash with a maturity is taken to have no credit risk. If"
+            " it is a cash bond or a deposit, call it a bond."
+        )
+    rate = cash.mapped(
+        "currency", lambda text: rates.get(text.upper(), np.nan) if text and options.currency else 1.0, float
+    )
+    amounts = _amounts(cash, "notional", np.zeros(len(cash), bool)) * rate
+    return table.rows(~is_cash), dict(zip(cash.lines.tolist(), amounts.tolist(), strict=True))
+
+
+def has_own_pnl(table: Table) -> Mask:
+    """The rows that fill a ``pnl_`` column."""
+    filled = (table.raw(place) != "" for place in prefixed(table, PNL).values())
+    return np.asarray(np.any([np.zeros(len(table), bool), *filled], axis=0))
+
+
 def read_positions(
-    table: Table, issuer: Ints, recoveries: RecoveryTable, rates: Mapping[str, float], options: BookOptions
+    table: Table, recoveries: RecoveryTable, rates: Mapping[str, float], options: BookOptions
 ) -> Positions:
-    """Read and check every position. Bad cells are recorded for the caller to refuse."""
-    places = prefixed(table, PNL)
-    supplied = np.any([np.zeros(len(table), bool), *(table.raw(place) != "" for place in places.values())], axis=0)
+    """Read every row as a position with no issuer yet. Bad cells are recorded for the caller to refuse."""
+    places, supplied = prefixed(table, PNL), has_own_pnl(table)
     if places and "notional" not in table:
         supplied[:] = True
     kind = _kinds(table, supplied)
-    priced = np.isin(kind, (Kind.BOND, Kind.CDS))
+    priced = np.isin(kind, ON_CURVES)
     for column, needed in (("notional", priced | (kind == Kind.EQUITY)), ("maturity", priced)):
         if needed.any() and column not in table:
             raise InputError(
@@ -280,21 +262,32 @@ def read_positions(
                 " P&L in pnl_ columns."
             )
     coupon = table.rates(["coupon"], "coupon", _coupon_unit)[:, 0]
-    table.reject((coupon < 0) | (coupon > 1), "coupon", "must be from 0 to 100% a year")
+    table.reject(
+        (coupon < np.where(kind == Kind.FRN, -0.05, 0)) | (coupon > 1), "coupon", "must be from 0 to 100% a year"
+    )
     recovery, frequency = _recoveries(table), _frequencies(table)
     coupon[np.isnan(coupon) & (frequency == 0)] = 0.0
+    notional, life = _notionals(table, kind), read_lives(table, kind, options.as_of)
+    marks = read_marks(table, kind, notional)
     return Positions(
         line=table.lines,
-        issuer=issuer,
+        issuer=np.zeros(len(table), np.int64),
         kind=kind,
-        notional=_notionals(table, kind),
-        maturity=_maturities(table, priced, options.as_of),
+        notional=notional,
+        maturity=life.maturity,
+        maturity_date=life.date,
+        call=life.call,
         coupon=coupon,
         frequency=frequency,
-        price=_prices(table, kind),
+        price=marks.price,
+        spread=marks.spread,
+        unit_value=marks.unit_value,
         recovery=recovery,
         seniority=_seniorities(table, recoveries, priced & np.isnan(recovery)),
         horizon=_horizons(table),
+        currency=table.mapped("currency", str.upper),
         exchange_rate=_exchange_rates(table, rates, options),
         supplied={label: _amounts(table, place, supplied) for label, place in places.items()},
+        index=np.full(len(table), "", dtype=object),
+        weight=np.ones(len(table)),
     )

@@ -1,0 +1,147 @@
+"""Indices, baskets and funds, and splitting a position in one among its members."""
+
+import graphlib
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from irc_sim import limits
+from irc_sim.arrays import Floats, Ints, Mask, Texts
+from irc_sim.errors import SHOWN, InputError, printable, some
+from irc_sim.io.cells.headers import Schema
+from irc_sim.io.cells.reader import Reader
+from irc_sim.io.cells.table import Table
+from irc_sim.io.inputs.issuers import ISSUER_COLUMNS
+from irc_sim.io.inputs.positions import has_own_pnl
+
+CONSTITUENTS = Schema(
+    "table of constituents",
+    {
+        "index": "indexname indexid fund fundname basket basketname",
+        "weight": "weights weighting indexweight",
+        **ISSUER_COLUMNS,
+        "issuer": "constituent member " + ISSUER_COLUMNS["issuer"],
+    },
+    ("index", "issuer", "weight"),
+)
+_ROUNDING = 0.0025
+"""Weights may miss 100% by this much. One name left out of 125 misses it by more."""
+_LIKE_AN_INDEX = re.compile(r"\b(cdx|itraxx|index|ucits|etf)\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """A table's positions, with each one in an index replaced by its members."""
+
+    row: Ints
+    issuer: Texts
+    index: Texts
+    weight: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Indices:
+    """Each index's members and their weights, with the indices within it looked through. Keys are in lower case."""
+
+    members: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    names: Mapping[str, str] = field(default_factory=dict)
+    """How the table spells each index and member."""
+
+    def split(self, table: Table) -> Split:
+        """Look through a table's positions."""
+        names = table.text("issuer")
+        code, distinct = pd.factorize(names)
+        held = [self.members.get(name.casefold()) for name in distinct]
+        _doubt_single_names(
+            table, distinct[[one is None for one in held]], np.array([one is None for one in held])[code]
+        )
+        sizes = np.array([len(one) if one else 1 for one in held])
+        if sizes[code].sum() > limits.ROWS:
+            raise InputError(
+                f"{table.source} has more than {limits.ROWS:,} positions once its indices are looked through, the"
+                " limit. Net the trades in each index that have the same terms."
+            )
+        parts = [
+            part
+            for name, members in zip(distinct, held, strict=True)
+            for part in (
+                [(name, "", 1.0)]
+                if members is None
+                else [(self.names[key], self.names[name.casefold()], weight) for key, weight in members.items()]
+            )
+        ]
+        row = np.repeat(np.arange(len(table)), sizes[code])
+        place = np.arange(len(row)) + ((np.cumsum(sizes) - sizes)[code] - (np.cumsum(sizes[code]) - sizes[code]))[row]
+        issuer, index, weight = np.array(parts, dtype=object).T
+        return Split(row, issuer[place], index[place], weight.astype(float)[place])
+
+
+def _doubt_single_names(table: Table, names: Texts, single: Mask) -> None:
+    """An index taken for one issuer hedges nothing, and defaults all at once."""
+    remedy = "List its members in the file given with --constituents, under this name"
+    declared = table.mapped("instrument", lambda text: bool(re.search("index|cdx|itraxx|fund", text.lower())), bool)
+    table.reject(single & declared & ~has_own_pnl(table), "issuer", f"an index or a fund, by its instrument. {remedy}")
+    if alike := sorted(filter(_LIKE_AN_INDEX.search, names)):
+        table.notes.warn(f"{table.source}: taken as one issuer, though it may be an index: {some(alike)}. {remedy}.")
+
+
+def _weights(table: Table, index: Ints, names: Texts) -> Floats:
+    """As shares that add up to 1 in each index. Bare numbers are fractions or percentages, by their sum."""
+    weight, _, signed, _ = table.parsed("weight")
+    table.require("weight")
+    table.reject(weight < 0, "weight", "must be 0 or more. Hold a short leg as a position of its own")
+    table.problems.raise_if_any()
+    order = np.argsort(weight)  # so that the sums owe nothing to the order of rows
+
+    def totals(values: Floats) -> Floats:
+        return np.asarray(np.bincount(index[order], values[order]), float)
+
+    weight = weight / np.where(~signed & (totals(weight * ~signed) > 10)[index], 100, 1)
+    sums, first = totals(weight), np.unique(index, return_index=True)[1]
+    for one in np.flatnonzero(np.abs(sums - 1) > _ROUNDING)[:SHOWN]:
+        remedy = (
+            f"its weights add up to {sums[one]:.2%}, not 100%. Correct them, and list a member that has defaulted with"
+            " its first weight and the rating D"
+        )
+        table.reject(np.arange(len(table)) == first[one], "index", remedy)
+    table.problems.raise_if_any()
+    if (rounded := np.abs(sums - 1) > 1e-9).any():
+        table.notes.assume(
+            f"{table.source}: weights are scaled to add up to exactly 100% in {some(names[first[rounded]])}."
+        )
+    return np.asarray(weight / sums[index])
+
+
+def read_constituents(reader: Reader, source: Any) -> tuple[Indices, Table]:
+    """The indices, and the rows that describe issuers."""
+    table = reader.table(source, CONSTITUENTS)
+    texts = [table.text(column) for column in ("index", "issuer")]
+    index, member = (table.mapped(column, str.casefold) for column in ("index", "issuer"))
+    for column, keys in (("index", index), ("issuer", member)):
+        table.reject(keys == "", column, "missing. Name it on every row")
+    direct: dict[str, list[tuple[str, float]]] = {key: [] for key in index}
+    for key, *entry in sorted(zip(index, member, _weights(table, pd.factorize(index)[0], texts[0]), strict=True)):
+        direct[key].append((entry[0], entry[1]))
+    names = {text.casefold(): text for text in sorted({*texts[0], *texts[1]}, reverse=True)}
+    try:
+        within = {key: [name for name, _ in entries if name in direct] for key, entries in direct.items()}
+        inner_first = list(graphlib.TopologicalSorter(within).static_order())
+    except graphlib.CycleError as error:
+        cycle = " is in ".join(names[key] for key in error.args[1][:20])
+        raise InputError(
+            printable(f"{table.source}: an index is within itself: {cycle}. Remove one of those rows.")
+        ) from None
+    members: dict[str, dict[str, float]] = {}
+    room = limits.ROWS
+    for key in inner_first:
+        own = members[key] = {}
+        for name, weight in direct[key]:
+            for issuer, share in members.get(name, {name: 1.0}).items():
+                own[issuer], room = own.get(issuer, 0.0) + weight * share, room - 1
+        if room < 0:
+            raise InputError(f"{table.source} has more than {limits.ROWS:,} members once looked through, the limit.")
+    return Indices(members, names), table.rows(np.array([name not in direct for name in member]))
