@@ -3,6 +3,7 @@
 import numpy as np
 
 from irc_sim.errors import Notes, amount, counted
+from irc_sim.kernels.layout import MONTHS
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio.holdings import BONDS
 from irc_sim.simulation.model import Model
@@ -57,7 +58,32 @@ def _expiring(model: Model, options: BookOptions, notes: Notes) -> None:
         )
 
 
+def _rolled(model: Model, options: BookOptions, notes: Notes) -> None:
+    """Rolling a hedge hides a mismatch of maturities, which the rules want to see."""
+    if options.maturing != "roll":
+        return
+    law, live = model.law, model.live
+    horizon = model.book.legs.period[model.terms.leg] * (MONTHS // law.steps)
+    early = model.portfolio.positions.maturity[live] * MONTHS < horizon - 1e-9
+    if early.any():
+        notes.assume(f"Replaced as they mature within the horizon: {counted(early.sum(), 'position')}.")
+    if (hedges := early & (model.terms.loss[:, -1] < 0)).any():
+        notes.warn(
+            f"--maturing roll also replaces {counted(hedges.sum(), 'hedge')} that would pay"
+            f" {amount(-np.sort(model.terms.loss[hedges, -1]).sum())} in default"
+            f" ({model.portfolio.lines(live[hedges], 5)}). That hides their maturity mismatch, and can lower the"
+            " charge. Run --maturing expire too.",
+            caution="the DRC must see the maturity mismatch that --maturing roll hides" * (options.charge == "drc"),
+        )
+
+
+def review_positions(model: Model, options: BookOptions, notes: Notes) -> None:
+    """The part of `review` that applies to trades as well."""
+    for check in (_downgrades_past_default, _expiring, _rolled):
+        check(model, options, notes)
+
+
 def review(model: Model, options: BookOptions, notes: Notes) -> None:
     """Warn of each such choice that is material."""
-    for check in (_unstated_basis, _downgrades_past_default, _expiring):
-        check(model, options, notes)
+    _unstated_basis(model, options, notes)
+    review_positions(model, options, notes)

@@ -9,7 +9,7 @@ from irc_sim.analysis import checks, paired
 from irc_sim.analysis import compare as choices
 from irc_sim.analysis import stress as stresses
 from irc_sim.analysis.concentration import warn_of_concentration
-from irc_sim.analysis.review import review
+from irc_sim.analysis.review import review, review_positions
 from irc_sim.analysis.variants import Study
 from irc_sim.analysis.what_if import closing, with_trades
 from irc_sim.api.call import Source, begin, public
@@ -139,6 +139,8 @@ def what_if(call: Call[WhatIfOptions], portfolio: Source | RunResult, trades: So
         raise InputError("there is nothing to try. Give a file of trades, or --close COLUMN=VALUE.")
     notes, own = call.notes, Notes()
     models = [resolve(inputs.market, book, options, own) for book in books]
+    if trades is not None:
+        review_positions(models[0], options, own)
     for text in (text for text in own.assumptions if text not in notes.assumptions):
         notes.assume(f"For the trades: {text}")
     for text in own.warnings:

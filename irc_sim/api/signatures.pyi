@@ -124,6 +124,7 @@ def check(
     step_months: Literal[1, 3] = 1,
     keep_zero: Any = (),
     matrix: Any = {},
+    keep_bundled_pds: bool = False,
     issuers: Source | None = None,
     constituents: Source | None = None,
     curves: Source | None = None,
@@ -179,6 +180,7 @@ def check(
         keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
         matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
             floored at Basel PDs.
+        keep_bundled_pds: Leave the default matrices' PDs as published, though one falls.
         issuers: Issuer-level columns, in a table of their own.
         constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
             column).
@@ -238,6 +240,7 @@ def compare(
     step_months: Literal[1, 3] = 1,
     keep_zero: Any = (),
     matrix: Any = {},
+    keep_bundled_pds: bool = False,
     issuers: Source | None = None,
     constituents: Source | None = None,
     curves: Source | None = None,
@@ -293,6 +296,7 @@ def compare(
         keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
         matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
             floored at Basel PDs.
+        keep_bundled_pds: Leave the default matrices' PDs as published, though one falls.
         issuers: Issuer-level columns, in a table of their own.
         constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
             column).
@@ -508,6 +512,7 @@ def run(
     step_months: Literal[1, 3] = 1,
     keep_zero: Any = (),
     matrix: Any = {},
+    keep_bundled_pds: bool = False,
     issuers: Source | None = None,
     constituents: Source | None = None,
     curves: Source | None = None,
@@ -566,6 +571,7 @@ def run(
         keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
         matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
             floored at Basel PDs.
+        keep_bundled_pds: Leave the default matrices' PDs as published, though one falls.
         issuers: Issuer-level columns, in a table of their own.
         constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
             column).
@@ -625,6 +631,7 @@ def stress(
     step_months: Literal[1, 3] = 1,
     keep_zero: Any = (),
     matrix: Any = {},
+    keep_bundled_pds: bool = False,
     issuers: Source | None = None,
     constituents: Source | None = None,
     curves: Source | None = None,
@@ -679,6 +686,7 @@ def stress(
         keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
         matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
             floored at Basel PDs.
+        keep_bundled_pds: Leave the default matrices' PDs as published, though one falls.
         issuers: Issuer-level columns, in a table of their own.
         constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
             column).
@@ -786,6 +794,7 @@ def what_if(
     step_months: Literal[1, 3] = 1,
     keep_zero: Any = (),
     matrix: Any = {},
+    keep_bundled_pds: bool = False,
     issuers: Source | None = None,
     constituents: Source | None = None,
     curves: Source | None = None,
@@ -841,6 +850,7 @@ def what_if(
         keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
         matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
             floored at Basel PDs.
+        keep_bundled_pds: Leave the default matrices' PDs as published, though one falls.
         issuers: Issuer-level columns, in a table of their own.
         constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
             column).

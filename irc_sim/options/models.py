@@ -177,6 +177,7 @@ class BookOptions(MatrixOptions):
         " Basel PDs.",
         repeat=True,
     )
+    keep_bundled_pds: bool = option(False, "", "Leave the default matrices' PDs as published, though one falls.")
     issuers: Source = option(None, "FILE", "Issuer-level columns, in a table of their own.")
     constituents: Source = option(
         None,

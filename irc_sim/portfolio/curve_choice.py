@@ -1,5 +1,6 @@
 """Which table of curves values each position."""
 
+import difflib
 from collections import Counter
 from collections.abc import Sequence
 
@@ -41,12 +42,21 @@ def choose_tables(tables: Sequence[Curves], portfolio: Portfolio, rows: Ints, qu
         chosen[i] = _find(tables, sector, currency, reporting)
         table = tables[chosen[i]]
         foreign[i] = currency not in ("", table.rates_in or reporting)
-        if table.sector not in ("", sector):
+        if table.sector not in ("", sector, "corporate"):
+            notes.warn(
+                f"The sector '{label or sector}' is valued on {table.name}, the only table that its currency has. Add"
+                " curves for it, or rows with a blank sector."
+            )
+        elif table.sector not in ("", sector):
             lost.add(f"{label or sector} takes {table.name}")
     if len(tables) > 1:
         used = Counter(chosen[kind].tolist())
         uses = (f"{tables[i].name} for {counted(used[i], 'position')}" for i in sorted(used))
         notes.assume(f"Curves: {some(uses, 40)}.")
+    held = {sector_key(label) or "corporate" for label in sectors}
+    for one in sorted({table.sector for table in tables} - held - {""}):
+        if near := difflib.get_close_matches(one, held - {table.sector for table in tables}, 1, 0.8):
+            notes.warn(f"{tables[0].source} has curves for '{one}', and none for '{near[0]}'. Check the spelling.")
     if lost:
         notes.assume(f"Sectors with no curves of their own: {some(sorted(lost))}.")
     _note_foreign(portfolio, rows[foreign[kind] & ~quoted], rows[foreign[kind] & quoted], notes)

@@ -101,6 +101,6 @@ class Schedule:
 
     def until(self, call: Floats) -> "Schedule":
         """A bond's schedule cut short by a call. One that is callable already ends at its next payment."""
-        end = np.where(call > 0, call, np.where(self.time > 0, self.time, np.inf).min(axis=0))
+        end = np.where(call > 0, call, np.where(self.length > 0, self.time, np.inf).min(axis=0).clip(1 / 360))
         time = np.fmin(self.time, np.where(np.isnan(call), np.nan, end))
         return replace(self, time=time, length=np.maximum(self.length - (self.time - time), 0.0))

@@ -154,17 +154,23 @@ def swap_values(hazards: Hazards, schedule: Schedule, swaps: Swaps, quotes: Quot
         at_quote += legs.clean(np.nan_to_num(flat) * span, premium) - owed
     target, basis = quotes.target(at_quote), np.zeros(len(each))
     if not np.isnan(target).all():
+        # An index's members share its basis by their hazards, so that a tight quote leaves each of them some.
+        usual = (quotes.total(mean) / quotes.total(np.ones(len(each))))[quotes.group]
+        share = np.where((usual > 0) & (quotes.weight < 1), mean / usual, 1.0)
 
         def miss(basis: Floats) -> Floats:
             return (
-                quotes.total(legs.clean(np.maximum(today + basis[quotes.group] * span, 0.0), premium) - owed) - target
+                quotes.total(legs.clean(np.maximum(today + basis[quotes.group] * share * span, 0.0), premium) - owed)
+                - target
             )
 
         start = np.nan_to_num(quotes.total(flat - mean) / quotes.total(np.ones(len(each))))
         slope = quotes.total(legs.severity * total(span * np.exp(-np.fmax(flat, mean) * schedule.time)))
         least = np.zeros(len(target))
-        np.minimum.at(least, quotes.group, -(today / np.where(span > 0, span, np.inf)).max(axis=0))
+        np.minimum.at(
+            least, quotes.group, -(today / np.where(span > 0, span, np.inf)).max(axis=0) / np.maximum(share, 1e-9)
+        )
         basis, missed = solve(miss, start, slope, least, _HIGHEST_HAZARD)
-        basis, unmatched = basis[quotes.group], unmatched | missed[quotes.group]
+        basis, unmatched = basis[quotes.group] * share, unmatched | missed[quotes.group]
     clean = [legs.clean(np.maximum(hazard + basis * span, 0.0), premium) for hazard in by_rating]
     return SwapValues(np.array(clean) - owed, legs.severity - owed, unmatched)

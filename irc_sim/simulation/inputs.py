@@ -112,7 +112,7 @@ def _sector_pds(market: Market, sector: str, options: BookOptions, notes: Notes)
 
 def _rising(market: Market, matrix: Matrix, pds: Floats, options: BookOptions, notes: Notes) -> Floats:
     """PDs for a bundled matrix that the user did not name, with none of its own under that of the rating above."""
-    if options.pd_method == "none":
+    if options.pd_method == "none" or options.keep_bundled_pds:
         return pds
     own, corporate, pds = matrix.values[:-1, -1], market.matrices["corporate"].values[:-1, -1], pds.copy()
     kept = (matrix.scale.find(options.fold) if options.fold else None) or len(own)

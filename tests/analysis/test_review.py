@@ -77,6 +77,16 @@ def test_rolled_positions_keep_their_risk_and_expiring_ones_get_a_warning():
         assert not quiet.warnings
 
 
+def test_maturing_positions_are_spoken_of_in_a_rerun_among_trades_and_as_rolled_hedges(tmp_path):
+    options = {"matrix": books.default_only(0.1), "correlation": 0, "paths": 2000}
+    short, long = books.pool([1.0], maturity=0.25), books.pool([1.0], maturity=5)
+    irc_sim.check(short, **options).write(tmp_path)
+    for result in (irc_sim.rerun(tmp_path), irc_sim.what_if(long, short, **options)):
+        assert "--maturing roll" in result.warnings[0]
+    hedged = irc_sim.check(pd.concat([long, short.assign(pnl_D=1.0)]), maturing="roll", charge="drc", **options)
+    assert "maturity mismatch" in hedged.cautions[-1]
+
+
 def test_default_pds_rise_and_a_named_matrix_stays_as_given():
     book = books.bonds(
         2,
@@ -110,7 +120,7 @@ def test_a_jump_beside_the_charge_is_named_with_the_pd_that_reaches_it(annual_pd
     assert bool(result.cautions) == (annual_pd < 0.001)
 
 
-@pytest.mark.parametrize("options", [{}, {"matrix": "government=moodys-government", "pd": "basel"}])
+@pytest.mark.parametrize("options", [{}, {"keep_bundled_pds": True}])
 def test_one_large_sovereign(write, options):
     result = irc_sim.run(
         write("issuer,rating,sector,notional,maturity\nAlderland,BBB,government,1000000000,2"), **options

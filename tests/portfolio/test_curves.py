@@ -1,5 +1,7 @@
 """Which curves value what."""
 
+import re
+
 import pandas as pd
 import pytest
 
@@ -39,6 +41,23 @@ def test_a_currency_with_no_curve_gets_a_warning_unless_there_is_a_price(write, 
     assert not irc_sim.check(book.assign(price=90), **options).warnings
 
 
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("corporate,,1,1%,2%\ngovernment,EUR,1,1%,2%", "valued on .*government EUR"),
+        (",EUR,1,1%,2%\ncorporat,EUR,1,1%,3%", "Check the spelling"),
+    ],
+)
+def test_a_sector_on_anothers_curves_gets_a_warning(write, rows, message):
+    result = irc_sim.check(zeros(currency=["EUR"]), curves=write("sector,ccy,tenor,risk-free,B\n" + rows), **OPTIONS)
+    assert re.search(message, result.warnings[0])
+
+
+def test_a_market_value_that_is_already_converted_is_refused():
+    with pytest.raises(irc_sim.InputError, match="in USD, by its header"):
+        irc_sim.check(zeros(currency=["EUR"], **{"Market Value (base ccy)": 0.9}), **OPTIONS, **FX)
+
+
 def test_a_book_in_one_currency_owns_the_users_curves_but_not_the_bundled_ones(write):
     book = zeros(currency=["JPY"])
     assert not irc_sim.check(book, curves=write("tenor,risk-free,B\n1,1%,2%"), **OPTIONS).warnings
@@ -50,6 +69,8 @@ def test_a_book_in_one_currency_owns_the_users_curves_but_not_the_bundled_ones(w
     [
         ("sector,tenor,risk-free,B\ngovernment,1,1%,2%\nfinancial,1,1%,3%", "no curves for the sector 'corporate'"),
         (CURVES + ",EUR,2,1%,3%", "line 7, tenor '2': given twice"),
+        (CURVES.replace(",USD,10", ",USD.,10"), "line 3, ccy 'USD.': not a currency"),
+        ("sector,tenor,risk-free,B\nCorporate,1,1%,2%\n,5,1%,3%", "line 3, sector blank: may continue the row above"),
         (CURVES + ",EUR,3,1%,", "line 7, B blank: missing"),
     ],
 )

@@ -44,6 +44,14 @@ def test_a_quote_marks_the_living_members_together_and_keeps_their_differences()
         assert irc_sim.check(index(**terms), constituents=MEMBERS).book["market_value"].sum() == pytest.approx(worth)
 
 
+def test_a_tight_quote_leaves_the_best_members_their_migration_risk():
+    members = MEMBERS[:2].assign(weight=[0.9, 0.1], rating=["A", "CCC"])
+    tight, on_curves = (
+        irc_sim.check(one, constituents=members).book["pnl_BBB"].iloc[0] for one in (index(spread="60bp"), index())
+    )
+    assert tight == pytest.approx(on_curves, rel=0.1)
+
+
 def test_contributions_go_to_members_and_can_be_grouped_by_the_index():
     book = pd.concat([index(notional=-1e7, desk="macro"), index(issuer="Birch", instrument="bond", desk="flow")])
     result = irc_sim.run(book, constituents=MEMBERS, paths=20_000)

@@ -163,6 +163,13 @@ def test_a_call_that_has_passed_falls_on_the_next_coupon_and_one_between_coupons
     assert values(call_date="2026-04-15", **terms)[0] == pytest.approx(102.5 / 1.025**0.25)
 
 
+def test_a_bond_that_is_callable_already_can_be_called_on_tomorrows_coupon():
+    book = books.bonds(
+        1, 1, rating="BBB", instrument="bond", notional=100, coupon=0.08, maturity="2030-03-31", call_date="2020-03-31"
+    )
+    assert irc_sim.check(book, as_of="2026-03-30").book["market_value"].iloc[0] == pytest.approx(104, abs=0.02)
+
+
 def test_a_price_far_above_a_near_call_gets_a_warning():
     book = books.bonds(1, 1, rating="BB", instrument="bond", maturity=10, coupon=0.07, call_date=0.1)
     warned = [

@@ -1,5 +1,6 @@
 """Curves by rating and tenor."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -75,13 +76,20 @@ def _locate(reader: Reader, source: Any) -> tuple[Table, list[int]]:
     return table, places
 
 
-def _scopes(table: Table) -> dict[tuple[str, str], Ints]:
+def _scopes(table: Table, tenors: Floats) -> dict[tuple[str, str], Ints]:
     """The rows of each sector and currency. A blank, or a word like ``all``, stands for any."""
 
     def scope(column: str, key: Callable[[str], str]) -> Texts:
         return table.mapped(column, lambda text: "" if is_missing(text) or is_any(text) else key(text))
 
-    codes, scopes = pd.factorize(pd.MultiIndex.from_arrays([scope("sector", sector_key), scope("currency", str.upper)]))
+    sectors, currencies = scope("sector", sector_key), scope("currency", str.upper)
+    odd = np.array([not re.fullmatch("([A-Z]{3})?", code) for code in currencies])
+    table.reject(odd, "currency", "not a currency. Write its three letters, as in USD")
+    for column, labels in (("sector", sectors), ("currency", currencies)):
+        alone = (labels != "") & ~np.asarray(pd.Index(labels).duplicated(keep=False))
+        follows = np.append(False, alone[:-1] & (np.diff(tenors) > 0)) & (table.raw(column) == "")
+        table.reject(follows, column, "may continue the row above. Repeat that label, or write all")
+    codes, scopes = pd.factorize(pd.MultiIndex.from_arrays([sectors, currencies]))
     if len(scopes) > limits.CURVE_TABLES:
         raise InputError(f"{table.source} has more than {limits.CURVE_TABLES} pairs of sector and currency, the limit.")
     return {one: np.flatnonzero(codes == i) for i, one in enumerate(scopes)}
@@ -134,8 +142,8 @@ def read_curves(reader: Reader, source: Any, options: BookOptions, fallback: Cur
     Spreads alone take the fallback's risk-free curve.
     """
     table, places = _locate(reader, source)
-    scopes, (kind, stated) = _scopes(table), _kind(table, places, options)
     tenors, readable = table.years("tenor")
+    scopes, (kind, stated) = _scopes(table, tenors), _kind(table, places, options)
     table.reject(~readable | (tenors < 0) | (tenors > 100), "tenor", "not a tenor. Write it in years, or as 6M or 5Y")
     columns: list[int | str] = [*places, *(["risk_free"] if "risk_free" in table else [])]
     rates = table.rates(columns, "curves", _curve_unit)

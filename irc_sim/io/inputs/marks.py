@@ -11,6 +11,9 @@ from irc_sim.io.cells.numbers import CURRENCY_CODES
 from irc_sim.io.cells.table import Table
 from irc_sim.portfolio.holdings import BONDS, ON_CURVES, Kind
 
+_REPORTING = ("base", "reporting", "report", "functional", "portfolio", "fund")
+"""Words by which a header says that its amounts are already converted."""
+
 
 class Marks(NamedTuple):
     """The fields of `Positions` that mark them to market."""
@@ -54,7 +57,7 @@ def _spreads(table: Table, kind: Ints) -> Floats:
     return spread
 
 
-def _unit_values(table: Table, kind: Ints, notional: Floats, quoted: Mask) -> Floats:
+def _unit_values(table: Table, kind: Ints, notional: Floats, quoted: Mask, reporting: str) -> Floats:
     """Market value over notional. Beside a price or a spread it is only compared, so it need not make sense."""
     if "market_value" not in table:
         return np.full(len(table), np.nan)
@@ -63,7 +66,8 @@ def _unit_values(table: Table, kind: Ints, notional: Floats, quoted: Mask) -> Fl
         value = np.where((kind != Kind.CDS) & (notional < 0), -np.abs(value), value)
     unit = np.where(kind == Kind.SUPPLIED, np.nan, value / np.where(notional == 0, np.nan, notional))
     used = ~quoted & np.isin(kind, ON_CURVES) & ~np.isnan(unit)
-    for named in set(CURRENCY_CODES) & {word.upper() for word in words(table.header("market_value"))}:
+    said = {reporting if word in _REPORTING else word.upper() for word in words(table.header("market_value"))}
+    for named in set(CURRENCY_CODES) & said:
         other = ~np.isin(table.mapped("currency", str.upper), ["", named])
         table.reject(used & other, "market_value", f"in {named}, by its header. Give it in the position's own currency")
     table.reject(
@@ -77,7 +81,7 @@ def _unit_values(table: Table, kind: Ints, notional: Floats, quoted: Mask) -> Fl
     return unit
 
 
-def read_marks(table: Table, kind: Ints, notional: Floats) -> Marks:
+def read_marks(table: Table, kind: Ints, notional: Floats, reporting: str) -> Marks:
     """Each bond's price, each CDS's spread, and the market value of either."""
     price, spread = _prices(table, kind), _spreads(table, kind)
-    return Marks(price, spread, _unit_values(table, kind, notional, ~np.isnan(price) | ~np.isnan(spread)))
+    return Marks(price, spread, _unit_values(table, kind, notional, ~np.isnan(price) | ~np.isnan(spread), reporting))

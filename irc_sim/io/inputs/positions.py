@@ -15,7 +15,7 @@ from irc_sim.io.inputs.maturities import read_lives
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio.holdings import ON_CURVES, Kind, Positions
 from irc_sim.portfolio.recovery import RecoveryTable
-from irc_sim.ratings import is_missing
+from irc_sim.ratings import is_missing, notch
 
 POSITION_COLUMNS = {
     "instrument": "instrumenttype producttype product securitytype assettype assetclass sectype tradetype type",
@@ -227,15 +227,15 @@ def without_cash(table: Table, rates: Mapping[str, float], options: BookOptions)
     cash = table.rows(is_cash)
     if len(cash):
         table.notes.assume(f"{table.source}, line {some(cash.lines)}: cash, which has no credit risk.")
-    if (dated := ~cash.blank("maturity")).any():
+    if (dated := ~cash.blank("maturity") | cash.mapped("rating", lambda text: bool(notch(text)), bool)).any():
         table.notes.warn(
-            f"{table.source}, line {some(cash.lines[dated])}: cash with a maturity is taken to have no credit risk. If"
-            " it is a cash bond or a deposit, call it a bond."
+            f"{table.source}, line {some(cash.lines[dated])}: cash with a maturity or a rating under AAA is taken to"
+            " have no credit risk. If it is a cash bond or a deposit, call it a bond."
         )
-    rate = cash.mapped(
-        "currency", lambda text: rates.get(text.upper(), np.nan) if text and options.currency else 1.0, float
-    )
-    amounts = _amounts(cash, "notional", np.zeros(len(cash), bool)) * rate
+    known = rates if options.currency else dict.fromkeys(table.rows(~is_cash).mapped("currency", str.upper), 1.0)
+    amounts, value = (cash.numbers(column, dash_is_zero=True) for column in ("notional", "market_value"))
+    amounts = np.where(np.isnan(amounts), value, amounts)
+    amounts *= cash.mapped("currency", lambda text: known.get(text.upper(), np.nan) if text else 1.0, float)
     return table.rows(~is_cash), dict(zip(cash.lines.tolist(), amounts.tolist(), strict=True))
 
 
@@ -268,7 +268,7 @@ def read_positions(
     recovery, frequency = _recoveries(table), _frequencies(table)
     coupon[np.isnan(coupon) & (frequency == 0)] = 0.0
     notional, life = _notionals(table, kind), read_lives(table, kind, options.as_of)
-    marks = read_marks(table, kind, notional)
+    marks = read_marks(table, kind, notional, (options.currency or "").upper())
     return Positions(
         line=table.lines,
         issuer=np.zeros(len(table), np.int64),
