@@ -58,7 +58,8 @@ def positions(issuers: int) -> pd.DataFrame:
     )
 
 
-def _factors(names: list[str], correlation: float) -> pd.DataFrame:
+def factor_matrix(names: list[str], correlation: float) -> pd.DataFrame:
+    """Factors that all correlate alike."""
     return pd.DataFrame(np.where(np.eye(len(names)), 1.0, correlation), names, names)
 
 
@@ -68,11 +69,11 @@ def with_feature(feature: str) -> tuple[pd.DataFrame, dict[str, object]]:
     if feature == "20 region-by-industry groups":
         regions, industries = [f"region {i}" for i in range(4)], [f"industry {i}" for i in range(5)]
         table = table.assign(region=random.choice(regions, len(table)), industry=random.choice(industries, len(table)))
-        return table, {"factors": _factors(regions + industries, 0.5)}
+        return table, {"factors": factor_matrix(regions + industries, 0.5)}
     if feature == "free loadings on 10 factors":
         names = [f"f{i}" for i in range(10)]
         return table.assign(**{f"loading_{name}": random.random(len(table)) for name in names}), {
-            "factors": _factors(names, 0.3)
+            "factors": factor_matrix(names, 0.3)
         }
     if feature == "random recovery":
         return terms("granular").assign(recovery=RECOVERY), {"random_recovery": True}

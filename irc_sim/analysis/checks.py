@@ -9,9 +9,9 @@ from irc_sim.analysis.vasicek import default_rate
 from irc_sim.errors import Notes
 from irc_sim.options.models import SimulationOptions
 from irc_sim.simulation import engine
+from irc_sim.simulation.engine import Simulator
 from irc_sim.simulation.model import Model
 from irc_sim.simulation.tail import LEVEL, Z95
-from irc_sim.simulation.workers import Workers
 
 
 def conditional_expected_loss(model: Model) -> float:
@@ -38,11 +38,14 @@ class Reruns:
     """The chance of a spread this wide, if the stated error is right."""
 
 
-def rerun(base: engine.Run, options: SimulationOptions, count: int, workers: Workers, notes: Notes) -> Reruns:
+def rerun(base: engine.Run, options: SimulationOptions, count: int, simulator: Simulator, notes: Notes) -> Reruns:
     """Repeat a run, pilot included, on the next seeds (Delegated Regulation 2024/1085, article 47)."""
     seeds = [(options.seed + i) % 2**63 for i in range(count + 1)]
     same = options.changed(paths=base.tail.paths, precision=None)
-    tails = [base.tail, *(engine.run(base.model, same.changed(seed=seed), workers, Notes()).tail for seed in seeds[1:])]
+    tails = [
+        base.tail,
+        *(simulator.run(f"seed {seed}", base.model, same.changed(seed=seed), Notes()).tail for seed in seeds[1:]),
+    ]
     irc, low, high = np.array([engine.charge(tail) for tail in tails]).T
     spread, stated = float((irc - irc[0]).std(ddof=1)), float(np.sqrt(np.mean((high - low) ** 2)) / (2 * Z95))
     p_value = float(special.chdtrc(count, count * (spread / stated) ** 2)) if stated else float(spread == 0)

@@ -21,6 +21,11 @@ class Change:
     low: float
     high: float
 
+    def from_base(self, base: float) -> "Change":
+        """The same charge, as a change from another estimate of the base's."""
+        shift = self.irc - base - self.change
+        return Change(self.irc, self.change + shift, min(self.low, self.low + shift), max(self.high, self.high + shift))
+
 
 def _resampled(run: Run, paths: int, counts: Floats) -> Floats:
     """The charge when each group of paths is counted so many times, less the charge itself."""

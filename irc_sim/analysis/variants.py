@@ -13,10 +13,10 @@ from irc_sim.analysis.paired import Change, change, sampler_serves
 from irc_sim.errors import InputError, Notes
 from irc_sim.options.models import SimulationOptions, Stress
 from irc_sim.simulation import engine
-from irc_sim.simulation.engine import Run
+from irc_sim.simulation.blind_spots import overlooks
+from irc_sim.simulation.engine import Run, Simulator, charge
 from irc_sim.simulation.inputs import Market
 from irc_sim.simulation.model import NO_STRESS, Model, resolve
-from irc_sim.simulation.workers import Workers
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Variant:
 
 def _fingerprint(model: Model) -> bytes:
     digest = hashlib.sha256(repr(model.book.tick).encode())
-    for part in (model.law.rows, *model.book.legs, *model.book.claims[:-1]):
+    for part in (model.law.rows, *model.book.names, *model.book.legs, *model.book.loadings, *model.book.claims[:-1]):
         digest.update(part.tobytes())
     return digest.digest()
 
@@ -42,20 +42,29 @@ def _fingerprint(model: Model) -> bytes:
 class Study:
     """A base run, and variants measured against it."""
 
-    def __init__(self, base: Run, market: Market, options: SimulationOptions, workers: Workers, notes: Notes) -> None:
-        self.base, self.market, self.workers, self.notes = base, market, workers, notes
+    def __init__(
+        self, base: Run, market: Market, options: SimulationOptions, simulator: Simulator, notes: Notes
+    ) -> None:
+        self.base, self.market, self.simulator, self.notes = base, market, simulator, notes
         self.options = options.changed(paths=base.tail.paths, precision=None)
-        self._samplers = {base.job.sampler.chains.steps: base.job.sampler}
+        self._by_steps = {base.job.sampler.steps: base}
         self._known: dict[bytes, Change] = {}
 
     def _measure(self, model: Model, options: SimulationOptions, notes: Notes) -> Change:
-        steps = model.book.chains.steps
-        shared = self._samplers.get(steps)
-        run = engine.run(model, options, self.workers, Notes(), shared)
-        if shared is not None and not sampler_serves(self.base, run):
-            run = engine.run(model, options, self.workers, notes)
-        self._samplers.setdefault(steps, run.job.sampler)
-        return change(self.base, run)
+        """On the draws of the first run with as many steps, unless its sampler would serve this model badly."""
+        first, label = self._by_steps.get(model.law.steps), f"variant {len(self._known) + 1}"
+        if first is None:
+            run = self._by_steps[model.law.steps] = self.simulator.run(label, model, options, notes)
+            return change(self.base, run)
+        sampler, workers = first.job.sampler, self.simulator.workers
+        run = engine.run(model, options, workers, Notes(), sampler)
+        if sampler_serves(first, run) and not overlooks(sampler, run.tail, model, first.model):
+            return change(self.base, run)
+        if first is not self.base:
+            return change(self.base, self.simulator.run(label, model, options, notes))
+        both = sampler.joined(self.simulator.fit(label, model, options.seed))
+        before, after = (engine.run(one, options, workers, notes, both) for one in (first.model, model))
+        return change(before, after).from_base(charge(self.base.tail)[0])
 
     def _row(self, variant: Variant) -> dict[str, Any]:
         row: dict[str, Any] = {"name": variant.name, "kind": variant.kind, "reason": variant.obstacle, "warnings": ""}

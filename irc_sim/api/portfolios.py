@@ -1,6 +1,8 @@
 """Simulating a portfolio."""
 
+import contextlib
 import time
+from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any
@@ -11,7 +13,7 @@ from irc_sim.analysis import stress as stresses
 from irc_sim.analysis.concentration import warn_of_concentration
 from irc_sim.analysis.review import review, review_positions
 from irc_sim.analysis.variants import Study
-from irc_sim.analysis.what_if import closing, with_trades
+from irc_sim.analysis.what_if import closing, try_trades
 from irc_sim.api.call import Source, begin, public
 from irc_sim.errors import InputError, Notes, some
 from irc_sim.io.inputs.matrices import read_matrix
@@ -31,9 +33,11 @@ from irc_sim.results.run import Finished, RunResult, finished
 from irc_sim.results.studies import CompareResult, StressResult, WhatIfResult
 from irc_sim.simulation import engine
 from irc_sim.simulation.cluster import open_workers
+from irc_sim.simulation.engine import Simulator
 from irc_sim.simulation.model import Model, resolve
 from irc_sim.simulation.sampler import Sampler
-from irc_sim.simulation.workers import Workers
+
+_BASE = "base"
 
 
 def _load(call: Call[Any], portfolio: Source) -> tuple[Inputs, Model]:
@@ -43,8 +47,14 @@ def _load(call: Call[Any], portfolio: Source) -> tuple[Inputs, Model]:
     return inputs, model
 
 
-def _simulate(call: Call[Any], model: Model, workers: Workers, sampler: Sampler | None = None) -> engine.Run:
-    done = engine.run(model, call.options, workers, call.notes, sampler)
+@contextlib.contextmanager
+def _simulator(call: Call[Any]) -> Iterator[Simulator]:
+    with open_workers(call.options.scheduler, call.options.threads) as workers:
+        yield Simulator(workers, call.samplers)
+
+
+def _simulate(call: Call[Any], model: Model, simulator: Simulator) -> engine.Run:
+    done = simulator.run(_BASE, model, call.options, call.notes)
     warn_of_concentration(done, call.notes)
     return done
 
@@ -63,10 +73,12 @@ def run(call: Call[RunOptions], portfolio: Source, *, sampler: Sampler | None = 
     inputs, model = _load(call, portfolio)
     for column in set(options.by) - {"position"}:
         inputs.portfolio.labels(column)  # a misspelt column should not cost a whole run
-    with open_workers(options.scheduler, options.threads) as workers:
-        done = _simulate(call, model, workers, sampler)
-        reruns = checks.rerun(done, options, options.reruns, workers, call.notes) if options.reruns else None
-    return RunResult(Finished(replace(call, shared_sampler=sampler is not None), inputs, done), reruns, started)
+    with _simulator(call) as simulator:
+        if sampler is not None:
+            call, simulator.samplers[_BASE] = replace(call, shared_sampler=True), sampler
+        done = _simulate(call, model, simulator)
+        reruns = checks.rerun(done, options, options.reruns, simulator, call.notes) if options.reruns else None
+    return RunResult(Finished(call, inputs, done), reruns, started)
 
 
 @public("check")
@@ -84,8 +96,8 @@ def compare(call: Call[CompareOptions], portfolio: Source) -> CompareResult:
     variants = choices.variants(
         inputs.market, options, [read_matrix(call.reader, source) for source in options.alternative]
     )
-    with open_workers(options.scheduler, options.threads) as workers:
-        study = Study(_simulate(call, model, workers), inputs.market, options, workers, notes)
+    with _simulator(call) as simulator:
+        study = Study(_simulate(call, model, simulator), inputs.market, options, simulator, notes)
         table, draws = study.table(variants), study.table(choices.resampled(inputs.market, options))
     if failed := int((draws["reason"] != "").sum()):
         notes.warn(
@@ -102,8 +114,8 @@ def stress(call: Call[StressOptions], portfolio: Source) -> StressResult:
     inputs, model = _load(call, portfolio)
     notes = call.notes
     variants = stresses.variants(inputs.portfolio, options, notes)
-    with open_workers(options.scheduler, options.threads) as workers:
-        study = Study(_simulate(call, model, workers), inputs.market, options, workers, notes)
+    with _simulator(call) as simulator:
+        study = Study(_simulate(call, model, simulator), inputs.market, options, simulator, notes)
         return StressResult(call, study.base, study.table(variants))
 
 
@@ -118,7 +130,7 @@ def _continued(call: Call[WhatIfOptions], base: Finished, trades: Source | None)
     files = {name: data for name, data in earlier.reader.files.items() if name != str(trades)}
     call = begin("what-if", {**earlier.arguments, "trades": trades}, kept | given, files, deepcopy(earlier.notes))
     call.reader.frames.update({key: grid for key, grid in earlier.reader.frames.items() if key != id(trades)})
-    return replace(call, shared_sampler=earlier.shared_sampler)
+    return replace(call, shared_sampler=earlier.shared_sampler, samplers={_BASE: base.run.job.sampler})
 
 
 @public("what-if")
@@ -146,8 +158,8 @@ def what_if(call: Call[WhatIfOptions], portfolio: Source | RunResult, trades: So
     for text in own.warnings:
         notes.warn(text)
     notes.cautions += [text for text in own.cautions if text not in notes.cautions]
-    with open_workers(options.scheduler, options.threads) as workers:
-        base = base or _simulate(call, model, workers)
-        change = paired.change(base, with_trades(base, models, workers, notes))
+    with _simulator(call) as simulator:
+        base = base or _simulate(call, model, simulator)
+        before, after = try_trades(base, models, inputs.market, options, simulator, notes)
     count = sum(book.count for book in books)
-    return WhatIfResult(call, base, change, count, sum(one.expected_loss for one in models))
+    return WhatIfResult(call, before, paired.change(before, after), count, sum(one.expected_loss for one in models))

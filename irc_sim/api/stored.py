@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from irc_sim import __version__
+from irc_sim.analysis.agreement import differing, headline_gap
 from irc_sim.analysis.capital import Dated, weekly
 from irc_sim.api import backtests, matrices, pools, portfolios
 from irc_sim.api.call import announce, begin, public
@@ -33,45 +34,48 @@ _REPEATABLE: dict[str, Callable[..., Result]] = {
 }
 
 
-def _holds(new: Any, old: Any) -> bool:
-    """Whether a result has all that a stored one had. A later release may add keys."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        return all(key in new and _holds(new[key], value) for key, value in old.items())
-    if isinstance(old, list) and isinstance(new, list):
-        return len(old) == len(new) and all(map(_holds, new, old))
-    return bool(new == old)
+def _judge(stored: Record, again: dict[str, Any], notes: Notes, *, refitted: bool) -> None:
+    """Say how a rerun stands to its record."""
+    start = f"This is a rerun of {stored.folder}"
+    changed, gap = (
+        differing(again, stored.results, exactly=stored.version == __version__),
+        headline_gap(again, stored.results),
+    )
+    why = (
+        ""
+        if stored.version == __version__
+        else " The manual's page on upgrading lists the results that were corrected."
+    )
+    if not changed:
+        how = "to rounding" if differing(again, stored.results, exactly=True) else "to the last bit"
+        notes.assume(f"{start}, and every figure matches the record {how}.")
+    elif refitted and gap is not None:
+        exact = f" The expected loss, which is exact, differs too.{why}" if "expected_loss" in changed else ""
+        say = notes.assume if gap.agrees else notes.warn
+        say(f"{start} on a new sampler, since a record of format 1 holds none. {gap}{exact}")
+    else:
+        notes.warn(
+            f"The rerun differs from the record, made by irc-sim {stored.version}, in"
+            f" {some(changed)}.{f' {gap}' if gap else ''}{why}"
+        )
 
 
 def rerun(record: str | os.PathLike[str] | Record) -> Result:
-    """Repeat a stored result from the record's own copies of its inputs. It warns if any figure differs."""
+    """Repeat a stored result from the record's own copies of its inputs and samplers. It warns if a figure differs."""
     stored = record if isinstance(record, Record) else load(record)
-    if stored.command not in _REPEATABLE or stored.shared_sampler:
-        why = (
-            "it ran on another run's sampler, which a record does not hold"
-            if stored.shared_sampler
-            else f"it is a result of {stored.command}"
+    if stored.command not in _REPEATABLE:
+        raise InputError(
+            printable(
+                f"{stored.folder} cannot be rerun: it is a result of {stored.command}. Repeat the call that made it."
+            )
         )
-        raise InputError(printable(f"{stored.folder} cannot be rerun: {why}. Repeat the call that made it."))
     files = stored.files()
     arguments = restored(stored.arguments, files)
     call = begin(stored.command, arguments, restored(current_options(stored), files), files, Notes())
+    call = replace(call, shared_sampler=stored.shared_sampler, samplers=stored.samplers())
     result: Result = inspect.unwrap(_REPEATABLE[stored.command])(call, **arguments)
-    again = result.to_dict()
-    if changed := [
-        key
-        for key, value in stored.results.items()
-        if key not in ("seconds", "assumptions", "warnings", "cautions") and not _holds(again.get(key), value)
-    ]:
-        why = (
-            ""
-            if stored.version == __version__
-            else " The manual's page on upgrading lists the results that were corrected."
-        )
-        call.notes.warn(
-            f"The rerun differs from the record, made by irc-sim {stored.version}, in {some(changed)}.{why}"
-        )
-    else:
-        call.notes.assume(f"This is a rerun of {stored.folder}, and every figure matches the record to the last bit.")
+    refitted = stored.format == 1 and (stored.shared_sampler or stored.options.get("sampling") == "auto")
+    _judge(stored, result.to_dict(), call.notes, refitted=refitted)
     announce(result)
     return result
 

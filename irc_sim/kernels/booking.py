@@ -7,36 +7,18 @@ import numpy as np
 
 from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels import simd
-from irc_sim.kernels.compile import kernel, routine, stage
-from irc_sim.kernels.exact import idiosyncratic, interpolate, systematic
-from irc_sim.kernels.layout import MONTHS, Chains, Claims, Legs, Log, Scenarios, Scratch, Terms
-from irc_sim.kernels.random import mix, normal, stream_key, uniform
-
-
-@stage
-def pack_move(lane: Any, step: Any, old: Any, new: Any) -> Any:
-    """One move, or a vector of them, in 32 bits."""
-    return lane << 22 | step << 14 | old << 7 | new
-
-
-def unpack_moves(move: Any) -> tuple[Any, Any, Any, Any]:
-    """The lane, step, old state and new state of a move, or of an array or a vector of moves."""
-    return move >> 22, move >> 14 & 15, move >> 7 & 127, move & 127
-
-
-unpack_move = stage(unpack_moves)
+from irc_sim.kernels.compile import kernel, stage
+from irc_sim.kernels.exact import interpolate, systematic
+from irc_sim.kernels.fields import concerns, unpack_move
+from irc_sim.kernels.layout import MONTHS, Chains, Claims, Issuer, Legs, Loadings, Log, Scenarios, Scratch, Terms
+from irc_sim.kernels.random import issuer_uniform, mix, to_normals, uniform
+from irc_sim.kernels.simd import COUNTING, PACKED
 
 
 @stage
 def default_month(chains: Chains, step: Any, state: Any) -> Any:
     """The step of a default, or its month where one step has a default state for each."""
     return step - state + (chains.thresholds.shape[1] - 2)
-
-
-@stage
-def last_period_start(chains: Chains, period: int) -> int:
-    """The first step of a period that the year's end cuts short; the step count if there is none."""
-    return chains.steps - chains.steps % period
 
 
 @stage
@@ -51,17 +33,34 @@ def column(chains: Chains, short_from: int, step: Any, state: Any) -> Any:
 
 
 @stage
-def book(chains: Chains, legs: Legs, work: Scratch, leg: int, log: Log, first: int, last: int, losses: Ints) -> None:
-    """Add a leg's moves to their paths' losses. The sum telescopes to each period's last state."""
-    table, short_from = legs.loss[leg], last_period_start(chains, legs.period[leg])
-    lanes, before, after = work.items, work.item_cell, work.item_lookup
-    for slot in range(0, last - first, 16):
-        lane, step, old, new = unpack_move(simd.load(log.moves, first + slot, 16))
-        simd.store(lanes, slot, lane)
-        simd.store(before, slot, column(chains, short_from, step, old))
-        simd.store(after, slot, column(chains, short_from, step, new))
-    for slot in range(last - first):
-        losses[lanes[slot]] += table[after[slot]] - table[before[slot]]
+def book(chains: Chains, legs: Legs, work: Scratch, issuer: Issuer, moved: int, at_home: bool, losses: Ints) -> None:
+    """Add a round's moves to their paths' losses. For each leg, the sum telescopes to its periods' last states.
+
+    Moves ``at_home`` all start from the first rating, which has no loss.
+    """
+    for slot in range(0, moved, 16):
+        (lane, step, old, new), tag = unpack_move(simd.load(work.moves, slot, 16)), simd.load(work.move_tags, slot, 16)
+        change = simd.convert(lane * 0, np.int64)
+        for leg in range(issuer.first_leg, issuer.last_leg):
+            loss = simd.gather(legs.loss[leg], column(chains, legs.short_from[leg], step, new), np.int64)
+            if not at_home:
+                loss = loss - simd.gather(legs.loss[leg], column(chains, legs.short_from[leg], step, old), np.int64)
+            change = change + simd.where(concerns(legs.resets[leg], step, tag), loss, 0)
+        simd.store(work.item_cell, slot, lane)
+        simd.store(work.item_loss, slot, change)
+    for slot in range(moved):
+        losses[work.item_cell[slot]] += work.item_loss[slot]
+
+
+@stage
+def keep(legs: Legs, work: Scratch, issuer: Issuer, moved: int, log: Log, kept: int) -> int:
+    """Copy a round's moves to the log, once for each leg that makes them. Returns the log's new length."""
+    for leg in range(issuer.first_leg, issuer.last_leg):
+        for slot in range(moved):
+            move = np.int64(work.moves[slot])
+            log.moves[kept], log.legs[kept], log.scores[kept] = move, leg, work.item_score[slot]
+            kept += concerns(legs.resets[leg], unpack_move(move)[1], np.int64(work.move_tags[slot]))
+    return kept
 
 
 @stage
@@ -74,37 +73,48 @@ def _shortfall(claims: Claims, claim: int, month: int, score: float) -> Any:
     return claims.mean[claim] - lower - (claims.curve[claim] - row) * (upper - lower)
 
 
-@routine
+@stage
 def recover(
     chains: Chains,
     legs: Legs,
+    loadings: Loadings,
     claims: Claims,
     block: Scenarios,
-    leg: int,
-    log: Log,
-    first: int,
-    last: int,
+    work: Scratch,
+    issuer: Issuer,
+    moved: int,
     losses: Ints,
 ) -> None:
-    """Draw a recovery for each default in a part of the log, and book its gap from the mean.
+    """Draw a recovery for each default among a round's moves, and book its gap from the mean.
 
     The score loads on ``sigma y - beta e``: the part of the factor that the issuer's own default
     does not already reveal. That is standard normal and independent of the default, so recoveries
     fall in bad months and yet keep their stated law over all defaults.
     """
-    for i in range(first, last):
-        lane, step, _, new = unpack_move(np.int64(log.moves[i]))
-        if new < chains.ratings:
-            continue
-        beta = legs.beta[leg]
-        surprise = math.sqrt(1.0 - beta * beta) * systematic(legs, block, leg, lane, step)
-        surprise -= beta * idiosyncratic(legs, block, leg, lane, step)
-        own = normal(uniform(mix(stream_key(block.seed, legs.name[leg])), block.paths[lane], step))
-        score = claims.loading * surprise + math.sqrt(1.0 - claims.loading**2) * own
-        log.scores[i] = score
-        month = default_month(chains, step, new)
+    slots, draws, count = work.item_state, work.item_draws, 0
+    for slot in range(0, moved, PACKED):
+        defaults = simd.bits(unpack_move(simd.load(work.moves, slot, PACKED))[3] >= chains.ratings)
+        simd.store(slots, count, simd.compress(simd.load(COUNTING, 0, PACKED) + slot, defaults))
+        count += simd.count(defaults)
+    for i in range(count):
+        lane, step, _, _ = unpack_move(np.int64(work.moves[slots[i]]))
+        draws[2 * i] = issuer_uniform(issuer.key, block.paths[lane], step)
+        draws[2 * i + 1] = uniform(mix(issuer.key), block.paths[lane], step)
+    to_normals(draws, 2 * count, work.tails, work.tail_values)
+    sigma, alone = math.sqrt(1.0 - issuer.beta**2), math.sqrt(1.0 - claims.loading**2)
+    for i in range(count):
+        lane, step, _, _ = unpack_move(np.int64(work.moves[slots[i]]))
+        cell = block.steps * lane + step
+        own = work.forced_draw[cell] if issuer.forced and work.is_forced[cell] else draws[2 * i]
+        surprise = sigma * systematic(loadings, work, issuer.direction, cell) - issuer.beta * own
+        work.item_score[slots[i]] = claims.loading * surprise + alone * draws[2 * i + 1]
+    for leg in range(issuer.first_leg, issuer.last_leg):
         for claim in range(claims.start[leg], claims.start[leg + 1]):
-            losses[lane] += np.int64(np.rint(claims.exposure[claim] * _shortfall(claims, claim, month, score)))
+            for slot in slots[:count]:
+                lane, step, _, new = unpack_move(np.int64(work.moves[slot]))
+                gap = _shortfall(claims, claim, default_month(chains, step, new), work.item_score[slot])
+                ticks = np.int64(np.rint(claims.exposure[claim] * gap))
+                losses[lane] += ticks * concerns(legs.resets[leg], step, np.int64(work.move_tags[slot]))
 
 
 @kernel
@@ -118,7 +128,7 @@ def tally(
     """
     for i in range(count):
         leg, (lane, step, old, new) = log.legs[i], unpack_move(np.int64(log.moves[i]))
-        short_from = last_period_start(chains, legs.period[leg])
+        short_from = legs.short_from[leg]
         before, after = column(chains, short_from, step, old), column(chains, short_from, step, new)
         for measure in range(weights.shape[1]):
             ends[leg, before, measure] -= weights[lane, measure]

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from irc_sim.arrays import Floats
-from irc_sim.kernels.compile import routine, stage
-from irc_sim.kernels.layout import SCORE_LIMIT, SLOTS, Chains, Legs, Scenarios
-from irc_sim.kernels.random import issuer_uniform, normal, stream_key
+from irc_sim.kernels.compile import stage
+from irc_sim.kernels.layout import SCORE_LIMIT, Chains, Issuer, Loadings, Scenarios, Scratch
+from irc_sim.kernels.random import issuer_uniform, normal
 
 
 @stage
@@ -18,32 +18,33 @@ def interpolate(table: Floats, score: float) -> Any:
 
 
 @stage
-def systematic(legs: Legs, block: Scenarios, leg: int, lane: int, step: int) -> float:
-    """The standard normal factor that a leg feels."""
-    direction = legs.band_direction[legs.band[leg]]
-    total = 0.0
-    for factor in range(legs.directions.shape[1]):
-        total += legs.directions[direction, factor] * block.factors[factor, SLOTS * lane + step]
-    return total
+def systematic(loadings: Loadings, work: Scratch, direction: int, cell: int) -> float:
+    """The standard normal factor that an issuer feels."""
+    factor = 0.0
+    for term in range(loadings.start[direction], loadings.start[direction + 1]):
+        factor += loadings.weight[term] * work.factors[loadings.factor[term], cell]
+    return factor
 
 
 @stage
-def idiosyncratic(legs: Legs, block: Scenarios, leg: int, lane: int, step: int) -> Any:
-    """A leg's own standard normal draw."""
-    if block.forced_name[lane] == legs.name[leg]:
-        return block.forced_draws[SLOTS * lane + step]
-    return normal(issuer_uniform(stream_key(block.seed, legs.name[leg]), block.paths[lane], step))
-
-
-@routine
-def next_state(chains: Chains, legs: Legs, block: Scenarios, leg: int, lane: int, step: int, state: int) -> int:
-    """The state that a leg reaches in one step."""
-    beta = legs.beta[leg]
-    x = beta * systematic(legs, block, leg, lane, step)
-    x += math.sqrt(1.0 - beta * beta) * idiosyncratic(legs, block, leg, lane, step)
+def next_state(
+    chains: Chains,
+    loadings: Loadings,
+    block: Scenarios,
+    work: Scratch,
+    issuer: Issuer,
+    lane: int,
+    step: int,
+    state: int,
+) -> int:
+    """The state that an issuer reaches in one step."""
+    cell = block.steps * lane + step
+    forced = issuer.forced and work.is_forced[cell]
+    own = work.forced_draw[cell] if forced else normal(issuer_uniform(issuer.key, block.paths[lane], step))
+    x = issuer.beta * systematic(loadings, work, issuer.direction, cell) + math.sqrt(1.0 - issuer.beta**2) * own
     if block.scale.size:
-        x /= block.scale[SLOTS * lane + step]
-    row = legs.first_row[leg] + state
+        x /= block.scale[cell]
+    row = issuer.first_row + state
     while x < chains.thresholds[row, state + 1]:
         state += 1
     while x >= chains.thresholds[row, state]:

@@ -1,7 +1,7 @@
 """The arrays that the path kernels read and write.
 
 A *leg* is all the positions of one issuer that share a liquidity horizon: it has one rating at a
-time. A *cell* is one step of one path in a block, numbered ``SLOTS * lane + step``, where the
+time. A *cell* is one step of one path in a block, numbered ``steps * lane + step``, where the
 *lane* is the path's place in the block.
 
 Losses are whole numbers of *ticks*, a power of two times the currency unit. Integer sums are
@@ -18,19 +18,18 @@ from irc_sim.arrays import Floats, Ints
 Singles = NDArray[np.float32]
 Words = NDArray[np.uint64]
 Fields = NDArray[np.uint32]
+Shorts = NDArray[np.uint16]
 Bytes = NDArray[np.uint8]
 
 BLOCK = 1024
-"""Paths in a block: enough to fill the follow-up's vectors, few enough to stay in cache."""
-SLOTS = 16
+"""Paths in a block of twelve steps: enough to fill the follow-up's vectors, few enough to stay in cache."""
 MONTHS = 12
-FILTER_SIZE = 4096
-
-LOOKUP_CELLS = 1 << 14
-SQUASH = 3.0
-"""The lookup table is uniform in ``x / (|x| + SQUASH)``, which holds a t copula's far thresholds."""
-UNSURE = 255
-"""The lookup's answer where a threshold is too near for float32 to decide."""
+_MOST_LANES = 4 * BLOCK
+ROW = MONTHS * BLOCK + 96
+"""Room for a block's cells and for a vector to overrun them. Rows of this length fall in different cache sets."""
+BUCKETS = 4096
+NO_THRESHOLD = 1e20
+"""Stands for an infinite threshold in float32 arithmetic."""
 
 SCORE_LIMIT = 9.0
 """Tabulated functions of a normal score are uniform on [-SCORE_LIMIT, SCORE_LIMIT]."""
@@ -47,22 +46,54 @@ class Chains(NamedTuple):
     steps: int
     thresholds: Floats  # [row, state + 1], falling from +inf: state j is [j + 1] <= x < [j]
     stay: Singles  # [row, 2]: the lower and upper threshold of the row's own rating, made finite
-    lookup: Bytes  # [row * LOOKUP_CELLS + cell]: the state at a squashed x, or UNSURE
+    rough: Singles  # the thresholds made finite, and padded to 32 or a higher power of two
+    bisection: int  # the highest power of two under the number of states
 
 
-class Legs(NamedTuple):
-    """A book, sorted into bands: runs of legs alike enough to share a screen."""
+class Names(NamedTuple):
+    """A book's issuers, sorted into *bands*: runs of them alike enough to share a screen."""
 
     name: Words  # hash of the name that keys the draws
     beta: Floats
-    first_row: Ints  # of the leg's matrix in Chains
+    first_row: Ints  # of its matrix in Chains; an issuer with thresholds of its own can have rows of its own
     rating: Ints
-    period: Ints  # liquidity horizon, in steps
-    loss: Ints  # [leg, column], in ticks; see `booking.column`
+    direction: Ints
+    first_leg: Ints  # [issuer + 1]
     band: Ints
     band_beta: Floats  # [band, 2]: lowest and highest
-    band_direction: Ints
-    directions: Floats  # [direction, factor]: unit loadings on independent factors
+
+
+class Legs(NamedTuple):
+    """Their legs, in the same order."""
+
+    period: Ints  # liquidity horizon, in steps
+    resets: Ints  # bit t: a period begins in step t, or the year has ended
+    short_from: Ints  # the first step of a period that the year's end cuts short; the step count if there is none
+    loss: Ints  # [leg, column], in ticks; see `booking.column`
+
+
+class Loadings(NamedTuple):
+    """*Directions*: weights on the few correlated factors that an issuer feels, scaled to a variance of 1."""
+
+    root: Floats  # [factor, independent draw]
+    start: Ints  # [direction + 1]: its terms are start[direction]:start[direction + 1]
+    factor: Ints
+    weight: Floats
+
+
+class Issuer(NamedTuple):
+    """The issuer being walked."""
+
+    key: Any
+    beta: float
+    first_row: int
+    rating: int
+    direction: int
+    first_leg: int
+    last_leg: int
+    any_reset: int  # the steps in which some leg's period begins
+    all_reset: int  # and those in which every leg's does
+    forced: bool  # whether the sampler forced any of its draws in this block
 
 
 class Claims(NamedTuple):
@@ -89,39 +120,75 @@ class Terms(NamedTuple):
 
 
 class Scenarios(NamedTuple):
-    """What all issuers share on a block of paths, and the draws that the sampler forced."""
+    """What all issuers share on a block of paths."""
 
     seed: np.uint64
     paths: Ints  # [lane]
-    factors: Floats  # [factor, cell], independent
+    steps: int
+    normals: Floats  # [draw, cell]: one independent draw for each factor, then the score of the t copula's scale
     scale: Floats  # [cell]: multiplies the thresholds under a t copula; empty under the Gaussian
-    forced_name: Words  # [lane]: the issuer whose draws are forced on this path, or 0
-    forced_draws: Floats  # [cell]: its idiosyncratic normals
+
+
+class Forced(NamedTuple):
+    """Own draws that the sampler forced on a block, as lists by name. Of two for one cell, the first stands."""
+
+    head: Ints  # [name % BUCKETS]: an entry, or -1; and last, the number of entries
+    next: Ints
+    name: Words
+    cell: Ints
+    draw: Floats
+
+
+POOLED, ANY = -1, -2
+"""In place of a shock's direction: any one of the plan's, and any at all."""
+DEPTHS = 2
 
 
 class Plan(NamedTuple):
-    """A mixture to draw paths from: the model's own law, then shocks, then forced events.
+    """A mixture to draw paths from. A *part* is a *base* and a number of picks.
 
-    A *shock* moves the factors along a direction: by ``drift`` in every step but ``bad_steps``
-    random ones, which it sets near ``centre``. An *event* makes one leg end a period in a state.
+    The bases are the model's own law, then the shocks, then the events. See `simulation.sampler`.
     """
 
-    shares: Floats  # of the paths, for each part of the mixture
-    cumulative: Floats  # the shares, summed
-    stream: Words  # hashed names of the factors, the t copula's scale if there is one, and the sampler
-    directions: Floats  # [shock, factor and scale]
-    bad_steps: Ints
+    stream: np.uint64
+    cumulative: Floats  # [part]: the shares of the paths, summed
+    part_base: Ints
+    part_picks: Ints
+    directions: Floats  # [direction, draw]
+    shocks: Ints  # [shock, 3]: the kinds of its worst step and its next worst, or -1; and the number of its drift
+    direction: Ints  # [kind of bad step]
     centre: Floats
-    drift: Floats
-    event_leg: Ints
-    event_odds: Floats  # [event, steps left, state]: the chance of ending in the event
+    drifts: Floats
+
+
+class EventLegs(NamedTuple):
+    """The legs that a mixture can make end a period in a state."""
+
+    name: Words
+    beta: Floats
+    direction: Floats  # [event, draw]: unit loadings on the independent draws
+    first_row: Ints
+    rating: Ints
+    period: Ints
+    odds: Floats  # [event, steps left, state]: the chance of ending in the event
+    ratings: int
     below: Floats  # [row, state + 1]: the chance of falling below each threshold
     dof: float  # 0 under the Gaussian copula
     t_tables: Floats  # [3, score]: log scale, the same with one more degree of freedom, asinh of t
 
 
+class Picks(NamedTuple):
+    """The names that a mixture can make fall, given the factors. Each has the direction of its own number."""
+
+    stream: np.uint64
+    name: Words
+    slope: Floats  # beta over sigma
+    depth: Floats  # [name, depth]: a threshold over sigma
+    weight: Floats
+
+
 class Log(NamedTuple):
-    """Rating moves, packed by `booking.pack_move`."""
+    """Rating moves, packed by `fields.pack_move`."""
 
     moves: Fields
     legs: Ints
@@ -131,68 +198,98 @@ class Log(NamedTuple):
 class Scratch(NamedTuple):
     """One thread's working memory."""
 
-    counters: Words  # [2 * lane]: reach the two words that hold a path's top bytes
-    gaps: Words  # [lane]: how many words further on the path lies than if paths were consecutive
-    filter: Bytes  # [name % FILTER_SIZE]: zero if no path forces that name's draws
-    factors: Singles  # [factor * BLOCK * SLOTS + cell]
+    factors: Floats  # [factor, cell], correlated
+    rough_factors: NDArray[np.int16]  # the same, as shares of `reach`
+    reach: Floats  # first, the largest of them in size
     scale: Singles  # [cell]
-    systematic: Singles  # [cell]: the factors along the band's direction
+    rough_scale: Shorts
+    weights: NDArray[np.int16]  # of a direction's terms, each repeated to fill a vector
+    offsets: Ints  # of their factors' rows
+    projected: Shorts  # [cell]: the factor along that direction
+    counters: Words  # reach the words that hold each path's top bytes
+    cell_counters: Words  # and each cell's word of a factor
+    gaps: Words  # [lane]: how many words further on the path lies than if paths were consecutive
     bounds: Bytes  # for every 64 cells: the lowest byte that surely stays, then how many do
-    tops: Bytes  # [cell]: top byte of the leg's uniform
-    hits: NDArray[np.uint16]  # [lane]: bit t is set if the leg may move in step t
-    items: Fields  # the queue of `settle`; the rest hold one value for each of its items
-    movers: Fields
-    item_cell: Fields
-    item_gap: Words
-    item_top: Bytes
-    item_draw: Singles
-    item_systematic: Singles
-    item_scale: Singles
-    item_lookup: Fields
-    item_state: Bytes
-    item_hits: NDArray[np.uint16]
+    tops: Bytes  # [cell]: top byte of the issuer's uniform
+    is_forced: Bytes  # [cell]
+    forced_draw: Floats
+    hits: Bytes  # a bit for each cell in which the issuer may move
+    places: Fields  # the queue of `settle`
+    tags: Fields
+    moves: Fields  # of one round
+    move_tags: Fields
+    item_cell: Fields  # the rest hold one value for each item, or for each move
+    item_return: Singles
+    item_state: Fields
+    item_down: Shorts
+    item_up: Shorts
+    item_hits: Shorts
+    item_loss: Ints
+    item_score: Floats
+    item_draws: Floats  # two for each default
+    tails: Fields  # room for `random.to_normals`
+    tail_values: Floats
 
 
 LEG_LOG = BLOCK * MONTHS + 64
-"""Room for the most moves, or items, that one leg can have in a block, and for a vector to overrun them."""
+"""Room for the most moves that a leg, or items that an issuer, can have in a block, and for a vector to overrun."""
 
 
-def _aligned(size: int, dtype: Any, value: int = 0) -> NDArray[Any]:
-    """An array that starts on a cache line, so that no vector straddles two."""
+def aligned(size: int, dtype: Any) -> NDArray[Any]:
+    """Zeros that start on a cache line, so that no vector straddles two."""
     length = size * np.dtype(dtype).itemsize
-    raw = np.empty(length + 64, np.uint8)
-    array: NDArray[Any] = raw[-raw.ctypes.data % 64 :][:length].view(dtype)
-    array.fill(value)
-    return array
+    raw = np.zeros(length + 64, np.uint8)
+    return np.asarray(raw[-raw.ctypes.data % 64 :][:length].view(dtype))
 
 
 def new_scratch(factors: int) -> Scratch:
-    """Working memory for a model with this many factors. The scales stay at 1 under the Gaussian copula."""
-    cells = BLOCK * SLOTS
+    """Working memory for a model with this many factors."""
     return Scratch(
-        counters=_aligned(2 * BLOCK, np.uint64),
-        gaps=_aligned(BLOCK, np.uint64),
-        filter=_aligned(FILTER_SIZE, np.uint8),
-        factors=_aligned(factors * cells, np.float32),
-        scale=_aligned(cells, np.float32, 1),
-        systematic=_aligned(cells, np.float32),
-        bounds=_aligned(2 * cells, np.uint8),
-        tops=_aligned(cells, np.uint8),
-        hits=_aligned(BLOCK, np.uint16),
-        items=_aligned(LEG_LOG, np.uint32),
-        movers=_aligned(LEG_LOG, np.uint32),
-        item_cell=_aligned(LEG_LOG, np.uint32),
-        item_gap=_aligned(LEG_LOG, np.uint64),
-        item_top=_aligned(LEG_LOG, np.uint8),
-        item_draw=_aligned(LEG_LOG, np.float32),
-        item_systematic=_aligned(LEG_LOG, np.float32),
-        item_scale=_aligned(LEG_LOG, np.float32, 1),
-        item_lookup=_aligned(LEG_LOG, np.uint32),
-        item_state=_aligned(LEG_LOG, np.uint8),
-        item_hits=_aligned(LEG_LOG, np.uint16),
+        factors=aligned(factors * ROW, np.float64).reshape(factors, ROW),
+        rough_factors=aligned(factors * ROW, np.int16),
+        reach=aligned(16, np.float64),
+        scale=aligned(ROW, np.float32),
+        rough_scale=aligned(ROW, np.uint16),
+        weights=aligned(64 * factors, np.int16),
+        offsets=aligned(factors, np.int64),
+        projected=aligned(ROW, np.uint16),
+        counters=aligned(_MOST_LANES, np.uint64),
+        cell_counters=aligned(ROW, np.uint64),
+        gaps=aligned(_MOST_LANES, np.uint64),
+        bounds=aligned(2 * ROW, np.uint8),
+        tops=aligned(ROW, np.uint8),
+        is_forced=aligned(ROW, np.uint8),
+        forced_draw=aligned(ROW, np.float64),
+        hits=aligned(ROW // 8 + 32, np.uint8),
+        places=aligned(LEG_LOG, np.uint32),
+        tags=aligned(LEG_LOG, np.uint32),
+        moves=aligned(LEG_LOG, np.uint32),
+        move_tags=aligned(LEG_LOG, np.uint32),
+        item_cell=aligned(LEG_LOG, np.uint32),
+        item_return=aligned(LEG_LOG, np.float32),
+        item_state=aligned(LEG_LOG, np.uint32),
+        item_down=aligned(LEG_LOG, np.uint16),
+        item_up=aligned(LEG_LOG, np.uint16),
+        item_hits=aligned(LEG_LOG, np.uint16),
+        item_loss=aligned(LEG_LOG, np.int64),
+        item_score=aligned(LEG_LOG, np.float64),
+        item_draws=aligned(2 * LEG_LOG, np.float64),
+        tails=aligned(2 * LEG_LOG, np.uint32),
+        tail_values=aligned(2 * LEG_LOG, np.float64),
     )
 
 
+def new_forced(entries: int) -> Forced:
+    """Empty lists, with room for this many entries."""
+    whole = (np.zeros(entries, np.int64) for _ in range(2))
+    return Forced(np.full(BUCKETS + 1, -1), next(whole), np.zeros(entries, np.uint64), next(whole), np.zeros(entries))
+
+
 def new_log(moves: int = 0) -> Log:
-    """A log that holds at least this many moves beyond one leg's."""
-    return Log(np.zeros(moves + LEG_LOG, np.uint32), np.zeros(moves + LEG_LOG, np.int64), np.zeros(moves + LEG_LOG))
+    """A log with room for this many moves. To keep any, it must hold all that one issuer can make."""
+    return Log(np.zeros(moves, np.uint32), np.zeros(moves, np.int64), np.zeros(moves))
+
+
+def lanes_for(steps: int) -> int:
+    """The paths in a full block: more where each has fewer steps."""
+    return min(BLOCK * MONTHS // steps, _MOST_LANES)

@@ -13,14 +13,13 @@ import math
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from irc_sim.kernels import simd
 from irc_sim.kernels.compile import routine, stage
+from irc_sim.kernels.simd import COUNTING, PACKED
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
 WORDS_PER_PATH = 16
-_INDICES = np.arange(WORDS_PER_PATH, dtype=np.uint64)
 _CENTRAL = 0.425
 _SIGN = 0x80000000
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
@@ -110,6 +109,11 @@ def _central_normal(q: Any) -> Any:
     return q * horner(r, _CENTRE[0]) / horner(r, _CENTRE[1])
 
 
+@stage
+def _near_tail(r: Any) -> Any:
+    return horner(r - 1.6, _NEAR_TAIL[0]) / horner(r - 1.6, _NEAR_TAIL[1])
+
+
 @routine
 def normal(u: float) -> Any:
     """The standard normal quantile, to double precision."""
@@ -118,21 +122,40 @@ def normal(u: float) -> Any:
         return _central_normal(q)
     r = math.sqrt(-math.log(min(u, 1.0 - u)))
     if r <= 5.0:
-        return math.copysign(horner(r - 1.6, _NEAR_TAIL[0]) / horner(r - 1.6, _NEAR_TAIL[1]), q)
+        return math.copysign(_near_tail(r), q)
     return math.copysign(horner(r - 5.0, _FAR_TAIL[0]) / horner(r - 5.0, _FAR_TAIL[1]), q)
 
 
+@routine
+def to_normals(out: Any, size: int, tails: Any, values: Any) -> None:
+    """Replace the first uniforms of an array by `normal` of each.
+
+    Only the tails' logarithms are scalar work. ``tails`` and ``values`` are room to list them.
+    """
+    count = 0
+    for place in range(0, size, PACKED):
+        u = simd.load(out, place, PACKED)
+        far = simd.fabs(u - 0.5) > _CENTRAL
+        simd.store(out, place, simd.where(far, u, _central_normal(u - 0.5)))
+        chosen = simd.bits(far) & (1 << min(size - place, PACKED)) - 1
+        simd.store(tails, count, simd.compress(simd.load(COUNTING, 0, PACKED) + place, chosen))
+        count += simd.count(chosen)
+    for i in range(count):
+        values[i] = -math.log(min(out[tails[i]], 1.0 - out[tails[i]]))
+    for i in range(0, count, 8):
+        r = simd.sqrt(simd.load(values, i, 8))
+        simd.store(values, i, simd.where(r > 5.0, r * 0.0, _near_tail(r)))
+    for i in range(count):
+        u = out[tails[i]]
+        out[tails[i]] = math.copysign(values[i], u - 0.5) if values[i] else normal(u)
+
+
 @stage
-def fill_normals(key: Any, path: int, count: int, out: Any, first: int) -> None:
-    """Write `normal` of a path's first ``count`` words, then zeros, to 16 places. Only the tails are scalar work."""
-    index = simd.load(_INDICES, 0, 16)
-    words = mix(index * GAMMA + (key + counter(path, 0)))
-    q = (simd.convert(words >> 12, np.float64) + 0.5) * 2.0**-52 - 0.5
-    simd.store(out, first, simd.where(index < count, _central_normal(q), 0.0))
-    tails = simd.bits(((q > _CENTRAL) | (q < -_CENTRAL)) & (index < count))
-    while tails:
-        out[first + trailing_zeros(tails)] = normal(uniform(key, path, trailing_zeros(tails)))
-        tails &= tails - 1
+def fill_uniforms(key: Any, counters: Any, size: int, out: Any) -> None:
+    """Write the uniform of the word that each counter reaches."""
+    for place in range(0, size, 8):
+        words = mix(simd.load(counters, place, 8) + key)
+        simd.store(out, place, (simd.convert(words >> 12, np.float64) + 0.5) * 2.0**-52)
 
 
 @stage

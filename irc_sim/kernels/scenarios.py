@@ -1,152 +1,153 @@
-"""Drawing a block's factors from a `Plan`, and the plan's density relative to the model's."""
+"""Drawing a block's factors from a `Plan`, and the density of its shocks relative to the model's."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from irc_sim.arrays import Floats
+from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels import simd
-from irc_sim.kernels.compile import kernel, routine, stage
+from irc_sim.kernels.compile import kernel, stage
+from irc_sim.kernels.events import along, first_above, force, push
 from irc_sim.kernels.exact import interpolate
-from irc_sim.kernels.layout import SCORE_LIMIT, SLOTS, Chains, Legs, Plan, Scenarios
-from irc_sim.kernels.random import fill_normals, horner, issuer_uniform, mix, normal, stream_key, uniform
+from irc_sim.kernels.layout import ANY, MONTHS, POOLED, ROW, EventLegs, Forced, Plan, Scenarios, Scratch, Words
+from irc_sim.kernels.random import GAMMA, counter, fill_uniforms, horner, stream_key, to_normals, uniform
 
-BAD_STEP_SD = 0.6
+BAD_STEP_SD = 0.5
 """Narrower than the model's 1: the tail needs a month just bad enough, and gains nothing from a worse one."""
-_STEPS = np.arange(SLOTS)
 _TAYLOR = tuple(1 / math.factorial(power) for power in reversed(range(10)))
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the low bits
 
 
-@stage
-def _first_above(ascending: Floats, value: float) -> int:
-    low, high = 0, ascending.size - 1
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (low, middle) if ascending[middle] > value else (middle + 1, high)
-    return low
+@kernel
+def draw(streams: Words, block: Scenarios, work: Scratch) -> None:
+    """Fill ``block.normals`` from the model's own law. ``streams`` holds the hashed name of each row."""
+    for lane in range(block.paths.size):
+        for step in range(block.steps):
+            work.cell_counters[block.steps * lane + step] = counter(block.paths[lane], step)
+    for row in range(streams.size):
+        key, cells = stream_key(block.seed, streams[row]), block.paths.size * block.steps
+        fill_uniforms(key, work.cell_counters, cells, block.normals[row])
+        to_normals(block.normals[row], cells, work.tails, work.tail_values)
 
 
 @stage
-def _along(direction: Floats, normals: Floats, cell: int) -> float:
-    total = 0.0
-    for factor in range(direction.size):
-        total += direction[factor] * normals[factor, cell]
-    return total
+def _widening(plan: Plan, centre: float) -> float:
+    """The variance of a bad step in any direction, which lengthens it as much as a shift by the centre would."""
+    return float(1 + centre**2 / plan.directions.shape[1])
 
 
 @stage
-def _push(direction: Floats, normals: Floats, cell: int, distance: float) -> None:
-    for factor in range(direction.size):
-        normals[factor, cell] += distance * direction[factor]
-
-
-@routine
-def _shock(plan: Plan, shock: int, steps: int, normals: Floats, lane: int, key: Any, path: int) -> None:
-    first = int(uniform(key, path, 1) * steps)
+def _shock(plan: Plan, shock: int, block: Scenarios, lane: int, key: Any) -> None:
+    path, steps, normals = block.paths[lane], block.steps, block.normals
+    (worst, next_worst, drift), first = plan.shocks[shock], int(uniform(key, path, 1) * steps)
     second = (first + 1 + int(uniform(key, path, 2) * (steps - 1))) % steps
-    direction, bad_steps = plan.directions[shock], plan.bad_steps[shock]
     for step in range(steps):
-        distance = plan.drift[shock]
-        if (bad_steps > 0 and step == first) or (bad_steps > 1 and step == second):
-            distance = plan.centre[shock] + (BAD_STEP_SD - 1) * _along(direction, normals, SLOTS * lane + step)
-        _push(direction, normals, SLOTS * lane + step, distance)
-
-
-@stage
-def _gaussian_return(plan: Plan, normals: Floats, cell: int, score: float) -> Any:
-    """Under a t copula, draw the step's scale given an issuer's t return, and undo that scale."""
-    if plan.dof == 0:
-        return score
-    student, scales = math.sinh(interpolate(plan.t_tables[2], score)), plan.t_tables[0]
-    log_scale = interpolate(plan.t_tables[1], normals[-1, cell]) - 0.5 * math.log1p(student * student / plan.dof)
-    node = max(_first_above(scales, log_scale), 1)
-    place = node - (scales[node] - log_scale) / (scales[node] - scales[node - 1])
-    normals[-1, cell] = SCORE_LIMIT * (2 * place / (scales.size - 1) - 1)
-    return student * math.exp(interpolate(scales, normals[-1, cell]))
-
-
-@routine
-def _force(
-    plan: Plan, event: int, chains: Chains, legs: Legs, block: Scenarios, normals: Floats, lane: int, key: Any
-) -> None:
-    """Draw a path from the model's law given an event: the leg's ratings, then its returns, then the factors."""
-    leg, path, odds, steps = plan.event_leg[event], block.paths[lane], plan.event_odds[event], chains.steps
-    state, period, beta = legs.rating[leg], legs.period[leg], legs.beta[leg]
-    sigma, direction = math.sqrt(1 - beta * beta), legs.directions[legs.band_direction[legs.band[leg]]]
-    block.forced_name[lane] = legs.name[leg]
-    for step in range(steps):
-        block.forced_draws[SLOTS * lane + step] = normal(
-            issuer_uniform(stream_key(block.seed, legs.name[leg]), path, step)
-        )
-    full, short = odds[period, state], odds[steps % period, state]
-    start = period * min(int(uniform(key, path, 1) * (steps // period + short / full)), (steps - 1) // period)
-    end = min(start + period, steps)
-    for step in range(start, end):
-        if state >= chains.ratings:
-            break
-        below, cell = plan.below[legs.first_row[leg] + state], SLOTS * lane + step
-        left = uniform(key, path, 2 + step) * odds[end - step, state]
-        for new in range(below.size - 1):
-            chance = (below[new] - below[new + 1]) * odds[end - step - 1, new]
-            if chance > 0 and left > 0:
-                state, left = new, left - chance
-        level = below[state + 1] + uniform(mix(key), path, step) * (below[state] - below[state + 1])
-        x = _gaussian_return(plan, normals, cell, normal(min(level, 1 - 2.0**-53)))
-        gap = x - beta * _along(direction, normals, cell) - sigma * block.forced_draws[cell]
-        _push(direction, normals, cell, beta * gap)
-        block.forced_draws[cell] += sigma * gap
+        cell, kind = steps * lane + step, worst if step == first else next_worst if step == second else -1
+        if kind < 0:
+            push(plan.directions[0], normals, cell, plan.drifts[drift])
+            continue
+        direction, centre = plan.direction[kind], plan.centre[kind]
+        if direction == ANY:
+            for row in range(normals.shape[0]):
+                normals[row, cell] *= math.sqrt(_widening(plan, centre))
+        else:
+            if direction == POOLED:
+                direction = min(int(uniform(key, path, 3 + step) * len(plan.directions)), len(plan.directions) - 1)
+            now = along(plan.directions[direction], normals, cell)
+            push(plan.directions[direction], normals, cell, centre + (BAD_STEP_SD - 1) * now)
 
 
 @kernel
-def draw(plan: Plan, chains: Chains, legs: Legs, block: Scenarios, normals: Floats) -> None:
-    """Fill a block. ``normals`` holds ``block.factors``, then the score of the t copula's scale."""
-    steps, shocks = chains.steps, plan.centre.size
-    for factor in range(normals.shape[0]):
-        key = stream_key(block.seed, plan.stream[factor])
-        for lane in range(block.paths.size):
-            fill_normals(key, block.paths[lane], steps, normals[factor], SLOTS * lane)
-    key = stream_key(block.seed, plan.stream[-1])
+def tilt(
+    plan: Plan, events: EventLegs, share: Floats, block: Scenarios, forced: Forced, picks: Ints, spared: Words
+) -> None:
+    """Turn some of a block's paths into draws from a plan, and say how many picks each is to get, sparing whom.
+
+    The plan has the paths whose number on the unit circle lies in the range ``share``. That number
+    goes round by the golden ratio from a random start, which stratifies the parts of the mixture.
+    """
+    key, shocks = stream_key(block.seed, plan.stream), len(plan.shocks)
     for lane in range(block.paths.size):
-        block.forced_name[lane] = np.uint64(0)
-        part = _first_above(plan.cumulative, uniform(key, block.paths[lane], 0))
-        if part > shocks:
-            _force(plan, part - 1 - shocks, chains, legs, block, normals, lane, key)
-        elif part > 0:
-            _shock(plan, part - 1, steps, normals, lane, key, block.paths[lane])
-        for step in range(steps if plan.dof else 0):
-            block.scale[SLOTS * lane + step] = math.exp(interpolate(plan.t_tables[0], normals[-1, SLOTS * lane + step]))
+        turn = np.int64((key + np.uint64(block.paths[lane]) * GAMMA) >> np.uint64(12)) * 2.0**-52
+        picks[lane], spared[lane] = 0, 0
+        if share[0] <= turn < share[1]:
+            part = first_above(plan.cumulative, (turn - share[0]) / (share[1] - share[0]))
+            base, picks[lane] = plan.part_base[part], plan.part_picks[part]
+            if base > shocks:
+                force(events, base - 1 - shocks, block, forced, lane, key)
+                spared[lane] = events.name[base - 1 - shocks]
+            elif base > 0:
+                _shock(plan, base - 1, block, lane, key)
+    for cell in range(block.paths.size * block.steps if block.scale.size else 0):
+        block.scale[cell] = math.exp(interpolate(events.t_tables[0], block.normals[-1, cell]))
 
 
 @stage
 def _exp(x: Any) -> Any:
     """Of a float64 vector, to a relative 1e-11, as a power of two times a Taylor series."""
-    x = simd.where(x > -700.0, x, -700.0)
+    x = simd.smaller(simd.larger(x, -300.0), 300.0)
     rounded = x * (1 / math.log(2)) + _ROUNDER
-    return horner(x - (rounded - _ROUNDER) * math.log(2), _TAYLOR) * simd.recast(
-        simd.recast(rounded, np.uint64) + 1023 << 52, np.float64
-    )
+    power = simd.recast(simd.recast(rounded, np.uint64) + 1023 << 52, np.float64)
+    return horner(x - (rounded - _ROUNDER) * math.log(2), _TAYLOR) * power
+
+
+@stage
+def _at(row: int, step: int) -> int:
+    return (row * MONTHS + step) * 8
+
+
+@stage
+def _odds(plan: Plan, room: Floats, kind: int, step: int) -> Any:
+    """A kind of bad step's density over the model's, given the step's distance along each direction."""
+    (count, size), direction, centre = plan.directions.shape, plan.direction[kind], plan.centre[kind]
+    length = simd.load(room, _at(count, step), 8)
+    if direction == ANY:
+        wide = _widening(plan, centre)
+        return _exp(length * (0.5 - 0.5 / wide) - size / 2 * math.log(wide))
+    first, last, odds = (0, count, length * 0.0) if direction == POOLED else (direction, direction + 1, length * 0.0)
+    for one in range(first, last):
+        z = simd.load(room, _at(one, step), 8)
+        bad = (z - centre) * (1 / BAD_STEP_SD)
+        odds = odds + _exp((z * z - bad * bad) * 0.5)
+    return odds * (1 / BAD_STEP_SD / (last - first))
 
 
 @kernel
-def shock_ratios(plan: Plan, steps: int, normals: Floats, ratios: Floats, mixture: Floats) -> None:
-    """Each shock's density over the model's, ``ratios[lane, shock]``, and their sum by shares."""
-    in_year = simd.load(_STEPS, 0, 16) < steps
-    for lane in range(ratios.shape[0]):
-        mixture[lane] = plan.shares[0]
-        for shock in range(plan.centre.size):
-            centre, drift, bad_steps = plan.centre[shock], plan.drift[shock], plan.bad_steps[shock]
-            z = simd.load(normals, SLOTS * lane, 16) * plan.directions[shock, 0]
-            for factor in range(1, normals.shape[0]):
-                z = z + simd.load(normals[factor], SLOTS * lane, 16) * plan.directions[shock, factor]
-            ratio = math.exp(drift * (simd.total(z) - steps * drift / 2)) if drift else 1.0
-            if bad_steps:
-                ordinary, bad = z - drift, (z - centre) * (1 / BAD_STEP_SD)
-                odds = simd.where(in_year, _exp((ordinary * ordinary - bad * bad) * 0.5) * (1 / BAD_STEP_SD), 0.0)
-                singles = simd.total(odds)
-                ratio *= (
-                    singles / steps if bad_steps == 1 else simd.total(odds * (singles - odds)) / (steps * (steps - 1))
-                )
-            ratios[lane, shock] = ratio
-            mixture[lane] += plan.shares[1 + shock] * ratio
+def shock_ratios(plan: Plan, block: Scenarios, room: Floats, ratios: Floats) -> None:
+    """Fill ``ratios[shock, lane]`` with each shock's density over the model's, for eight paths at a time.
+
+    ``room`` is zeros [row, month, 8]. Its rows are for the distance along each direction, the squared
+    length, the odds of each kind of bad step, and for each drift the odds against it and the year's for it.
+    """
+    steps, (count, size), zero = block.steps, plan.directions.shape, simd.load(room, 0, 8)
+    kinds, drifts = count + 1, count + 1 + plan.centre.size
+    for lane in range(0, block.paths.size if len(plan.shocks) else 0, 8):
+        cells = (simd.load(simd.COUNTING, 0, 8) + lane) * steps
+        for row in range(size):
+            for step in range(steps):
+                z = simd.gather(block.normals, cells + (row * ROW + step), np.float64)
+                for one in range(count + 1):
+                    term = z * z if one == count else z * plan.directions[one, row]
+                    simd.store(room, _at(one, step), simd.load(room, _at(one, step), 8) + term if row else term)
+        for kind in range(plan.centre.size):
+            for step in range(steps):
+                simd.store(room, _at(kinds + kind, step), _odds(plan, room, kind, step))
+        for i, drift in enumerate(plan.drifts):
+            year = zero + 1.0
+            for step in range(steps):
+                against = _exp((drift / 2 - simd.load(room, _at(0, step), 8)) * drift)
+                simd.store(room, _at(drifts + 2 * i, step), against)
+                year = year * against
+            simd.store(room, _at(drifts + 2 * i + 1, 0), 1.0 / year)
+        for shock in range(len(plan.shocks)):
+            (worst, next_worst, drift), firsts, seconds, pairs = plan.shocks[shock], zero, zero, zero
+            for step in range(steps):
+                against = simd.load(room, _at(drifts + 2 * drift, step), 8)
+                first = simd.load(room, _at(kinds + worst, step), 8) * against if worst >= 0 else zero + 1.0
+                if next_worst >= 0:
+                    second = simd.load(room, _at(kinds + next_worst, step), 8) * against
+                    pairs, seconds = pairs + firsts * second + seconds * first, seconds + second
+                firsts = firsts + first
+            bad = pairs * (1 / (steps * (steps - 1))) if next_worst >= 0 else firsts * (1 / steps)
+            simd.store(ratios, shock * ratios.shape[1] + lane, simd.load(room, _at(drifts + 2 * drift + 1, 0), 8) * bad)

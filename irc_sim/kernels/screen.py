@@ -1,114 +1,157 @@
-"""The screen: rule out, from one random byte, the 99% of issuer-months in which nothing happens.
+"""The screen: rule out, from one random byte, the 97% of issuer-months in which nothing happens.
 
 Given the factor ``y``, a rating with lower threshold ``c`` is left downwards when the uniform is
-below ``Phi((c - beta y) / sigma)``, and likewise upwards. The screen compares the uniform's top byte
-with a cheap upper bound on 256 times that probability::
+below ``Phi(z)``, with ``z = (c - beta y) / sigma``, and likewise upwards. That needs a top byte of
+no more than::
 
-    256 Phi(z) <= max(OFFSET + SLOPE z, 0) ** 4 + FLOOR
+    floor(max(OFFSET + SLOPE z, 0) ** 4)
 
-It only skips work. Whatever passes it is decided exactly.
+The bound is worked out in 16-bit integers, rounded outwards, for the issuer's own threshold. A band
+of like issuers works it out once. The screen only skips work: whatever passes it is decided exactly.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from irc_sim.arrays import Floats
 from irc_sim.kernels import simd
-from irc_sim.kernels.compile import routine, stage
-from irc_sim.kernels.layout import BLOCK, SLOTS, Scratch
-from irc_sim.kernels.random import GAMMA, WORDS_PER_PATH, mix
+from irc_sim.kernels.compile import stage
+from irc_sim.kernels.factors import MIDDLE, SCALE_ONE, Projection, project
+from irc_sim.kernels.layout import MONTHS, Scenarios, Scratch
+from irc_sim.kernels.random import mix
 
-OFFSET, SLOPE, FLOOR = 3.516, 0.99, 0.44
-LEAST_SIGMA = 0.01
-"""A smaller idiosyncratic weight is screened as this one, with a margin of ten of its sigmas."""
-NO_THRESHOLD = 1e20
-"""Stands for an infinite threshold in float32 arithmetic."""
-
-
-@stage
-def _bound(root: Any, floor: Any) -> Any:
-    root = simd.where(root > 0.0, root, 0.0)
-    square = root * root
-    return square * square + floor
+OFFSET, SLOPE = 3.452, 0.92
+LEAST_SIGMA = 0.2
+"""A smaller idiosyncratic weight is screened as this one, with the bound raised to 256 at the threshold."""
+_ROOT_ONE = 2048
+_ROUNDING = 8
+"""What rounding can take from the root: 3 on the way to it, and 4 in its square."""
+# Two words hold a year's twelve bytes and four to spare. These drop the spare quarters from four vectors, making three.
+_USED = [quarter for quarter in range(64) if quarter % 4 < 3]
+_FIRST, _SECOND, _THIRD = (simd.shuffler([one - 16 * i for one in _USED[16 * i : 16 * i + 16]]) for i in range(3))
 
 
-@stage
-def coefficients(beta: float) -> tuple[Any, Any, Any]:
-    """The bound's root as ``offset + a * threshold - b * factor``: (offset, a, b)."""
-    sigma = math.sqrt(1.0 - beta * beta)
-    offset = OFFSET if sigma >= LEAST_SIGMA else OFFSET + 10.0 * SLOPE
-    slope = SLOPE / max(sigma, LEAST_SIGMA)
-    return np.float32(offset), np.float32(slope), np.float32(slope * beta)
+class Lens(NamedTuple):
+    """An issuer's screen. The bound's root is ``base - pull * |threshold| - slope * projected / 65536``."""
 
-
-@routine
-def project(work: Scratch, direction: Floats, lanes: int) -> None:
-    """Combine the independent factors into the one that a band's issuers feel."""
-    factors, systematic = work.factors, work.systematic
-    for cell in range(0, lanes * SLOTS, 64):
-        total = simd.load(factors, cell, 64) * direction[0]
-        for factor in range(1, direction.size):
-            total = total + simd.load(factors, factor * BLOCK * SLOTS + cell, 64) * direction[factor]
-        simd.store(systematic, cell, total)
+    base: int
+    pull: float
+    slope: int
+    widened: bool
+    """Whether its sigma was raised, so that it cannot stand for the issuers beside it."""
 
 
 @stage
-def _unsure_bytes(systematic: Any, scale: Any, threshold: Any, low: Any, high: Any, sag: Any) -> Any:
-    """How many byte values, from one end, might cross a threshold for some beta in a band."""
-    weight = threshold * scale
-    pull = sag if threshold < 0 else np.float32(0.0)
-    first = weight * (low[1] - pull) - systematic * low[2]
-    last = weight * (high[1] - pull) - systematic * high[2]
-    root = simd.where(first > last, first, last) + high[0]
-    bound = _bound(root, FLOOR + 1.0 if threshold > -NO_THRESHOLD / 2 else 0.0)
-    return simd.convert(simd.where(bound < 256.0, bound, 256.0), np.uint32)
-
-
-@routine
-def tabulate(work: Scratch, lower: Any, upper: Any, betas: Floats, student: bool, lanes: int) -> None:
-    """For each cell, the run of top bytes with which every leg of a band keeps its first rating."""
-    low, high = coefficients(betas[0]), coefficients(betas[1])
-    # Between the band's ends, a = hypot(SLOPE, b) sags below its chord by at most this much.
-    sag = np.float32((high[2] - low[2]) ** 2 * SLOPE**2 / (8.0 * low[1] ** 3))
-    for cell in range(0, lanes * SLOTS, SLOTS):
-        systematic = simd.load(work.systematic, cell, 16)
-        scale = simd.load(work.scale, cell * student, 16)
-        below = _unsure_bytes(systematic, scale, lower, low, high, sag)
-        unsure = below + _unsure_bytes(0.0 - systematic, scale, -upper, low, high, sag)
-        sure = 256 - simd.where(unsure < 256, simd.where(unsure > 0, unsure, 1), 256)
-        place = cell + (cell & -64)
-        simd.store(work.bounds, place, simd.convert(below, np.uint8))
-        simd.store(work.bounds, place + 64, simd.convert(sure, np.uint8))
+def lens_of(beta: float, projection: Projection) -> Lens:
+    """For an issuer with this beta, on this projected factor."""
+    own = math.sqrt(1.0 - beta * beta)
+    sigma = max(own, LEAST_SIGMA, 1.001 * SLOPE * _ROOT_ONE * projection.unit * beta)  # so that the slope has 16 bits
+    steepness = SLOPE * _ROOT_ONE / sigma
+    slope = int(steepness * beta * projection.unit * 65536 + 0.5)
+    base = (
+        (OFFSET if sigma == own else 4.0) * _ROOT_ONE + slope * (MIDDLE / 65536) + steepness * beta * projection.error
+    )
+    return Lens(min(int(base) + _ROUNDING, 65535), steepness, slope, sigma != own)
 
 
 @stage
-def screen(work: Scratch, key: Any, lanes: int, scattered: bool) -> None:
-    """Draw a leg's top bytes, four paths at a time, and mark the steps in which it may move."""
-    counters, tops, bounds, hits = work.counters, work.tops, work.bounds, work.hits
-    words = simd.load(counters, 0, 8) + key
-    for lane in range(0, lanes, 4):
-        if scattered:
-            words = simd.load(counters, 2 * lane, 8) + key
-        top = simd.recast(mix(words), np.uint8)
-        words = words + GAMMA * np.uint64(4 * WORDS_PER_PATH)
-        simd.store(tops, SLOTS * lane, top)
-        unsure = top - simd.load(bounds, 2 * SLOTS * lane, 64) >= simd.load(bounds, 2 * SLOTS * lane + 64, 64)
-        simd.store(hits, lane, simd.recast(unsure, np.uint64))
-    for lane in range(lanes, (lanes + 7) & -8):
-        hits[lane] = 0
+def pull_of(pull: float, distance: Any) -> Any:
+    """By how much a threshold at this distance from zero lowers the root, or a vector of them do."""
+    return simd.smaller(simd.larger(distance * pull, 0.0), 65535.0)
 
 
 @stage
-def rescreen(work: Scratch, cell: Any, lower: Any, upper: Any, terms: Any, student: bool) -> Any:
-    """The steps of one path, as bits, in which a leg may leave the rating that it has just reached."""
-    offset, a, b = terms
-    top = simd.convert(simd.convert(simd.load(work.tops, cell, 16), np.uint32), np.float32)
-    systematic = simd.load(work.systematic, cell, 16)
+def _bound(level: Any, push: Any) -> Any:
+    half = simd.floored_difference(level, push)
+    root = simd.capped_sum(half, half)
+    square = simd.high_product(root, root)
+    return simd.high_product(square, square)
+
+
+@stage
+def bounds(lens: Lens, projected: Any, scale: Any, down: Any, up: Any, student: bool) -> tuple[Any, Any]:
+    """The bounds from below and from above, given the pulls of a rating's two thresholds."""
+    push, blank = simd.high_product(projected, lens.slope), projected * 0
+    down, up = blank + down, blank + up
     if student:
-        scale = simd.load(work.scale, cell, 16)
-        down, up = scale * (a * lower) + offset - systematic * b, scale * (-a * upper) + offset + systematic * b
+        down, up = _scaled(down, scale), _scaled(up, scale)
+    lower, upper = simd.floored_difference(lens.base, down), simd.floored_difference(lens.base, up)
+    return _bound(lower, push), _bound(upper, lens.slope - push)
+
+
+@stage
+def _scaled(pull: Any, scale: Any) -> Any:
+    return simd.smaller(simd.high_product(pull, scale), 65535 * SCALE_ONE >> 16) * (65536 // SCALE_ONE)
+
+
+@stage
+def may_move(tops: Any, below: Any, above: Any) -> Any:
+    """As bits, the top bytes that the bounds do not rule out."""
+    top = simd.convert(tops, np.uint16)
+    return simd.bits((below >= top) | (above >= top ^ 255))
+
+
+@stage
+def draw_tops(block: Scenarios, work: Scratch, key: Any) -> None:
+    """Fill ``work.tops`` with the top byte of an issuer's uniform in every cell."""
+    counters, tops, lanes = work.counters, work.tops, block.paths.size
+    if block.steps == MONTHS:
+        for lane in range(0, lanes, 16):
+            a = simd.recast(mix(simd.load(counters, 2 * lane, 8) + key), np.uint32)
+            b = simd.recast(mix(simd.load(counters, 2 * lane + 8, 8) + key), np.uint32)
+            c = simd.recast(mix(simd.load(counters, 2 * lane + 16, 8) + key), np.uint32)
+            d = simd.recast(mix(simd.load(counters, 2 * lane + 24, 8) + key), np.uint32)
+            simd.store(tops, MONTHS * lane, _FIRST(a, b))
+            simd.store(tops, MONTHS * lane + 64, _SECOND(b, c))
+            simd.store(tops, MONTHS * lane + 128, _THIRD(c, d))
+    elif block.steps == 4:
+        for lane in range(0, lanes, 16):
+            simd.store(tops, 4 * lane, simd.convert(mix(simd.load(counters, lane, 16) + key), np.uint32))
     else:
-        down, up = systematic * -b + (offset + a * lower), systematic * b + (offset - a * upper)
-    return simd.bits((top < _bound(down, FLOOR)) | (_bound(up, top) > 255.0 - FLOOR))
+        for lane in range(0, lanes, 32):
+            simd.store(tops, lane, simd.convert(mix(simd.load(counters, lane, 32) + key), np.uint8))
+
+
+@stage
+def _pulls(pull: float, stay: Any) -> tuple[Any, Any]:
+    return np.uint16(pull_of(pull, -np.float64(stay[0]))), np.uint16(pull_of(pull, np.float64(stay[1])))
+
+
+@stage
+def screen(work: Scratch, terms: int, lens: Lens, stay: Any, student: bool, cells: int) -> None:
+    """Mark in ``work.hits`` the cells in which an issuer may leave its first rating."""
+    down, up = _pulls(lens.pull, stay)
+    for cell in range(0, cells, 64):
+        below, above = bounds(
+            lens, project(work, terms, cell), simd.load(work.rough_scale, cell, 64), down, up, student
+        )
+        simd.store(work.hits, cell >> 3, may_move(simd.load(work.tops, cell, 64), below, above))
+
+
+@stage
+def tabulate(work: Scratch, projection: Projection, betas: Floats, stay: Any, student: bool, cells: int) -> None:
+    """For each cell, the run of top bytes with which every issuer of a band keeps its first rating."""
+    # Between the band's ends, 1 / sigma = hypot(1, beta / sigma) sags below its chord by at most this share.
+    span = betas[1] / math.sqrt(1 - betas[1] ** 2) - betas[0] / math.sqrt(1 - betas[0] ** 2)
+    kept = 1 - span * span * (1 - betas[0] ** 2) ** 2 / 8
+    low, high = lens_of(betas[0], projection), lens_of(betas[1], projection)
+    (low_down, low_up), (high_down, high_up) = _pulls(low.pull * kept, stay), _pulls(high.pull * kept, stay)
+    for cell in range(0, cells, 64):
+        projected, scale = project(work, projection.terms, cell), simd.load(work.rough_scale, cell, 64)
+        first = bounds(low, projected, scale, low_down, low_up, student)
+        last = bounds(high, projected, scale, high_down, high_up, student)
+        below, above = simd.larger(first[0], last[0]), simd.larger(first[1], last[1])
+        sure = simd.floored_difference(simd.floored_difference(254, below), above)
+        simd.store(work.bounds, 2 * cell, simd.convert(below + 1, np.uint8))
+        simd.store(work.bounds, 2 * cell + 64, simd.convert(sure, np.uint8))
+
+
+@stage
+def screen_by_table(work: Scratch, cells: int) -> None:
+    """`screen`, for an issuer of the band that was tabulated."""
+    tops, table, hits = work.tops, work.bounds, work.hits
+    for cell in range(0, cells, 64):
+        unsure = simd.load(tops, cell, 64) - simd.load(table, 2 * cell, 64) >= simd.load(table, 2 * cell + 64, 64)
+        simd.store(hits, cell >> 3, simd.bits(unsure))

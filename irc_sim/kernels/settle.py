@@ -1,12 +1,12 @@
-"""The follow-up to the screen: turn one leg's hits on a block into its rating moves.
+"""The follow-up to the screen: turn one issuer's hits on a block into its rating moves.
 
-The periods that have a hit are queued, and the queue is settled in rounds. A round takes each
-item's earliest open step, finds the new rating, and queues the item again if later steps are
-still open. Bit fields and compaction are vector work; only the look-ups are scalar, in loops with
-no branches. The one exception is a draw too near a threshold for float32, which goes to
-`exact.next_state`.
+An issuer is walked once for all its legs. An item follows those legs of a path that share a state,
+and at first that is all of them. When it moves, the legs whose periods have begun go with it, and
+another item keeps the first rating for the periods still to begin.
 
-An *item* is one period of one path: ``lane << 22 | period's end << 18 | rating << 12 | open steps``.
+The queue of items is settled in rounds. A round takes each item's earliest open step, finds the
+new state in float32 vectors, and queues the item again if later steps are open. A draw too near a
+threshold for that goes to `exact.next_state`.
 """
 
 import math
@@ -16,166 +16,193 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from irc_sim.kernels import simd
-from irc_sim.kernels.booking import pack_move, unpack_move
 from irc_sim.kernels.compile import stage
 from irc_sim.kernels.exact import next_state
-from irc_sim.kernels.layout import LOOKUP_CELLS, SLOTS, SQUASH, UNSURE, Chains, Legs, Scenarios, Scratch
-from irc_sim.kernels.random import GAMMA, mix, rough_normal, stream_key, tail_depth
-from irc_sim.kernels.screen import coefficients, rescreen
+from irc_sim.kernels.factors import MIDDLE, Projection
+from irc_sim.kernels.fields import (
+    NEVER,
+    after,
+    earliest,
+    lowest,
+    pack_move,
+    pack_place,
+    pack_tag,
+    unpack_move,
+    unpack_place,
+    unpack_tag,
+)
+from irc_sim.kernels.layout import MONTHS, Chains, Issuer, Loadings, Scenarios, Scratch
+from irc_sim.kernels.random import GAMMA, ROUGH_ERROR, WORDS_PER_PATH, counter, mix, rough_normal, tail_depth
+from irc_sim.kernels.screen import Lens, bounds, may_move, pull_of
+from irc_sim.kernels.simd import COUNTING, PACKED
 
-_OPEN = 0xFFF
-_LANE_AND_END = 0xFFFC0000
-_COUNTING = np.arange(8, dtype=np.uint32)
-_SET_BITS = np.array([([i for i in range(8) if byte >> i & 1] + [0] * 8)[:8] for byte in range(256)], np.uint8)
-_COUNT_BITS = np.array([byte.bit_count() for byte in range(256)], np.uint8)
+_YEARS = simd.shuffler([lane * MONTHS // 8 + byte for lane in range(PACKED) for byte in (0, 1)])
+"""The two bytes that hold each path's twelve bits."""
+_UNSURE = 255
 
 
 @stage
 def _append(array: Any, count: int, values: Any, chosen: int) -> Any:
-    """Write the chosen ones of eight values after the first ``count`` of an array. Returns the new count."""
-    simd.store(array, count, simd.permute(values, simd.convert(simd.load(_SET_BITS, 8 * chosen, 8), np.uint32)))
-    return count + _COUNT_BITS[np.uintp(chosen)]
+    """Write the chosen ones of some values after the first ``count`` of an array. Returns the new count."""
+    simd.store(array, count, simd.compress(values, chosen))
+    return count + simd.count(chosen)
 
 
 @stage
 def _present(left: int) -> int:
-    """As bits, which of eight places hold one of the values left."""
-    return (1 << min(left, 8)) - 1
+    """As bits, which places of a vector hold one of the values left."""
+    return (1 << min(left, PACKED)) - 1
 
 
 @stage
-def _earliest(items: Any) -> Any:
-    """Each item's earliest open step, read from the exponent of its lowest bit as a float."""
-    lowest = simd.convert(items & (0 - items) & _OPEN, np.float32)
-    return (simd.recast(lowest, np.uint32) >> 23) - 127 & 15
-
-
-@stage
-def queue(work: Scratch, steps: int, period: int, rating: int, lanes: int) -> int:
-    """Queue an item for each period of each path that has a hit."""
-    items, hits, count = work.items, work.hits, 0
-    for start in range(0, steps, period):
-        end = min(start + period, steps)
-        fields = simd.load(_COUNTING, 0, 8) << 22 | (end << 18 | rating << 12)
-        for lane in range(0, lanes, 8):
-            steps_hit = simd.convert(simd.load(hits, lane, 8), np.uint32) & ((1 << end) - (1 << start))
-            count = _append(items, count, fields | steps_hit, simd.bits(steps_hit != 0))
-            fields = fields + (8 << 22)
+def queue(block: Scenarios, work: Scratch, issuer: Issuer) -> int:
+    """Queue an item for each path that has a hit. Returns their number."""
+    lanes, steps, count, numbers = block.paths.size, block.steps, 0, simd.load(COUNTING, 0, PACKED)
+    for lane in range(0, lanes, PACKED):
+        if steps == MONTHS:
+            bits = simd.load(work.hits, lane * MONTHS >> 3, 32)
+            hits = simd.convert(simd.recast(_YEARS(bits, bits), np.uint16), np.uint32) >> (numbers * MONTHS & 7)
+        else:
+            word = simd.word(work.hits, lane * steps >> 3)
+            hits = (
+                word >> numbers if steps == 1 else simd.convert(word >> simd.convert(numbers * 4, np.uint64), np.uint32)
+            )
+        hits = hits & (1 << steps) - 1
+        count = _append(work.places, count, pack_place(numbers + lane, hits), simd.bits(hits != 0))
+    while count and unpack_place(work.places[count - 1])[0] >= lanes:
+        count -= 1
+    for slot in range(0, count, 16):
+        simd.store(work.tags, slot, simd.load(COUNTING, 0, 16) * 0 + pack_tag(issuer.rating, 0, NEVER))
     return count
 
 
 @stage
-def _gather(work: Scratch, count: int, student: bool, scattered: bool) -> None:
-    """Fetch the inputs of each item's earliest open step."""
-    for slot in range(0, count, 16):
-        items = simd.load(work.items, slot, 16)
-        simd.store(work.item_cell, slot, (items >> 22) * SLOTS + _earliest(items))
-    for slot in range(count):
-        work.item_top[slot] = work.tops[work.item_cell[slot]]
-        work.item_systematic[slot] = work.systematic[work.item_cell[slot]]
-    for slot in range(count if student else 0):
-        work.item_scale[slot] = work.scale[work.item_cell[slot]]
-    for slot in range(count if scattered else 0):
-        work.item_gap[slot] = work.gaps[work.item_cell[slot] >> np.uint32(4)]
-
-
-@stage
-def _locate(work: Scratch, count: int, key: Any, beta: float, first_row: int) -> None:
-    """Finish each item's draw and find its place in the lookup. Cell 0 is always unsure.
+def _returns(block: Scenarios, work: Scratch, issuer: Issuer, count: int, unit: float, consecutive: bool) -> None:
+    """Finish the draw of each item's earliest open step, and work out its return. NaN marks one that is not valid.
 
     Two loops, because one chain of dependent operations is too long for iterations to overlap.
     """
-    sigma, first_word = math.sqrt(1.0 - beta * beta), key + work.counters[0] + GAMMA + GAMMA
+    first_word, sigma = issuer.key + counter(block.paths[0], 2), math.sqrt(1.0 - issuer.beta**2)
     for slot in range(0, count, 16):
-        word = simd.convert(simd.load(work.item_cell, slot, 16), np.uint64) + simd.load(work.item_gap, slot, 16)
+        lane, open_steps = unpack_place(simd.load(work.places, slot, 16))
+        step = earliest(open_steps)
+        cell = lane * block.steps + step
+        word = simd.convert(lane * WORDS_PER_PATH + step, np.uint64)
+        if not consecutive:
+            word = word + simd.gather(work.gaps, lane, np.uint64)
         low = simd.convert(mix(word * GAMMA + first_word) >> 40, np.uint32)
-        top = simd.convert(simd.load(work.item_top, slot, 16), np.uint32) << 24 | low
-        simd.store(work.item_draw, slot, tail_depth(top))
+        simd.store(work.item_cell, slot, cell)
+        simd.store(work.item_return, slot, tail_depth(simd.gather(work.tops, cell, np.uint32) << 24 | low))
     for slot in range(0, count, 16):
-        own, valid = rough_normal(simd.load(work.item_draw, slot, 16))
-        x = own * sigma + simd.load(work.item_systematic, slot, 16) * beta
-        scale = simd.load(work.item_scale, slot, 16) * SQUASH
-        size = simd.fabs(x) + scale
-        cell = simd.convert(x / size * (LOOKUP_CELLS / 2 - 1) + LOOKUP_CELLS / 2, np.uint32)
-        # An error in x reaches x / size times scale / size**2; the lookup's margin allows for 1.
-        cell = simd.where(valid & (size * size > scale), cell, 0)
-        row = (simd.load(work.items, slot, 16) >> 12 & 63) + first_row
-        simd.store(work.item_lookup, slot, row * LOOKUP_CELLS + cell)
+        cell = simd.load(work.item_cell, slot, 16)
+        own, valid = rough_normal(simd.load(work.item_return, slot, 16))
+        factor = simd.convert(simd.gather(work.projected, cell, np.uint32) & 0xFFFF, np.float32) - MIDDLE
+        if issuer.forced:
+            valid = valid & (simd.gather(work.is_forced, cell, np.uint32) & 1 < 1)
+        simd.store(work.item_return, slot, simd.where(valid, own * sigma + factor * (issuer.beta * unit), np.nan))
 
 
 @stage
-def _decide(chains: Chains, legs: Legs, block: Scenarios, work: Scratch, leg: int, count: int) -> None:
-    """Look up each item's new state, and work out exactly those that the table leaves unsure."""
-    for slot in range(count):
-        work.item_state[slot] = chains.lookup[work.item_lookup[slot]]
+def _search(
+    chains: Chains, block: Scenarios, work: Scratch, issuer: Issuer, count: int, error: float, at_home: bool
+) -> None:
+    """Find each item's new state among its row's thresholds by bisection, or mark it as too near one."""
+    width = chains.rough.shape[1]
+    for slot in range(0, count, 16):
+        x = simd.load(work.item_return, slot, 16)
+        margin = x * 0.0 + (ROUGH_ERROR + issuer.beta * error)
+        if block.scale.size:
+            inverse = 1.0 / simd.gather(work.scale, simd.load(work.item_cell, slot, 16), np.float32)
+            x, margin = x * inverse, margin * inverse
+        row = (unpack_tag(simd.load(work.tags, slot, 16))[0] + issuer.first_row) * width
+        state, nearest, half = row * 0, x * 0.0 + np.inf, chains.bisection
+        while half:
+            if at_home and width == 32:
+                gap = simd.pick(chains.rough, (issuer.first_row + issuer.rating) * 32, state + half) - x
+            else:
+                gap = simd.gather(chains.rough, row + state + half, np.float32) - x
+            state, nearest = simd.where(gap > 0.0, state + half, state), simd.smaller(nearest, simd.fabs(gap))
+            half >>= 1
+        simd.store(work.item_state, slot, simd.where(nearest > margin + simd.fabs(x) * 2e-6, state, _UNSURE))
+
+
+@stage
+def decide(
+    chains: Chains,
+    loadings: Loadings,
+    block: Scenarios,
+    work: Scratch,
+    issuer: Issuer,
+    count: int,
+    projection: Projection,
+    consecutive: bool,
+    at_home: bool,
+) -> None:
+    """Fill ``work.item_state``."""
+    blank = simd.load(COUNTING, 0, 16) * 0
+    simd.store(work.places, count, blank + pack_place(0, 1))  # so that the last vector reads nothing out of range
+    simd.store(work.tags, count, blank)
+    _returns(block, work, issuer, count, projection.unit, consecutive)
+    _search(chains, block, work, issuer, count, projection.error, at_home)
     for first in range(0, count, 32):
-        unsure = simd.bits(simd.load(work.item_state, first, 32) >= UNSURE) & ((1 << min(count - first, 32)) - 1)
+        unsure = simd.bits(simd.load(work.item_state, first, 32) >= _UNSURE) & ((1 << min(count - first, 32)) - 1)
         while unsure:
             slot = first + trailing_zeros(unsure)
-            lane, step = divmod(int(work.item_cell[slot]), SLOTS)
-            work.item_state[slot] = next_state(chains, legs, block, leg, lane, step, int(work.items[slot]) >> 12 & 63)
+            lane, state = unpack_place(np.int64(work.places[slot]))[0], unpack_tag(np.int64(work.tags[slot]))[0]
+            step = np.int64(work.item_cell[slot]) - lane * block.steps
+            work.item_state[slot] = next_state(chains, loadings, block, work, issuer, lane, step, state)
             unsure &= unsure - 1
 
 
 @stage
-def _sort(work: Scratch, count: int) -> tuple[int, int]:
-    """Set the items that moved aside as moves, and keep those that stayed and have steps still open."""
+def sort(work: Scratch, issuer: Issuer, count: int) -> tuple[int, int]:
+    """Set the items that moved aside as moves, and keep what remains open of each. Returns both counts."""
     moved = waiting = 0
-    for slot in range(0, count, 8):
-        items, present = simd.load(work.items, slot, 8), _present(count - slot)
-        old, new = items >> 12 & 63, simd.convert(simd.load(work.item_state, slot, 8), np.uint32)
-        changed = simd.bits(new != old) & present
-        moves = items & _LANE_AND_END | pack_move(0, simd.load(work.item_cell, slot, 8) & 15, old, new)
-        moved = _append(work.movers, moved, moves, changed)
-        items = items & (items - 1)
-        waiting = _append(work.items, waiting, items, simd.bits(items & _OPEN != 0) & present & ~changed)
+    for slot in range(0, count, PACKED):
+        (lane, open_steps), present = unpack_place(simd.load(work.places, slot, PACKED)), _present(count - slot)
+        old, first, last = unpack_tag(simd.load(work.tags, slot, PACKED))
+        step, new = earliest(open_steps), simd.load(work.item_state, slot, PACKED)
+        changed = new != old
+        chosen = simd.bits(changed) & present
+        _append(work.move_tags, moved, pack_tag(new, first, simd.smaller(last, step)), chosen)
+        moved = _append(work.moves, moved, pack_move(lane, step, old, new), chosen)
+        still_to_begin = simd.where(last > step, 0 - lowest(after(step) & issuer.any_reset), 0)
+        open_steps = open_steps & simd.where(changed, still_to_begin, after(step))
+        chosen = simd.bits(open_steps != 0) & present
+        _append(work.tags, waiting, pack_tag(old, simd.where(changed, step + 1, first), last), chosen)
+        waiting = _append(work.places, waiting, pack_place(lane, open_steps), chosen)
+    simd.store(work.moves, moved, simd.load(COUNTING, 0, 16) * 0)
     return moved, waiting
 
 
 @stage
-def _reopen(chains: Chains, work: Scratch, moved: int, waiting: int, first_row: int, terms: Any, student: bool) -> int:
-    """Screen the rest of each mover's period against its new rating, and queue it if it has a hit."""
-    for slot in range(0, moved, 16):
-        lane, _, _, new = unpack_move(simd.load(work.movers, slot, 16))
-        simd.store(work.item_cell, slot, lane * SLOTS)
-        simd.store(work.item_lookup, slot, simd.where(new < chains.ratings, new, 0) + first_row)
-    for slot in range(moved):
-        row = work.item_lookup[slot]
-        lower, upper = chains.stay[row, 0], chains.stay[row, 1]
-        work.item_hits[slot] = rescreen(work, work.item_cell[slot], lower, upper, terms, student)
-    for slot in range(0, moved, 8):
-        moves = simd.load(work.movers, slot, 8)
-        _, step, _, new = unpack_move(moves)
-        still_open = simd.convert(simd.load(work.item_hits, slot, 8), np.uint32) & (1 << (moves >> 18 & 15)) - (
-            2 << step
-        )
-        chosen = simd.bits((still_open != 0) & (new < chains.ratings)) & _present(moved - slot)
-        waiting = _append(work.items, waiting, moves & _LANE_AND_END | new << 12 | still_open, chosen)
-    return waiting
-
-
-@stage
-def settle(
-    chains: Chains,
-    legs: Legs,
-    block: Scenarios,
-    work: Scratch,
-    leg: int,
-    count: int,
-    moves: Any,
-    logged: int,
-    scattered: bool,
+def reopen(
+    chains: Chains, block: Scenarios, work: Scratch, issuer: Issuer, lens: Lens, moved: int, waiting: int
 ) -> int:
-    """Follow the queued items until none has an open step. Returns the new length of the log."""
-    beta, first_row, student = legs.beta[leg], legs.first_row[leg], block.scale.size > 0
-    key, terms = stream_key(block.seed, legs.name[leg]), coefficients(beta)
-    while count:
-        _gather(work, count, student, scattered)
-        _locate(work, count, key, beta, first_row)
-        _decide(chains, legs, block, work, leg, count)
-        moved, waiting = _sort(work, count)
-        for slot in range(0, moved, 16):
-            simd.store(moves, logged + slot, simd.load(work.movers, slot, 16))
-        logged += moved
-        count = _reopen(chains, work, moved, waiting, first_row, terms, student)
-    return logged
+    """Screen the rest of each move's periods against its new rating, and queue it if it has a hit."""
+    for slot in range(0, moved, 16):
+        lane, step, _, new = unpack_move(simd.load(work.moves, slot, 16))
+        row = (simd.smaller(new, chains.ratings - 1) + issuer.first_row) * 2
+        down, up = 0.0 - simd.gather(chains.stay, row, np.float32), simd.gather(chains.stay, row + 1, np.float32)
+        ahead = simd.where(new < chains.ratings, after(step) & lowest(after(step) & issuer.all_reset) - 1, 0)
+        simd.store(work.item_cell, slot, lane * block.steps)
+        simd.store(work.item_down, slot, simd.convert(simd.convert(pull_of(lens.pull, down), np.uint32), np.uint16))
+        simd.store(work.item_up, slot, simd.convert(simd.convert(pull_of(lens.pull, up), np.uint32), np.uint16))
+        simd.store(work.item_state, slot, ahead)
+        simd.store(work.item_return, slot, simd.smaller(down, up))
+    for slot in range(moved):
+        cell = work.item_cell[slot]
+        projected, scale = simd.load(work.projected, cell, 16), simd.load(work.rough_scale, cell, 16)
+        below, above = bounds(lens, projected, scale, work.item_down[slot], work.item_up[slot], block.scale.size > 0)
+        work.item_hits[slot] = may_move(simd.load(work.tops, cell, 16), below, above)
+    for slot in range(0, moved, PACKED):
+        hits = simd.convert(simd.load(work.item_hits, slot, PACKED), np.uint32)
+        hits = simd.where(simd.load(work.item_return, slot, PACKED) > 0.0, hits, 0xFFFF) & simd.load(
+            work.item_state, slot, PACKED
+        )
+        chosen = simd.bits(hits != 0) & _present(moved - slot)
+        _append(work.tags, waiting, simd.load(work.move_tags, slot, PACKED), chosen)
+        waiting = _append(
+            work.places, waiting, pack_place(unpack_move(simd.load(work.moves, slot, PACKED))[0], hits), chosen
+        )
+    return waiting

@@ -76,7 +76,7 @@ Share = Annotated[Rate, Field(ge=0, le=1)]
 Level = Annotated[Rate, Field(gt=0, lt=1)]
 Count = Annotated[int, BeforeValidator(_count)]
 Source = Annotated[Any, BeforeValidator(_source)]
-Names = Annotated[tuple[str, ...], BeforeValidator(as_list)]
+Strings = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 Size = Annotated[Annotated[int, Field(ge=1, le=limits.POOL_SIZE)] | None, BeforeValidator(_size)]
 Pairs = BeforeValidator(_pairs)
 Mode = Literal["multi-step", "direct-jump"]

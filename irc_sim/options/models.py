@@ -10,13 +10,13 @@ from irc_sim.options.base import (
     Count,
     Level,
     Mode,
-    Names,
     Options,
     Pairs,
     Rate,
     Share,
     Size,
     Source,
+    Strings,
     as_list,
     as_rate,
     as_years,
@@ -66,7 +66,7 @@ class MatrixOptions(ReadOptions):
     step_months: Annotated[Literal[1, 3], BeforeValidator(lambda v: int(v) if v in ("1", "3") else v)] = option(
         1, "", "Months in a step."
     )
-    keep_zero: Names = option(
+    keep_zero: Strings = option(
         (),
         "FROM:TO",
         "A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.",
@@ -276,7 +276,7 @@ class SimulationOptions(SeedOptions, BookOptions):
 class RunOptions(SimulationOptions):
     """Options of ``run``."""
 
-    by: Names = option((), "COLUMN", "Also give contributions by this column of the portfolio.", repeat=True)
+    by: Strings = option((), "COLUMN", "Also give contributions by this column of the portfolio.", repeat=True)
     explain: Annotated[int, Field(ge=0)] | Literal["irc", "worst"] | None = option(
         None, "PATH|irc|worst", "List the moves of one simulated year."
     )

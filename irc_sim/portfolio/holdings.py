@@ -1,6 +1,6 @@
 """A checked portfolio, as columns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from typing import Any, TypeVar
@@ -46,9 +46,8 @@ class Issuers:
 
     def traits(self, issuer: int) -> dict[str, object]:
         """All that the model knows of one issuer, in a form that compares equal however it was spelt."""
-        rating = self.rating[issuer]
         return {
-            "rating": identity(rating) if notch(rating) is None else notch(rating),
+            "rating": _state_key(self.rating[issuer]),
             "sector": sector_key(self.sector[issuer]),
             **{name: identity(getattr(self, name)[issuer]) for name in ("region", "industry", "legal_group")},
             "correlation": np.nan_to_num(self.correlation[issuer], nan=-1),
@@ -164,3 +163,34 @@ def take(columns: Columns, rows: Ints) -> Columns:
         return {key: part(one) for key, one in column.items()} if isinstance(column, Mapping) else column[rows]
 
     return type(columns)(*(part(getattr(columns, one.name)) for one in fields(columns)))
+
+
+def _stacked(parts: Sequence[Columns]) -> Columns:
+    def stack(columns: list[Any]) -> Any:
+        if not isinstance(columns[0], Mapping):
+            return np.concatenate(columns)
+        keys = dict.fromkeys(key for one in columns for key in one)
+        return {
+            key: stack([one.get(key, np.full(len(part), np.nan)) for one, part in zip(columns, parts, strict=True)])
+            for key in keys
+        }
+
+    return type(parts[0])(*(stack([getattr(part, one.name) for part in parts]) for one in fields(parts[0])))
+
+
+def joined(*books: Portfolio) -> Portfolio:
+    """Several books as one, with their lines numbered on. An issuer takes its traits from the first that has it."""
+    issuers, spellings, held, line, count = _stacked([book.issuers for book in books]), dict[object, str](), [], 0, 0
+    code = pd.factorize(np.array([name.casefold() for name in issuers.name], dtype=object))[0]
+    for book in books:
+        own = book.positions
+        supplied = {spellings.setdefault(_state_key(state), state): pnl for state, pnl in own.supplied.items()}
+        held.append(replace(own, issuer=code[count + own.issuer], line=own.line + line, supplied=supplied))
+        line, count = int(held[-1].line.max()), count + len(book.issuers)
+    first = np.unique(code, return_index=True)[1]
+    return Portfolio(books[0].source, take(issuers, first), _stacked(held), lambda _: None, books[0].currency)
+
+
+def _state_key(rating: str) -> object:
+    """Equal for two spellings of one rating."""
+    return identity(rating) if notch(rating) is None else notch(rating)

@@ -3,19 +3,35 @@
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from irc_sim.arrays import Floats, Ints
-from irc_sim.kernels.layout import BLOCK, SLOTS, Log, Scenarios, new_log, new_scratch
-from irc_sim.kernels.scenarios import draw, shock_ratios
+from irc_sim.kernels import picks, scenarios
+from irc_sim.kernels.factors import correlate
+from irc_sim.kernels.fields import unpack_moves
+from irc_sim.kernels.layout import (
+    BUCKETS,
+    LEG_LOG,
+    MONTHS,
+    ROW,
+    Log,
+    Scenarios,
+    aligned,
+    lanes_for,
+    new_forced,
+    new_log,
+    new_scratch,
+)
 from irc_sim.kernels.walk import walk
-from irc_sim.simulation.packing import NO_CLAIMS, Book
-from irc_sim.simulation.sampler import RATIO_TICK, Sampler
+from irc_sim.simulation.packing import Book
+from irc_sim.simulation.plans import Packed, packed, streams
+from irc_sim.simulation.sampler import Sampler
 
-_LEGS_AT_ONCE = 8192
-"""Kernels cannot be interrupted, so each call is kept to a few hundredths of a second."""
-_LOGGED_MOVES = 1 << 17
+_ISSUERS_AT_ONCE = 8192
+"""Kernels cannot be interrupted, so each call is kept to under a tenth of a second."""
+_NO_LOG = new_log()
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,88 +43,176 @@ class Job:
     seed: int
 
 
+class Ratios(NamedTuple):
+    """The densities of a mixture's parts over the model's, on some paths."""
+
+    bases: Floats
+    """[path, base]: of the model's own law, which is 1, and of each shock."""
+    picks: Floats
+    """[path, number of picks]: what they multiply those by."""
+    event_path: Ints
+    event: Ints
+    events: Floats
+    """[an event on a path, number of picks]. An event that a path does not hold has a density of zero."""
+
+    def density(self, shares: Floats, event_shares: Floats) -> Floats:
+        """Of the mixture with these shares."""
+        forced = np.einsum("ej,j->e", self.events, shares[-1]) * event_shares[self.event]
+        shocked = (np.einsum("pb,bj->pj", self.bases, shares[:-1]) * self.picks).sum(axis=1)
+        return np.asarray(shocked + np.bincount(self.event_path, forced, len(shocked)))
+
+
+class _Buffers:
+    """What a thread needs for one block. They take longer to make than a small book takes to walk, so it keeps them."""
+
+    _own = threading.local()
+
+    def __init__(self, factors: int, student: bool) -> None:
+        self.shape = factors, student
+        self.work, self.forced, self.log = new_scratch(factors), new_forced(2 * ROW), new_log((MONTHS + 1) * LEG_LOG)
+        self.normals = aligned((factors + student) * ROW, np.float64).reshape(-1, ROW)
+        self.scale = np.ones(ROW * student)
+
+    @classmethod
+    def of_this_thread(cls, factors: int, student: bool) -> "_Buffers":
+        kept: _Buffers | None = getattr(cls._own, "buffers", None)
+        if kept is None or kept.shape != (factors, student):
+            kept = cls._own.buffers = cls(factors, student)
+        return kept
+
+
 class Driver:
-    """One thread's buffers, and the kernels' calls on one block of paths at a time."""
+    """The kernels' calls on one block of paths at a time. A thread's block is valid until it draws another."""
 
     def __init__(self, job: Job, stop: threading.Event | None = None) -> None:
-        self.job, self.stop = job, stop or threading.Event()
-        factors = len(job.book.factors)
-        self.work, self.scratch_log = new_scratch(factors), new_log()
-        self.normals = np.zeros((factors + (job.book.dof is not None), BLOCK * SLOTS))
-        self._scale = np.ones(0 if job.book.dof is None else BLOCK * SLOTS)
-        self._forced_name, self._forced_draws = np.zeros(BLOCK, np.uint64), np.zeros(BLOCK * SLOTS)
+        self.job, self.stop, self.mixtures = job, stop or threading.Event(), packed(job.sampler)
+        self._buffers = _Buffers.of_this_thread(len(job.book.factors), job.book.dof is not None)
+        self._streams = streams(job.sampler)
+        self._root: Floats | None = None
+        self._rates: dict[Packed, Floats] = {}
 
     def blocks(self, paths: Ints) -> Iterator[tuple[slice, Scenarios]]:
-        """Draw each block of some paths in turn. A block is valid until the next is drawn."""
-        sampler, factors = self.job.sampler, self.normals[: len(self.job.book.factors)]
-        for start in range(0, len(paths), BLOCK):
-            part = slice(start, start + BLOCK)
-            lanes = len(paths[part])
-            block = Scenarios(
-                np.uint64(self.job.seed),
-                paths[part],
-                factors,
-                self._scale,
-                self._forced_name[:lanes],
-                self._forced_draws,
+        """Draw each block of some paths in turn."""
+        steps, own = self.job.sampler.steps, self._buffers
+        for start in range(0, len(paths), lanes_for(steps)):
+            part = slice(start, start + lanes_for(steps))
+            block = Scenarios(np.uint64(self.job.seed), paths[part], steps, own.normals, own.scale)
+            self._root, self._rates, own.forced.head[:], own.forced.head[BUCKETS] = None, {}, -1, 0
+            scenarios.draw(self._streams, block, own.work)
+            counts, edges = (
+                np.zeros((len(self.mixtures), len(block.paths)), np.int64),
+                np.linspace(0, 1, len(self.mixtures) + 1),
             )
-            draw(sampler.plan, sampler.chains, sampler.legs, block, self.normals)
+            spared = np.zeros(counts.shape, np.uint64)
+            for i, mixture in enumerate(self.mixtures):
+                scenarios.tilt(mixture.plan, mixture.events, edges[i : i + 2], block, own.forced, counts[i], spared[i])
+            for mixture, count, names in zip(self.mixtures, counts, spared, strict=True):
+                if count.any():
+                    rates = self._pick_rates(mixture, block)
+                    picks.pick(
+                        mixture.picks, mixture.pick_book.loadings, block, own.work, rates, count, names, own.forced
+                    )
             yield part, block
 
-    def walk(self, book: Book, block: Scenarios, losses: Ints, log: Log, some: range | None = None) -> Iterator[int]:
-        """Add a book's losses to ``losses``, yielding the number of moves in the log whenever it is full."""
-        leg, legs = (0, len(book.legs.name)) if some is None else (some.start, some.stop)
-        while leg < legs:
+    def _correlate(self, book: Book, block: Scenarios) -> None:
+        if self._root is None or not np.array_equal(self._root, book.loadings.root):
+            self._root = book.loadings.root
+            correlate(self._root, block, self._buffers.work)
+
+    def _pick_rates(self, mixture: Packed, block: Scenarios) -> Floats:
+        self._correlate(mixture.pick_book, block)
+        if mixture not in self._rates:
+            self._rates[mixture] = np.empty((-(-len(mixture.picks.name) // picks.GROUP), ROW))
+            picks.sum_rates(mixture.picks, mixture.pick_book.loadings, block, self._buffers.work, self._rates[mixture])
+        return self._rates[mixture]
+
+    def _walk(self, book: Book, block: Scenarios, losses: Ints, log: Log, issuers: range) -> Iterator[int]:
+        own, first = self._buffers, issuers.start
+        while first < issuers.stop:
             if self.stop.is_set():
                 raise InterruptedError
-            leg, moves = walk(
-                book.chains, book.legs, book.claims, block, self.work, log, leg, min(leg + _LEGS_AT_ONCE, legs), losses
-            )
+            self._correlate(book, block)
+            arrays = book.chains, book.names, book.legs, book.loadings, book.claims, block, own.forced, own.work
+            first, moves = walk(*arrays, log, first, min(first + _ISSUERS_AT_ONCE, issuers.stop), losses)
             yield moves
 
-    def losses(self, book: Book, block: Scenarios, some: range | None = None) -> Ints:
-        """The loss of a book, or of some of its legs, on each path of a block, in ticks."""
+    def moves(self, book: Book, block: Scenarios) -> Iterator[tuple[Log, int]]:
+        """A book's moves on a block: the log and its length, whenever it is full."""
+        log, losses = self._buffers.log, np.zeros(len(block.paths), np.int64)
+        return ((log, count) for count in self._walk(book, block, losses, log, range(len(book.names.name))))
+
+    def losses(self, book: Book, block: Scenarios, issuers: range | None = None) -> Ints:
+        """The loss of a book, or of some of its issuers, on each path of a block, in ticks."""
         losses = np.zeros(len(block.paths), np.int64)
-        for _ in self.walk(book, block, losses, self.scratch_log, some):
+        for _ in self._walk(book, block, losses, _NO_LOG, range(len(book.names.name)) if issuers is None else issuers):
             pass
         return losses
 
-    def event_book(self) -> Book:
-        """The sampler's own legs, whose loss is the events' part of the mixture's density."""
-        sampler = self.job.sampler
-        return Book(sampler.chains, sampler.legs, NO_CLAIMS, RATIO_TICK, sampler.factors, sampler.dof)
+    def _whole_log(self, book: Book, block: Scenarios) -> Log:
+        parts = [[one[:count].copy() for one in log] for log, count in self.moves(book, block)]
+        return Log(*map(np.concatenate, zip(_NO_LOG, *parts, strict=True)))
 
-    def shock_ratios(self, block: Scenarios) -> tuple[Floats, Floats]:
-        """Each shock's density over the model's, and the mixture's without its events."""
-        plan, lanes = self.job.sampler.plan, len(block.paths)
-        ratios, mixture = np.empty((lanes, len(plan.centre))), np.empty(lanes)
-        shock_ratios(plan, self.job.sampler.chains.steps, self.normals, ratios, mixture)
-        return ratios, mixture
+    def ratios(self, mixture: Packed, block: Scenarios) -> Ratios:
+        """The density of each part of a mixture over the model's. It need not be the one that drew the block."""
+        lanes, book, plan = len(block.paths), mixture.event_book, mixture.plan
+        bases = np.ones((len(mixture.shares) - 1, lanes + 8))
+        scenarios.shock_ratios(
+            mixture.plan,
+            block,
+            np.zeros(((len(plan.directions) + 1) + len(plan.centre) + 2 * len(plan.drifts), MONTHS, 8)),
+            bases[1:],
+        )
+        log = self._whole_log(book, block)
+        (lane, _, old, new), state = unpack_moves(log.moves), mixture.event_state[log.legs]
+        change = (np.minimum(new, book.chains.ratings) == state) * 1.0 - (old == state)
+        events = max(len(mixture.event_state), 1)
+        found, which = np.unique((lane.astype(np.int64) * events + log.legs)[change != 0], return_inverse=True)
+        count = np.bincount(which, change[change != 0], len(found))
+        (lane, event), count = np.divmod(found[count != 0], events), count[count != 0]
+        of_paths, of_events = self._pick_ratios(mixture, block, lane, mixture.event_pick[event])
+        return Ratios(
+            bases[:, :lanes].T, of_paths, lane, event, of_events * (count / mixture.event_count[event])[:, None]
+        )
 
+    def _pick_ratios(self, mixture: Packed, block: Scenarios, lane: Ints, spared: Ints) -> list[Floats]:
+        """What each number of picks multiplies the density by: on every path, and on some with a name spared."""
+        lanes, book = len(block.paths), mixture.pick_book
+        ratios = np.ones((lanes + len(lane), mixture.shares.shape[1]))
+        if ratios.shape[1] > 1:
+            rates, falls = self._pick_rates(mixture, block), self._whole_log(book, block)
+            of_fall = unpack_moves(falls.moves)[0].astype(np.uint16)
+            by_lane, rows = np.argsort(of_fall, kind="stable"), np.append(np.arange(lanes), lane)
+            falls, order = (
+                Log(falls.moves[by_lane], falls.legs[by_lane], _NO_LOG.scores),
+                np.argsort(rows, kind="stable"),
+            )
+            room = np.zeros((2, np.bincount(of_fall, minlength=1).max() + 2, picks.ORDERS))
+            spared = np.append(np.full(lanes, -1), spared)[order]
+            picks.weigh(
+                mixture.picks, book.loadings, block, self._buffers.work, rates, falls, rows[order], spared, room, ratios
+            )
+            ratios[order] = ratios.copy()
+        return np.split(ratios, [lanes])
 
-def replay_log() -> Log:
-    """A log that keeps its moves."""
-    return new_log(_LOGGED_MOVES)
+    def weights(self, block: Scenarios) -> Floats:
+        """The model's density over the sampler's."""
+        densities = (self.ratios(one, block).density(one.shares, one.event_shares) for one in self.mixtures)
+        return len(self.mixtures) / sum(densities, np.zeros(len(block.paths)))
 
 
 def simulate(job: Job, paths: range, stop: threading.Event | None = None) -> tuple[Floats, Floats | None]:
     """Each path's loss in money, and its weight if the sampler has any."""
-    driver = Driver(job, stop)
-    losses, events = np.empty(len(paths)), driver.event_book()
+    driver, losses = Driver(job, stop), np.empty(len(paths))
     weights = np.empty(len(paths)) if job.sampler.weighted else None
     for part, block in driver.blocks(np.arange(paths.start, paths.stop)):
         losses[part] = driver.losses(job.book, block) * job.book.tick
         if weights is not None:
-            weights[part] = 1 / (driver.shock_ratios(block)[1] + driver.losses(events, block) * RATIO_TICK)
+            weights[part] = driver.weights(block)
     return losses, weights
 
 
 def simulate_losses(job: Job, paths: range, stop: threading.Event | None = None) -> Floats:
     """Each path's loss alone, for paths whose weights are already known."""
     driver = Driver(job, stop)
-    return (
-        np.concatenate(
-            [driver.losses(job.book, block) for _, block in driver.blocks(np.arange(paths.start, paths.stop))]
-        )
-        * job.book.tick
-    )
+    blocks = driver.blocks(np.arange(paths.start, paths.stop))
+    return np.concatenate([driver.losses(job.book, block) for _, block in blocks]) * job.book.tick

@@ -4,9 +4,7 @@ import numpy as np
 from scipy import special
 
 from irc_sim.arrays import Floats
-from irc_sim.kernels.layout import LOOKUP_CELLS, MONTHS, SQUASH, UNSURE, Bytes, Chains
-from irc_sim.kernels.random import ROUGH_ERROR
-from irc_sim.kernels.screen import NO_THRESHOLD
+from irc_sim.kernels.layout import MONTHS, NO_THRESHOLD, Chains
 
 
 def thresholds(rows: Floats, dof: float | None = None) -> Floats:
@@ -24,29 +22,24 @@ def thresholds(rows: Floats, dof: float | None = None) -> Floats:
     return np.minimum.accumulate(np.where(below <= above, quantile, -quantile), axis=1)
 
 
-def _lookup(cuts: Floats) -> Bytes:
-    inner = np.clip(cuts[-2:0:-1], -NO_THRESHOLD, NO_THRESHOLD)
-    squashed = inner / (np.abs(inner) + SQUASH)
-    edges = (np.arange(LOOKUP_CELLS + 1) - LOOKUP_CELLS / 2) / (LOOKUP_CELLS / 2 - 1)
-    under_start = np.searchsorted(squashed, edges[:-1] - ROUGH_ERROR)
-    under_end = np.searchsorted(squashed, edges[1:] + ROUGH_ERROR)
-    table = np.where(under_start == under_end, len(inner) - under_start, UNSURE).astype(np.uint8)
-    table[0] = UNSURE
-    return table
-
-
 def pack_chains(matrices: Floats, steps: int, dof: float | None) -> Chains:
     """Pack step probabilities, indexed [matrix, rating, end state]."""
-    count, ratings, states = matrices.shape
-    cuts = thresholds(matrices.reshape(-1, states), dof)
-    row = np.arange(count * ratings)
+    return chains_of(thresholds(matrices.reshape(-1, matrices.shape[2]), dof), matrices.shape[1], steps)
+
+
+def chains_of(cuts: Floats, ratings: int, steps: int) -> Chains:
+    """From the `thresholds` of stacked matrices."""
+    row, states = np.arange(len(cuts)), cuts.shape[1] - 1
     stay = np.column_stack([cuts[row, row % ratings + 1], cuts[row, row % ratings]])
+    bisection = 1 << (states - 1).bit_length() - 1
+    padded = cuts[:, np.minimum(np.arange(max(2 * bisection, 32)), states)]
     return Chains(
         ratings=ratings,
         steps=steps,
         thresholds=np.ascontiguousarray(cuts),
         stay=np.clip(stay, -NO_THRESHOLD, NO_THRESHOLD).astype(np.float32),
-        lookup=np.concatenate([_lookup(one) for one in cuts]),
+        rough=np.clip(padded, -NO_THRESHOLD, NO_THRESHOLD).astype(np.float32, order="C"),
+        bisection=bisection,
     )
 
 

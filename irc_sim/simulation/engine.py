@@ -11,20 +11,20 @@ from tqdm import tqdm
 from irc_sim.arrays import Floats
 from irc_sim.errors import InputError, Notes
 from irc_sim.kernels.layout import BLOCK
-from irc_sim.kernels.walk import walk
 from irc_sim.options.models import DEFAULT_PATHS, SimulationOptions
 from irc_sim.simulation import pilot
-from irc_sim.simulation.blocks import Driver, Job, simulate
+from irc_sim.simulation.blocks import Job, simulate
 from irc_sim.simulation.model import Model
-from irc_sim.simulation.sampler import Sampler, mixture
+from irc_sim.simulation.sampler import Sampler
 from irc_sim.simulation.tail import Tail
-from irc_sim.simulation.workers import Threads, Workers, split
+from irc_sim.simulation.workers import Workers, split
 
 KEPT_PATHS = 1 << 21
 """The first paths are kept one by one, for replays. Later ones survive only in the `Tail`."""
 PRECISION_CAP = 20_000_000
 ENOUGH_TAIL = 50
 """An interval from fewer effective tail paths is not trusted to stop a run."""
+_MISFIT = "this sampler was fitted under other steps, factors or copula. Leave it out, to fit a new one."
 _FIRST_CHECK = 4 * BLOCK
 
 
@@ -86,11 +86,7 @@ class _Collector:
 
 def compile_kernels(job: Job) -> None:
     """Compile or load the kernels here, where Ctrl-C can stop it and no clock is running."""
-    driver = Driver(job)
-    for _, block in driver.blocks(np.zeros(1, np.int64)):
-        book = job.book
-        walk(book.chains, book.legs, book.claims, block, driver.work, driver.scratch_log, 0, 0, np.zeros(1, np.int64))
-        driver.shock_ratios(block)
+    simulate(job, range(1))
 
 
 def _paths_wanted(tail: Tail, precision: float) -> int:
@@ -101,8 +97,8 @@ def _paths_wanted(tail: Tail, precision: float) -> int:
     elif high - low <= 2 * precision * estimate:
         return tail.paths
     else:
-        growth = 0.9 * ((high - low) / (2 * precision * estimate)) ** 2 if estimate else 2.0
-    return -int(-tail.paths * min(max(growth, 1.15), 4.0) // BLOCK) * BLOCK
+        growth = 0.85 * ((high - low) / (2 * precision * estimate)) ** 2 if estimate else 2.0
+    return -int(-tail.paths * min(max(growth, 1.08), 4.0) // BLOCK) * BLOCK
 
 
 def _warn(tail: Tail, options: SimulationOptions, notes: Notes) -> None:
@@ -125,17 +121,13 @@ def run(
     model: Model, options: SimulationOptions, workers: Workers, notes: Notes, sampler: Sampler | None = None
 ) -> Run:
     """Simulate a model, on a sampler of its own or on one that it is to share."""
-    plain = mixture(model.book)
+    plain = Sampler.of(model.book)
     compile_kernels(Job(model.book, plain, options.seed))
     started = time.perf_counter()
     if sampler is None:
-        sampler = (
-            plain if options.sampling == "plain" else pilot.fit(model, options.seed, workers, Threads(options.threads))
-        )
+        sampler = plain if options.sampling == "plain" else pilot.fit(model, options.seed, workers)
     elif not sampler.serves(model.book):
-        raise InputError(
-            "this sampler was fitted under other steps, factors or copula. Leave it out, to fit a new one."
-        )
+        raise InputError(_MISFIT)
     job, collector, checks = Job(model.book, sampler, options.seed), _Collector(), {}
     cap = options.paths or (PRECISION_CAP if options.precision else DEFAULT_PATHS)
     wanted = min(_FIRST_CHECK, cap) if options.precision else cap
@@ -157,3 +149,26 @@ def run(
                 collector.pool(tail)
     _warn(tail, options, notes)
     return Run(model, job, tail, *collector.kept, time.perf_counter() - started, checks)
+
+
+@dataclass(frozen=True, eq=False)
+class Simulator:
+    """Runs the models of one call, and keeps each one's sampler under a label, for the record."""
+
+    workers: Workers
+    samplers: dict[str, Sampler]
+    """Any that are here already are used, in place of fitting them."""
+
+    def run(self, label: str, model: Model, options: SimulationOptions, notes: Notes) -> Run:
+        """Simulate a model on its own sampler."""
+        done = run(model, options, self.workers, notes, self.samplers.get(label))
+        self.samplers[label] = done.job.sampler
+        return done
+
+    def fit(self, label: str, model: Model, seed: int) -> Sampler:
+        """A model's sampler alone."""
+        if label not in self.samplers:
+            self.samplers[label] = pilot.fit(model, seed, self.workers)
+        if not self.samplers[label].serves(model.book):
+            raise InputError(_MISFIT)
+        return self.samplers[label]

@@ -6,6 +6,7 @@ import numpy as np
 
 from irc_sim.arrays import Floats, Ints
 from irc_sim.errors import InputError, Notes, counted, some
+from irc_sim.kernels.layout import Loadings
 from irc_sim.portfolio.holdings import Issuers
 from irc_sim.ratings import identity
 
@@ -26,13 +27,29 @@ class Exposure:
     """Issuers' ties to the factors."""
 
     factors: tuple[str, ...]
-    directions: Floats
-    """[direction, factor]: unit loadings on independent draws."""
+    loadings: Loadings
     direction: Ints
     variance: Floats
     """The systematic variance that an issuer's own loadings imply; NaN if it has none."""
     kinds: int
     """How many types of factor the least connected issuer feels."""
+
+
+def sparse(weights: Floats, root: Floats) -> Loadings:
+    """Weights [direction, factor] without their zeros."""
+    direction, factor = np.nonzero(weights)
+    start = np.searchsorted(direction, np.arange(len(weights) + 1))
+    return Loadings(root, start, np.ascontiguousarray(factor), weights[direction, factor])
+
+
+def dense(loadings: Loadings, directions: Ints) -> Floats:
+    """[direction, factor]: the weights of some directions."""
+    counts = np.diff(loadings.start)[directions]
+    row = np.repeat(np.arange(len(directions)), counts)
+    terms = np.arange(len(row)) + (loadings.start[directions] - np.cumsum(counts) + counts)[row]
+    weights = np.zeros((len(directions), len(loadings.root)))
+    weights[row, loadings.factor[terms]] = loadings.weight[terms]
+    return weights
 
 
 def basel_correlation(pd: Floats) -> Floats:
@@ -72,7 +89,8 @@ def _weights(issuers: Issuers, factors: Factors) -> tuple[Floats, np.ndarray]:
 def expose(issuers: Issuers, factors: Factors | None, notes: Notes) -> Exposure:
     """Tie issuers to factors: by their loadings, or else equally to their region and industry."""
     if factors is None:
-        return Exposure(ONE_FACTOR, np.ones((1, 1)), np.zeros(len(issuers), np.int64), np.full(len(issuers), np.nan), 1)
+        one = sparse(np.ones((1, 1)), np.ones((1, 1)))
+        return Exposure(ONE_FACTOR, one, np.zeros(len(issuers), np.int64), np.full(len(issuers), np.nan), 1)
     weights, loaded = _weights(issuers, factors)
     if not loaded.all():
         notes.assume(
@@ -95,7 +113,7 @@ def expose(issuers: Issuers, factors: Factors | None, notes: Notes) -> Exposure:
     kinds = int(np.count_nonzero(distinct, axis=1).min())
     return Exposure(
         factors.names,
-        loadings / np.sqrt(variance)[:, None],
+        sparse(distinct / np.sqrt(variance)[:, None], root),
         direction,
         np.where(loaded, variance[direction], np.nan),
         kinds,

@@ -40,10 +40,11 @@ class Model:
     @cached_property
     def odds(self) -> Floats:
         """[leg, column]: the expected number of periods that end there."""
-        legs, ratings = self.book.legs, self.book.chains.ratings
+        names, legs, ratings = self.book.names, self.book.legs, self.book.chains.ratings
         shape = (len(self.book.chains.thresholds), MONTHS + 1)
         kinds, kind = np.unique(
-            np.ravel_multi_index((legs.first_row + legs.rating, legs.period), shape), return_inverse=True
+            np.ravel_multi_index(((names.first_row + names.rating)[self.book.owner], legs.period), shape),
+            return_inverse=True,
         )
         table = [
             column_odds(self.law.rows[row // ratings], self.law.steps, row % ratings, period)

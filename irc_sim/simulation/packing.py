@@ -4,12 +4,13 @@ import hashlib
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from irc_sim.arrays import Floats, Ints
-from irc_sim.kernels.layout import MONTHS, SCORE_LIMIT, Chains, Claims, Legs, Terms, Words
+from irc_sim.kernels.layout import MONTHS, SCORE_LIMIT, Chains, Claims, Legs, Loadings, Names, Terms, Words
 from irc_sim.kernels.screen import LEAST_SIGMA
 from irc_sim.portfolio.holdings import Issuers
 from irc_sim.portfolio.recovery import RecoveryLaws, RecoveryTable
@@ -18,7 +19,7 @@ from irc_sim.simulation.chains import pack_chains
 from irc_sim.simulation.law import Law
 
 _BAND_COST = 3.0
-"""A band's table costs about as much as the false hits of this much width for one leg."""
+"""A band's table costs about as much as the false hits of this much width for one issuer."""
 _NO_INTS, _NO_FLOATS = np.zeros(0, np.int64), np.zeros(0)
 NO_CLAIMS = Claims(_NO_INTS, _NO_FLOATS, _NO_FLOATS, _NO_FLOATS, _NO_INTS, np.zeros((0, 0)), 0.0)
 
@@ -28,11 +29,18 @@ class Book:
     """All that a worker needs to simulate a portfolio."""
 
     chains: Chains
+    names: Names
     legs: Legs
+    loadings: Loadings
     claims: Claims
     tick: float
     factors: tuple[str, ...]
     dof: float | None
+
+    @cached_property
+    def owner(self) -> Ints:
+        """Each leg's place in `names`."""
+        return np.repeat(np.arange(len(self.names.name)), np.diff(self.names.first_leg))
 
 
 def hash_names(names: Iterable[str], kind: bytes) -> Words:
@@ -123,17 +131,17 @@ def pack_claims(
     ), claim
 
 
-def bands(beta: Floats, row: Ints, direction: Ints) -> tuple[Ints, Floats, Ints]:
-    """Cut sorted legs into bands: each leg's band, and each band's range of beta and direction.
+def bands(beta: Floats, row: Ints, direction: Ints) -> tuple[Ints, Floats]:
+    """Cut sorted issuers into bands: each one's band, and each band's range of beta.
 
-    A wider band makes a looser screen and a narrower one needs more tables, so a run of n legs
+    A wider band makes a looser screen and a narrower one needs more tables, so a run of n issuers
     whose ``beta / sigma`` spans r is cut into about ``sqrt(n r / _BAND_COST)`` equal widths.
     """
     if not len(beta):
-        return np.zeros(0, np.int64), np.zeros((0, 2)), np.zeros(0, np.int64)
+        return np.zeros(0, np.int64), np.zeros((0, 2))
     sigma = np.sqrt(1 - beta * beta)
     ratio = beta / np.maximum(sigma, LEAST_SIGMA)
-    # Octaves of the ratio, above 1, keep a few extreme legs from widening everyone's bands.
+    # Octaves of the ratio, above 1, keep a few extreme issuers from widening everyone's bands.
     kind = np.column_stack([direction, row, sigma < LEAST_SIGMA, np.log2(np.maximum(2 * ratio, 1)) // 1])
     opens = np.append(True, np.diff(kind, axis=0).any(axis=1))
     run, first = np.cumsum(opens) - 1, np.flatnonzero(opens)
@@ -144,7 +152,7 @@ def bands(beta: Floats, row: Ints, direction: Ints) -> tuple[Ints, Floats, Ints]
     opens[1:] |= np.diff(place) != 0
     first = np.flatnonzero(opens)
     last = np.append(first[1:], len(beta)) - 1
-    return np.cumsum(opens) - 1, np.column_stack([beta[first], beta[last]]), direction[first]
+    return np.cumsum(opens) - 1, np.column_stack([beta[first], beta[last]])
 
 
 def pack(law: Law, order: LegOrder, terms: Terms, recovery: RandomRecovery) -> tuple[Book, Terms]:
@@ -154,17 +162,27 @@ def pack(law: Law, order: LegOrder, terms: Terms, recovery: RandomRecovery) -> t
         laws = RecoveryLaws(recovery.table, SCORE_LIMIT)
         claims, claim = pack_claims(terms, recovery.mean, len(issuer), tick, laws, recovery.correlation**0.5)
         terms = terms._replace(claim=claim)
-    beta, rating = np.sqrt(law.correlation[issuer]), law.rating[issuer]
-    first_row, exposure = law.matrices.of_issuer[issuer] * law.ratings, law.exposure
-    banding = bands(beta, first_row + rating, exposure.direction[issuer])
-    loss = loss_table(terms, len(issuer), tick)
-    legs = Legs(order.name, beta, first_row, rating, order.period, loss, *banding, exposure.directions)
-    return Book(pack_chains(law.rows, law.steps, law.dof), legs, claims, tick, exposure.factors, law.dof), terms
+    first = np.flatnonzero(np.diff(issuer, prepend=-1))
+    own, exposure = issuer[first], law.exposure
+    names = pack_names(
+        order.name[first],
+        np.sqrt(law.correlation[own]),
+        law.matrices.of_issuer[own] * law.ratings,
+        law.rating[own],
+        exposure.direction[own],
+        np.append(first, len(issuer)),
+    )
+    legs = pack_legs(order.period, law.steps, loss_table(terms, len(issuer), tick))
+    chains = pack_chains(law.rows, law.steps, law.dof)
+    return Book(chains, names, legs, exposure.loadings, claims, tick, exposure.factors, law.dof), terms
 
 
-def some_legs(legs: Legs, chosen: Ints, loss: Ints) -> Legs:
-    """A few of a book's legs, in their order, with other losses."""
-    used, direction = np.unique(legs.band_direction[legs.band[chosen]], return_inverse=True)
-    beta, first_row, rating = legs.beta[chosen], legs.first_row[chosen], legs.rating[chosen]
-    banding = bands(beta, first_row + rating, direction)
-    return Legs(legs.name[chosen], beta, first_row, rating, legs.period[chosen], loss, *banding, legs.directions[used])
+def pack_names(name: Words, beta: Floats, first_row: Ints, rating: Ints, direction: Ints, first_leg: Ints) -> Names:
+    """Sorted issuers, with their bands."""
+    return Names(name, beta, first_row, rating, direction, first_leg, *bands(beta, first_row + rating, direction))
+
+
+def pack_legs(period: Ints, steps: int, loss: Ints) -> Legs:
+    """Legs, with the steps in which their periods begin."""
+    resets = [sum(1 << step for step in (*range(0, steps, one), steps)) for one in range(1, MONTHS + 1)]
+    return Legs(period, np.array(resets)[period - 1], steps - steps % period, loss)

@@ -1,72 +1,81 @@
 """Fitting a sampler to a book.
 
-The pilot draws from a broad mixture of shocks and events, and then finds the shares that would
-have given its tail the least variance, which is a convex problem. It does that twice. Its paths
-have numbers of their own and are thrown away, so the fit cannot bias the run.
+The pilot draws from a broad mixture, and then finds the shares that would have given its tail the
+least variance, which is a convex problem. It does that twice. Its paths have numbers of their own
+and are thrown away, so the fit cannot bias the run.
 """
 
-import threading
-from collections.abc import Sequence
+import itertools
+import math
+from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
-from irc_sim.arrays import Floats
-from irc_sim.kernels.booking import unpack_moves
-from irc_sim.kernels.layout import BLOCK
-from irc_sim.simulation.blocks import Driver, Job, replay_log, simulate
+from irc_sim.arrays import Floats, Ints
+from irc_sim.kernels.layout import ANY, BLOCK, POOLED
+from irc_sim.kernels.picks import ORDERS
+from irc_sim.simulation.blocks import Driver, Job, Ratios, simulate
 from irc_sim.simulation.directions import bad_directions
+from irc_sim.simulation.large_names import likely_events, likely_picks
 from irc_sim.simulation.model import Model
-from irc_sim.simulation.sampler import RAREST_EVENT, Event, Sampler, Shock, mixture
+from irc_sim.simulation.packing import Book
+from irc_sim.simulation.plans import packed
+from irc_sim.simulation.profile import Profile
+from irc_sim.simulation.sampler import Mixture, Rows, Sampler, Shock
 from irc_sim.simulation.tail import LEVEL, Tail
 from irc_sim.simulation.workers import Workers, split
 
 PLAIN_SHARE = 0.1
 """The least share of the model's own law, so no weight exceeds 10."""
+_BROAD_SHARES = (0.25, 0.08)
+"""After each stage, what the first broad mixture keeps: it covers the ways into the tail that the pilot missed."""
 _FIRST_PATH = 1 << 48
-_MOST_EVENTS = 160
-_RESOLUTION = 2.0**-26
-"""Of the pilot's losses, relative to the largest leg's. Rounding in a book's values then cannot split an atom."""
 _TAIL = 1 - float(LEVEL)
 
 
-def _shocks(model: Model) -> list[Shock]:
-    shapes = [(1, centre, 0.0) for centre in (1.5, 2.25, 3.0, 3.4, 3.8, 4.3)]
-    if model.book.chains.steps > 1:
-        drift = 1 / np.sqrt(model.book.chains.steps)
-        shapes += [(1, centre, drift) for centre in (2.5, 3.2, 3.8)]
-        shapes += [(2, 2.4, drift / 2), (2, 3.0, drift / 2), (0, 0.0, 1.5 * drift), (0, 0.0, 3 * drift)]
-    return [Shock(direction, *shape) for direction in bad_directions(model.book) for shape in shapes]
-
-
-def _event_table(model: Model) -> tuple[Floats, Floats]:
-    """[leg, state]: the expected count of each event, and its mean loss."""
-    ratings = model.book.chains.ratings
-
-    def by_state(columns: Floats) -> Floats:
-        return np.column_stack(
-            [columns[:, :ratings] + columns[:, ratings : 2 * ratings], columns[:, 2 * ratings :].sum(axis=1)]
+def _shocks(directions: Floats, steps: int) -> dict[Shock, float]:
+    """The candidates, and their shares before anything is known."""
+    count, drift = len(directions), (steps > 1) / math.sqrt(steps)
+    centres = (1.2, 2.0, 2.6, 3.0, 3.4, 3.8, 4.3) if count <= 4 else (2.6, 3.2, 3.8, 4.4)
+    families = [([Shock(one, (centre, 0.0), 0.6 * drift) for one in range(count) for centre in centres], 4)]
+    if steps > 1:
+        slow = [Shock(0, (0.0, 0.0), 1.3 * drift), Shock(0, (0.0, 0.0), 3 * drift), Shock(POOLED, (3.8, 0.0), 0.0)]
+        families.append(([*slow, *(Shock(POOLED, (centre, 0.0), 1.3 * drift) for centre in (2.0, 2.6, 3.2))], 1))
+        pairs = itertools.combinations_with_replacement((3.2, 2.6, 2.0), 2)
+        families.append(([Shock(POOLED, pair, 0.6 * drift) for pair in pairs], 2))
+    if directions.shape[1] > 2:
+        families.append(
+            ([Shock(ANY, pair, 0.0) for pair in ((3.0, 0.0), (4.5, 0.0), (3.0, 3.0))[: 2 + (steps > 1)]], 1)
         )
-
-    count = by_state(model.odds)
-    loss = by_state(model.odds * model.book.legs.loss) * model.book.tick / np.maximum(count, 1e-300)
-    return np.where((count > RAREST_EVENT) & (loss > 0), count, 0.0), np.maximum(loss, 0.0)
+    shares = Counter({shock: share / len(family) for family, share in families for shock in family})
+    return {shock: share / shares.total() for shock, share in shares.items()}
 
 
-def _best_events(score: Floats) -> tuple[list[Event], Floats]:
-    """The events that score highest, and their shares of the score."""
-    flat = np.round(score.ravel() / max(float(score.max()), 1e-300), 6)
-    places = np.flatnonzero(flat > 1e-3)
-    places = np.sort(places[np.argsort(-flat[places], kind="stable")[:_MOST_EVENTS]])
-    return [Event(*divmod(int(place), score.shape[1])) for place in places], flat[places] / flat[places].sum()
+class _Shares(NamedTuple):
+    """`Mixture.shares` and `Mixture.event_shares`, before the plain law is given its least."""
+
+    parts: Floats
+    events: Floats
+
+    def blended(self, guess: "_Shares", share: float) -> "_Shares":
+        """The pilot sees each event only a few times, so there the guess counts for half."""
+        return _Shares(self.parts + share * (guess.parts - self.parts), (self.events + guess.events) / 2)
+
+    def without_picks(self) -> "_Shares":
+        return _Shares(self.parts.sum(axis=1, keepdims=True), self.events)
+
+    def density(self, ratios: Ratios) -> Floats:
+        return PLAIN_SHARE + (1 - PLAIN_SHARE) * ratios.density(*self)
 
 
-def _score_events(count: Floats, loss: Floats, tail: Tail) -> Floats:
-    """A guess at each event's best share: its chance, times the root of the chance that it reaches the tail."""
-    gap = tail.quantile() - loss - 100 * _RESOLUTION
-    reaches = np.minimum(
-        (tail.above + tail.mass)[np.searchsorted(tail.loss, gap).clip(max=len(tail.loss) - 1)] / tail.paths, 1.0
-    )
-    return np.where(reaches > 2 * _TAIL, count * np.maximum(np.sqrt(reaches) - np.sqrt(2 * _TAIL), 0.0), 0.0)
+def _ratios(job: Job, candidate: Mixture, paths: Ints) -> Ratios:
+    """Of each part of a candidate mixture, on paths drawn by a job."""
+    driver, (mixture,), found = Driver(job), packed(Sampler.of(job.book, candidate)), []
+    for part, block in driver.blocks(paths):
+        ratios = driver.ratios(mixture, block)
+        found.append(ratios._replace(event_path=ratios.event_path + part.start))
+    return Ratios(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _importance(tail: Tail, losses: Floats) -> Floats:
@@ -77,88 +86,98 @@ def _importance(tail: Tail, losses: Floats) -> Floats:
     """
     row = np.searchsorted(tail.loss, losses)
     own, beyond = tail.mass[row] / tail.paths, tail.above[row] / tail.paths
-    return np.asarray(np.minimum(np.maximum((1.2 * _TAIL / (own + beyond)) ** 3, (_TAIL - beyond) / own), 1.0))
+    return np.asarray(np.minimum(np.maximum((1.1 * _TAIL / (own + beyond)) ** 3, (_TAIL - beyond) / own), 1.0))
 
 
-def _ratios(jobs: tuple[Job, Sampler], paths: np.ndarray, stop: threading.Event | None) -> Floats:
-    """[path, part]: the density of each part of a candidate mixture, on paths drawn by a job."""
-    job, candidate = jobs
-    driver, judge = Driver(job, stop), Driver(Job(job.book, candidate, job.seed), stop)
-    judge.normals = driver.normals
-    log, ratings, plan = replay_log(), candidate.chains.ratings, candidate.plan
-    event_at = np.full((len(candidate.legs.name), ratings + 1), -1)
-    event_at[plan.event_leg, candidate.event_state] = np.arange(len(plan.event_leg))
-    rows = []
-    for _, block in driver.blocks(paths):
-        lanes = len(block.paths)
-        counts = np.zeros((lanes, len(plan.event_leg) + 1))
-        for moves in judge.walk(judge.event_book(), block, np.zeros(lanes, np.int64), log):
-            leg, (lane, _, old, new) = log.legs[:moves], unpack_moves(log.moves[:moves])
-            np.add.at(counts, (lane, event_at[leg, np.minimum(new, ratings)]), 1.0)
-            np.add.at(counts, (lane, event_at[leg, old]), -1.0)
-        rows.append(
-            np.column_stack([np.ones(lanes), judge.shock_ratios(block)[0], counts[:, :-1] / candidate.event_count])
-        )
-    return np.vstack(rows)
+def _least_variance(ratios: Ratios, importance: Floats, shares: _Shares) -> tuple[_Shares, float]:
+    """The shares that minimise ``sum(importance / density)``, by multiplicative updates, and that sum."""
+    for _ in range(16):
+        pull = importance / shares.density(ratios) ** 2
+        forced = ratios.events * pull[ratios.event_path, None]
+        of_shocks = np.einsum("pb,pj->bj", ratios.bases, ratios.picks * pull[:, None])
+        parts = shares.parts * np.vstack([of_shocks, np.einsum("ej,e->j", forced, shares.events[ratios.event])]) ** 0.75
+        of_events = np.bincount(ratios.event, np.einsum("ej,j->e", forced, shares.parts[-1]), len(shares.events))
+        events = shares.events * np.sqrt(of_events)
+        shares = _Shares(parts / parts.sum(), events / events.sum() if events.any() else shares.events)
+    return shares, float((importance / shares.density(ratios)).sum())
 
 
-def _least_variance(ratios: Floats, importance: Floats, start: Floats) -> Floats:
-    """The shares that minimise ``sum(importance / (ratios @ shares))``, by multiplicative updates."""
-    shares, floor = start / start.sum(), PLAIN_SHARE * np.eye(1, len(start))[0]
-    for _ in range(40):
-        density = np.einsum("pc,c->p", ratios, floor + (1 - PLAIN_SHARE) * shares)
-        shares = shares * np.sqrt(np.einsum("p,pc->c", importance / density**2, ratios))
-        shares /= shares.sum()
-    return np.asarray(shares)
+def _worth_picking(book: Book, picks: int, saving: float) -> bool:
+    """Whether picks save more variance than they cost time, in rough nanoseconds a path.
+
+    The cost counts by its root, since contributions, what-ifs and memory also grow with the paths.
+    """
+    plain = 4 * len(book.legs.period) + 100 * len(book.factors) + 500
+    return saving > math.sqrt(1 + (25 * picks + 1000) / plain)
 
 
-def _sampler(
-    model: Model, shocks: Sequence[Shock], events: Sequence[Event], shares: Floats, least: float = 0.0
-) -> Sampler:
-    """The mixture without its smallest parts, its shares rounded so that noise cannot change the draws."""
-    smallest = np.repeat([0.0, least, least / 20], [1, len(shocks), len(events)])
-    shares = np.where(shares >= smallest, shares, 0.0)
-    shares = np.floor((1 - PLAIN_SHARE) * shares / shares.sum() * 4096 + 1e-6) / 4096
-    shares[0] += 1 - shares.sum()
-    kept = shares > 0
-    return mixture(
-        model.book,
-        [shock for shock, keep in zip(shocks, kept[1:], strict=False) if keep],
-        [event for event, keep in zip(events, kept[1 + len(shocks) :], strict=True) if keep],
-        shares[kept],
+def _whole_parts(shares: Floats) -> Floats:
+    """Shares in 65,536ths, so that noise in their last bits cannot change the draws."""
+    return np.asarray(np.rint(shares / (shares.sum() or 1.0) * 2**16))
+
+
+def _rows(values: Floats) -> Rows:
+    return tuple(map(tuple, values.tolist()))
+
+
+def _with_shares(mixture: Mixture, shares: _Shares) -> Mixture:
+    """The mixture without the parts that have none."""
+    parts, events = _whole_parts(shares.parts), _whole_parts(shares.events)
+    parts *= (1 - PLAIN_SHARE) / parts.sum()
+    parts[0, 0] += PLAIN_SHARE
+    events *= parts[-1].any()
+    kept = np.append(parts[:-1].any(axis=1), True)
+    return mixture._replace(
+        shocks=tuple(itertools.compress(mixture.shocks, kept[1:])),
+        events=tuple(itertools.compress(mixture.events, events)),
+        picks=mixture.picks if parts.shape[1] > 1 else (),
+        shares=_rows(parts[kept]),
+        event_shares=tuple((events[events > 0] / events.sum()).tolist()),
     )
 
 
-def fit(model: Model, seed: int, workers: Workers, local: Workers) -> Sampler:
+class _Candidates:
+    """All the parts that a book's mixture may have."""
+
+    def __init__(self, profile: Profile) -> None:
+        book, directions, picks = profile.book, bad_directions(profile), likely_picks(profile)
+        shocks, by_picks = _shocks(directions, book.chains.steps), np.array([2.0, *[1.0] * (ORDERS - 1) * bool(picks)])
+        self._profile, by_picks = profile, by_picks * 0.8 ** np.arange(len(by_picks))
+        self._prior = np.outer([0.1, *(0.65 * share for share in shocks.values()), 0.25], by_picks)
+        laws = _rows(book.loadings.root), book.chains.ratings, _rows(book.chains.thresholds)
+        self._mixture = Mixture(*laws, _rows(directions), tuple(shocks), (), picks, _rows(self._prior), ())
+
+    def given(self, tail: Tail | None) -> tuple[Mixture, _Shares]:
+        """The parts and a guess at their shares, with the events that suit what is known of the tail."""
+        events, guess = likely_events(self._profile, tail)
+        parts = np.vstack([self._prior[:-1], self._prior[-1] * bool(events)])
+        return self._mixture._replace(events=events, event_shares=tuple(guess.tolist())), _Shares(
+            parts / parts.sum(), guess
+        )
+
+
+def fit(model: Model, seed: int, workers: Workers) -> Sampler:
     """A sampler for this book's 99.9% tail; plain sampling if the book has no risk."""
-    book = model.book
-    if not book.legs.loss.any() and not book.claims.exposure.any():
-        return mixture(book)
-    shocks, (count, loss) = _shocks(model), _event_table(model)
-    unit = max(np.abs(book.legs.loss).max(), np.abs(book.claims.exposure).max(initial=0)) * book.tick
-    loss = loss / unit
-    # One block fits a mixture of two directions nearly as well as eight do; small books can afford more.
-    size = BLOCK * int(np.clip(2000 // len(book.legs.name), 1 + len(shocks) // 32, 4))
-    events, guess = _best_events(np.sqrt(count) * loss**2)
-    even = np.full(len(shocks), 1 / len(shocks))
-    sampler = _sampler(model, shocks, events, np.concatenate([[0.05], 0.6 * even, 0.35 * guess]))
-    for stage in (1, 2):
+    book, profile = model.book, Profile(model)
+    if not profile.unit:
+        return Sampler.of(book)
+    candidates = _Candidates(profile)
+    size = BLOCK // 2 * int(np.clip(2000 // len(book.names.name), 1, 4))  # small books can afford more
+    sampler = Sampler.of(book, _with_shares(*candidates.given(None)))
+    for stage, broad in enumerate(_BROAD_SHARES, 1):
         job, paths = Job(book, sampler, seed), range(stage * _FIRST_PATH, stage * (_FIRST_PATH + size))
         losses, weights = map(np.concatenate, zip(*workers.map(simulate, job, split(paths, job, workers)), strict=True))
-        losses = np.rint(losses / unit / _RESOLUTION) * _RESOLUTION
+        losses = profile.scaled(losses)
         tail = Tail.of(losses, weights)
         importance = _importance(tail, losses)
         chosen = np.flatnonzero(importance > 5e-5)
-        events, guess = _best_events(_score_events(count, loss, tail))
-        start = np.concatenate([[0.2], even, guess])
-        candidate = mixture(book, shocks, events, start / start.sum())
-        parts = np.array_split(paths.start + chosen, -(-len(chosen) // BLOCK))
-        ratios = np.vstack(list(local.map(_ratios, (job, candidate), parts)))
-        shares = _least_variance(ratios, (weights * importance)[chosen], start)
-        # The pilot sees each event only a few times, so its verdict on them is blended with the guess.
-        of_events = shares[1 + len(shocks) :]
-        of_events += 0.4 * (guess * of_events.sum() - of_events)
-        if stage == 1:
-            shares += 0.2 * start / start.sum()
-        sampler = _sampler(model, shocks, events, shares, 0.0 if stage == 1 else 0.01)
+        (mixture, guess), importance = candidates.given(tail), (weights * importance)[chosen]
+        ratios = _ratios(job, mixture, paths.start + chosen)
+        shares, variance = _least_variance(ratios, importance, guess)
+        if stage == len(_BROAD_SHARES) and mixture.picks:
+            plainer = ratios._replace(picks=ratios.picks[:, :1], events=ratios.events[:, :1])
+            fewer, without = _least_variance(plainer, importance, guess.without_picks())
+            if not _worth_picking(book, len(mixture.picks), without / variance):
+                shares, guess = fewer, guess.without_picks()
+        sampler = Sampler.of(book, _with_shares(mixture, shares.blended(guess, broad)))
     return sampler

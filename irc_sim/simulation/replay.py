@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from irc_sim.arrays import Floats, Ints
-from irc_sim.kernels.booking import attribute, tally, unpack_moves
+from irc_sim.kernels.booking import attribute, tally
+from irc_sim.kernels.fields import unpack_moves
 from irc_sim.kernels.layout import MONTHS, Log
-from irc_sim.simulation.blocks import Driver, replay_log
+from irc_sim.simulation.blocks import Driver
 from irc_sim.simulation.engine import Run
 from irc_sim.simulation.tail import LEVEL
 from irc_sim.simulation.workers import Threads
@@ -55,11 +56,11 @@ def _select(run: Run, count: int) -> _Selection:
 
 def _position_losses(run: Run, chosen: _Selection, stop: threading.Event | None) -> Floats:
     """[measure, part, live position]: weighted default and migration losses over some paths."""
-    book, driver, log = run.job.book, Driver(run.job, stop), replay_log()
+    book, driver = run.job.book, Driver(run.job, stop)
     measures = chosen.weights.shape[1]
     ends, shortfalls = np.zeros((*book.legs.loss.shape, measures)), np.zeros((len(book.claims.mean), measures))
     for part, block in driver.blocks(chosen.paths):
-        for moves in driver.walk(book, block, np.zeros(len(block.paths), np.int64), log):
+        for log, moves in driver.moves(book, block):
             tally(book.chains, book.legs, book.claims, log, moves, chosen.weights[part], ends, shortfalls)
     losses = np.empty((measures, 2, len(run.model.live)))
     attribute(run.model.terms, ends, shortfalls, losses)
@@ -108,7 +109,7 @@ class _Sums:
 def contributions(run: Run, groupings: Mapping[str, tuple[Ints, int]], threads: int | None) -> dict[str, pd.DataFrame]:
     """Euler contributions for each grouping, given as every position's group and the number of groups."""
     chosen = _select(run, len(run.losses))
-    most = int(np.clip(_REPLAYED_LEG_YEARS // max(len(run.job.book.legs.name), 1), *REPLAYED_PATHS))
+    most = int(np.clip(_REPLAYED_LEG_YEARS // max(len(run.job.book.legs.period), 1), *REPLAYED_PATHS))
     if len(chosen.paths) > most:
         # Use only the run's first paths; but a heavy atom must not crowd out the paths beyond it.
         enough = int(run.tail.paths * _FEWEST_IN_TAIL / run.tail.effective_tail_size())
@@ -130,21 +131,21 @@ def contributions(run: Run, groupings: Mapping[str, tuple[Ints, int]], threads: 
 def issuer_losses(run: Run, issuers: Ints, paths: Ints) -> Floats:
     """[issuer, path]: the losses of a few issuers, at the cost of walking those alone."""
     book, driver, losses = run.job.book, Driver(run.job), np.zeros((len(issuers), len(paths)))
-    legs = [np.flatnonzero(run.model.leg_issuer == issuer) for issuer in issuers]
+    places = [book.owner[np.argmax(run.model.leg_issuer == issuer)] for issuer in issuers]
     for part, block in driver.blocks(paths):
-        for row, own in enumerate(legs):
-            losses[row, part] = driver.losses(book, block, range(own[0], own[-1] + 1)) * book.tick
+        for row, place in enumerate(places):
+            losses[row, part] = driver.losses(book, block, range(place, place + 1)) * book.tick
     return losses
 
 
 def moves(run: Run, path: int) -> pd.DataFrame:
     """Every rating move on one path, in order, with what it cost. The costs sum to the path's loss."""
-    model, book, driver, log = run.model, run.job.book, Driver(run.job), replay_log()
+    model, book, driver = run.model, run.job.book, Driver(run.job)
     ratings, steps = book.chains.ratings, book.chains.steps
     ends, shortfalls = np.zeros((*book.legs.loss.shape, 1)), np.zeros((len(book.claims.mean), 1))
     records = []
     for _, block in driver.blocks(np.array([path], np.int64)):
-        for count in driver.walk(book, block, np.zeros(1, np.int64), log):
+        for log, count in driver.moves(book, block):
             for i in range(count):
                 leg, (_, step, old, new) = log.legs[i], unpack_moves(int(log.moves[i]))
                 claims = slice(*book.claims.start[leg : leg + 2]) if book.claims.start.size else slice(0)

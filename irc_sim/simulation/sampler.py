@@ -1,122 +1,158 @@
-"""Importance sampling from a mixture, of which plain sampling is the simplest case.
+"""Importance sampling from mixtures, of which plain sampling is the simplest case.
 
-A path's weight is the model's density over the mixture's. The model's own law always has a share
-of the mixture, so no weight exceeds one over that share.
+A path's weight is the model's density over the sampler's. The model's own law always has a share,
+so no weight exceeds one over that share.
 
-A sampler carries its own copy of the legs whose events it forces. It therefore fixes the draws
-and their weights whatever book is run on them, and two books that share it share their draws.
+A sampler is plain data, and describes the issuers whose draws it forces. It therefore fixes the
+draws and their weights whatever book is run on them, and a record can store it.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from irc_sim.arrays import Floats, Ints
-from irc_sim.kernels.layout import MONTHS, SCORE_LIMIT, Chains, Legs, Plan
-from irc_sim.simulation.chains import chi_scale
-from irc_sim.simulation.packing import Book, hash_names, some_legs
+from irc_sim import limits
+from irc_sim.arrays import Floats
+from irc_sim.kernels.layout import ANY, MONTHS
+from irc_sim.kernels.picks import ORDERS
+from irc_sim.simulation.packing import Book
 
-RATIO_TICK = 2.0**-32
-"""The unit in which the event legs' "losses" hold the events' part of the mixture's density."""
-RAREST_EVENT = 1e-7
+MOST_PICKS = 160
+Vector = tuple[float, ...]
+Rows = tuple[Vector, ...]
 
 
 class Shock(NamedTuple):
-    """See `Plan`."""
+    """Sets one or two random steps far along a direction, and moves the others along the first direction."""
 
-    direction: tuple[float, ...]
-    bad_steps: int
-    centre: float
+    direction: int
+    """One of the mixture's; or `POOLED`, for any of them at random; or `ANY`, for a wider law in all directions."""
+    centres: tuple[float, float]
+    """Of the worst step and the next worst; zero where there is none."""
     drift: float
 
 
-class Event(NamedTuple):
-    """A leg of the book ending a period in a rating, or in default."""
+class Name(NamedTuple):
+    """An issuer, as far as its returns go."""
 
-    leg: int
+    hash: int
+    beta: float
+    factors: tuple[int, ...]
+    weights: Vector
+
+    def is_sound(self, factors: int) -> bool:
+        """See `Mixture.is_sound`."""
+        loaded = 0 < len(self.factors) == len(self.weights) <= factors and any(self.weights)
+        return loaded and set(self.factors) <= set(range(factors)) and 0 <= self.hash < 2**64 and 0 <= self.beta <= 1
+
+
+class Event(NamedTuple):
+    """A leg ending a period in a rating, or in default."""
+
+    name: Name
+    first_row: int
+    rating: int
+    period: int
     state: int
+
+    def is_sound(self, steps: int, ratings: int, rows: int) -> bool:
+        """See `Mixture.is_sound`."""
+        placed = self.first_row in range(0, rows, ratings) and 0 <= self.rating < ratings and 0 <= self.state <= ratings
+        return placed and self.state != self.rating and 0 < self.period <= steps
+
+
+class Pick(NamedTuple):
+    """A name that can be made to fall below either of two thresholds. See `kernels.picks`."""
+
+    name: Name
+    thresholds: tuple[float, float]
+    weights: tuple[float, float]
+
+    def is_sound(self) -> bool:
+        """See `Mixture.is_sound`."""
+        return self.name.beta < 1 and min(self.weights) >= 0 and 1e6 > self.thresholds[0] >= self.thresholds[1] > -1e6
+
+
+class Mixture(NamedTuple):
+    """The model's own law, some shocks and some events, each followed by a number of picks."""
+
+    root: Rows
+    """Of the factors' correlation matrix."""
+    ratings: int
+    thresholds: Rows
+    """Of the events' matrices: the rows of `Chains.thresholds`."""
+    directions: Rows
+    shocks: tuple[Shock, ...]
+    events: tuple[Event, ...]
+    picks: tuple[Pick, ...]
+    shares: Rows
+    """[the model's law, each shock and last the events together; number of picks]. They sum to 1."""
+    event_shares: Vector
+    """Within those of the events together."""
+
+    def is_sound(self, steps: int, factors: int, draws: int) -> bool:
+        """Whether every size and index is one that the kernels can take, and the shares are shares."""
+        root, cuts, directions, shares = map(np.array, (self.root, self.thresholds, self.directions, self.shares))
+        if {one.ndim for one in (root, cuts, directions, shares)} != {2} or not 0 < self.ratings < cuts.shape[1] - 1:
+            return False
+        names = [event.name for event in self.events] + [pick.name for pick in self.picks]
+        vectors = [name.weights for name in names] + [pick.weights for pick in self.picks]
+        numbers = [root, directions, *vectors, *((*one.centres, one.drift) for one in self.shocks)]
+        return bool(
+            (root.shape, directions.shape[1], len(shares)) == ((factors, factors), draws, len(self.shocks) + 2)
+            and len(cuts) % self.ratings == 0
+            and cuts.shape[1] - 1 - self.ratings in (1, MONTHS // steps if steps == 1 else 1)
+            and self.ratings < limits.STATES
+            and (cuts[:, 1:] <= cuts[:, :-1]).all()
+            and (cuts[:, [0, -1]] == [np.inf, -np.inf]).all()
+            and all((np.abs(np.asarray(one)) < 1e30).all() for one in numbers)
+            and 0 < shares.shape[1] <= ORDERS
+            and (shares.shape[1] > 1) == (0 < len(self.picks) <= MOST_PICKS)
+            and _are_shares(shares)
+            and shares[0, 0] > 0
+            and len(self.event_shares) == len(self.events)
+            and (_are_shares(np.array(self.event_shares)) if self.events else not shares[-1].any())
+            and all(ANY <= one.direction < len(directions) and (steps > 1 or not one.centres[1]) for one in self.shocks)
+            and all(name.is_sound(factors) for name in names)
+            and all(one.is_sound(steps, self.ratings, len(cuts)) for one in self.events)
+            and all(one.is_sound() for one in self.picks)
+        )
+
+
+def _are_shares(values: Floats) -> bool:
+    return bool((values >= 0).all() and abs(values.sum() - 1) < 1e-9)
 
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
     """A sampler fitted to a book. Pass it to another run to share its draws."""
 
-    plan: Plan
-    chains: Chains
-    legs: Legs
-    event_state: Ints
-    event_count: Floats
-    """The expected number of each event in a year."""
+    steps: int
     factors: tuple[str, ...]
     dof: float | None
+    mixtures: tuple[Mixture, ...] = ()
+    """They share the paths equally. With none, sampling is plain."""
+
+    @classmethod
+    def of(cls, book: Book, *mixtures: Mixture) -> "Sampler":
+        """For the books like this one."""
+        return cls(book.chains.steps, book.factors, book.dof, mixtures)
 
     @property
     def weighted(self) -> bool:
         """Whether paths have weights other than 1."""
-        return len(self.plan.shares) > 1
+        return bool(self.mixtures)
+
+    def is_sound(self) -> bool:
+        """For one that was read from a file. See `Mixture.is_sound`."""
+        sizes = self.steps, len(self.factors), len(self.factors) + (self.dof is not None)
+        return self.steps in (1, 4, MONTHS) and all(mixture.is_sound(*sizes) for mixture in self.mixtures)
+
+    def joined(self, other: "Sampler") -> "Sampler":
+        """One that reaches all the tail that either does."""
+        return replace(self, mixtures=self.mixtures + other.mixtures)
 
     def serves(self, book: Book) -> bool:
         """Whether a book has the same steps, factors and copula, and so can run on these draws."""
-        return (self.chains.steps, self.factors, self.dof) == (book.chains.steps, book.factors, book.dof)
-
-
-@lru_cache(maxsize=8)
-def _t_tables(dof: float | None) -> Floats:
-    if dof is None:
-        return np.zeros((3, 0))
-    scores = np.linspace(-SCORE_LIMIT, SCORE_LIMIT, 2**14 + 1)
-    student = -np.sign(scores) * special.stdtrit(dof, special.ndtr(-np.abs(scores)))
-    return np.array([np.log(chi_scale(scores, dof, dof)), np.log(chi_scale(scores, dof + 1, dof)), np.arcsinh(student)])
-
-
-def _event_odds(rows: Floats, state: int) -> Floats:
-    """[steps left, state now]: the chance of ending in a state. Every default state counts as default."""
-    ratings, states = rows.shape
-    odds = np.zeros((MONTHS + 1, states))
-    odds[0] = np.minimum(np.arange(states), ratings) == state
-    for left in range(1, MONTHS + 1):
-        odds[left] = np.append((rows * odds[left - 1]).sum(axis=1), odds[0, ratings:])
-    return odds
-
-
-def mixture(
-    book: Book, shocks: Sequence[Shock] = (), events: Sequence[Event] = (), shares: Floats | None = None
-) -> Sampler:
-    """A sampler with these parts. ``shares`` lists the plain law, the shocks and the events, and sums to 1."""
-    chains, ratings = book.chains, book.chains.ratings
-    shares = np.ones(1) if shares is None else shares
-    below = special.ndtr(chains.thresholds) if book.dof is None else special.stdtr(book.dof, chains.thresholds)
-    chosen, event_leg = np.unique(np.array([event.leg for event in events], np.int64), return_inverse=True)
-    legs = some_legs(book.legs, chosen, np.zeros((len(chosen), 2 * ratings + MONTHS), np.int64))
-    odds, counts = np.zeros((len(events), MONTHS + 1, below.shape[1] - 1)), np.zeros(len(events))
-    known: dict[tuple[int, int], Floats] = {}
-    for i, (leg, event) in enumerate(zip(event_leg, events, strict=True)):
-        row, period = legs.first_row[leg], legs.period[leg]
-        if (row, event.state) not in known:
-            known[row, event.state] = _event_odds(-np.diff(below[row : row + ratings]), event.state)
-        odds[i] = known[row, event.state]
-        chances = odds[i, :, legs.rating[leg]]
-        counts[i] = chains.steps // period * chances[period] + chances[chains.steps % period]
-        columns = slice(2 * ratings, None) if event.state == ratings else [event.state, ratings + event.state]
-        legs.loss[leg, columns] = round(shares[1 + len(shocks) + i] / counts[i] / RATIO_TICK)
-    scale = [] if book.dof is None else ["t scale"]
-    plan = Plan(
-        shares=shares,
-        cumulative=np.cumsum(shares),
-        stream=np.concatenate([hash_names(book.factors, b"factor"), hash_names([*scale, "mixture"], b"sampler")]),
-        directions=np.array([shock.direction for shock in shocks]).reshape(len(shocks), len(book.factors) + len(scale)),
-        bad_steps=np.array([shock.bad_steps for shock in shocks], np.int64),
-        centre=np.array([shock.centre for shock in shocks], float),
-        drift=np.array([shock.drift for shock in shocks], float),
-        event_leg=event_leg,
-        event_odds=odds,
-        below=below,
-        dof=float(book.dof or 0.0),
-        t_tables=_t_tables(book.dof),
-    )
-    states = np.array([event.state for event in events], np.int64)
-    return Sampler(plan, chains, legs, states, counts, book.factors, book.dof)
+        return (self.steps, self.factors, self.dof) == (book.chains.steps, book.factors, book.dof)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
 
-from irc_sim.kernels.layout import BLOCK
+from irc_sim.kernels.layout import BLOCK, lanes_for
 from irc_sim.simulation.blocks import Job
 
 T = TypeVar("T")
@@ -64,6 +64,7 @@ class Threads:
 
 def split(paths: range, job: Job, workers: Workers) -> Iterator[range]:
     """Whole blocks of paths, as many to a task as the workers like and enough tasks to share out."""
-    seconds = BLOCK * 3e-9 * (len(job.book.legs.name) + 100 * len(job.book.factors))
-    size = BLOCK * max(1, min(int(workers.task_seconds / seconds), len(paths) // (4 * BLOCK * workers.count)))
+    lanes = lanes_for(job.book.chains.steps)
+    seconds = BLOCK * 4e-9 * (len(job.book.names.name) + 100 * len(job.book.factors))
+    size = lanes * max(1, min(int(workers.task_seconds / seconds), len(paths) // (4 * lanes * workers.count)))
     return (paths[start : start + size] for start in range(0, len(paths), size))

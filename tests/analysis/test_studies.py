@@ -11,7 +11,7 @@ import irc_sim
 from benchmarks.books import book as benchmark_book
 from irc_sim import InputError
 from irc_sim.analysis import paired
-from tests import books
+from tests import books, reference
 from tests.books import CORPORATE, Z
 
 BOOK = books.bonds()
@@ -136,13 +136,39 @@ def test_trades_take_their_issuers_traits_from_the_book_and_cannot_contradict_it
         irc_sim.what_if(base, trade, seed=3)
 
 
-def test_a_what_if_warns_when_the_sampler_no_longer_serves():
-    base = irc_sim.run(BOOK, paths=20_000)
-    trade = BOOK.head(1).assign(issuer="Whale", rating="A", correlation=0, instrument="bond", maturity=5)
-    assert [
-        any("no longer serves" in text for text in irc_sim.what_if(base, trade.assign(notional=size)).warnings)
-        for size in (1e4, 1e10)
-    ] == [False, True]
+def whale(loss):
+    """A name apart from the book, whose PD is six tenths of the tail."""
+    return books.pool([loss], correlation=0).assign(issuer="Whale", rating="A", pnl_A=0.0)
+
+
+SMALL_NAMES = books.pool([1.0] * 200, correlation=0.2).assign(pnl_A=0.0)
+TWO_PDS = books.matrix([[1 - 6e-4, 0, 6e-4], [0, 0.98, 0.02]], ["A", "B", "D"])
+
+
+def charge_with_a_whale(loss):
+    small = reference.default_counts(200, 0.02, 0.2)
+    chances = np.append(small, np.zeros(loss)) * (1 - 6e-4) + np.append(np.zeros(loss), small) * 6e-4
+    return reference.quantile(np.arange(len(chances)), chances)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_what_if_on_a_large_new_name_is_right_and_narrow(seed):
+    base = irc_sim.run(SMALL_NAMES, matrix=TWO_PDS, precision="1%", seed=seed)
+    result, exact = irc_sim.what_if(base, whale(100)), charge_with_a_whale(100) - charge_with_a_whale(0)
+    assert exact >= 2
+    assert abs(result.change - exact) <= 1  # losses are whole numbers
+    assert np.ptp(result.change_ci95) <= 2
+    assert any("extended" in text for text in result.assumptions)
+    assert not any("extended" in text for text in irc_sim.what_if(base, whale(0.5)).assumptions)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_stress_that_makes_a_safe_name_matter_is_right(seed):
+    matrix = books.matrix([[1 - 1e-8, 0, 0, 1e-8], [0, 1 - 6e-4, 0, 6e-4], [0, 0, 0.98, 0.02]], ["AA", "A", "B", "D"])
+    book = pd.concat([SMALL_NAMES, whale(100).assign(rating="AA")]).assign(pnl_AA=0.0)
+    stresses = [{"name": "one grade down", "downgrade": 1}]
+    row = irc_sim.stress(book, matrix=matrix, stresses=stresses, only_own=True, precision="1%", seed=seed).variants
+    assert abs(row["irc"].item() - charge_with_a_whale(100)) <= 1
 
 
 @pytest.fixture

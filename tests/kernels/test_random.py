@@ -62,10 +62,10 @@ def test_rough_normal_keeps_its_stated_error_wherever_it_says_it_is_valid():
         assert np.abs(values[valid] - special.ndtri((tops[valid] + low_bits) / 2**32)).max() < random.ROUGH_ERROR
 
 
-def test_screen_bounds_the_normal_with_room_for_float32():
+def test_screen_bounds_the_top_byte_of_every_draw_that_moves():
     z = np.linspace(-12, 12, 240_001)
-    bound = np.maximum(screen.OFFSET + screen.SLOPE * z - 0.002, 0) ** 4 + screen.FLOOR
-    assert (bound >= 256 * special.ndtr(z)).all()
+    highest_byte = np.minimum(np.floor(256 * special.ndtr(z)), 255)
+    assert (np.floor(np.maximum(screen.OFFSET + screen.SLOPE * z - 1e-4, 0) ** 4) >= highest_byte).all()
 
 
 def test_draws_are_uniform_in_their_top_and_their_low_bits():

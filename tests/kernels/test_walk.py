@@ -6,9 +6,10 @@ import pytest
 from scipy import linalg, stats
 
 import irc_sim
-from irc_sim.kernels.layout import BLOCK, SLOTS
+from benchmarks.bank import notched_matrix
+from irc_sim.kernels.layout import BLOCK, Forced
 from irc_sim.simulation.blocks import Driver, Job, simulate
-from irc_sim.simulation.sampler import mixture
+from irc_sim.simulation.sampler import Sampler
 from tests import books, reference
 
 SEED = 5
@@ -24,7 +25,8 @@ def expected(model, paths, factors, *, scale=None, weights=None, forced=None, ho
         y = factors[0] if weights is None else np.tensordot(weights[i] / np.linalg.norm(weights[i]), factors, 1)
         own = reference.issuer_normals(SEED, name, paths, steps)
         if forced is not None:
-            own = np.where((forced[0] == reference.name_hash(name, b"issuer"))[:, None], forced[1], own)
+            for entry in np.flatnonzero(forced.name == reference.name_hash(name, b"issuer"))[::-1]:
+                own.flat[forced.cell[entry]] = forced.draw[entry]
         beta, sigma = np.sqrt(model.law.correlation[i]), np.sqrt(1 - model.law.correlation[i])
         x = (beta * y + sigma * own) / (1 if scale is None else scale)
         step = model.law.matrices.built[model.law.matrices.of_issuer[i]].step
@@ -45,7 +47,7 @@ def factor_draws(paths, steps=12, names=("systematic",)):
 
 
 def kernel_losses(model, paths):
-    return simulate(Job(model.book, mixture(model.book), SEED), paths)[0]
+    return simulate(Job(model.book, Sampler.of(model.book), SEED), paths)[0]
 
 
 def agree(ours, theirs, tolerance=1e-11):
@@ -80,11 +82,11 @@ def test_fewer_steps(options, steps, horizons):
 
 def fed(model, factors, scale=None):
     """The kernel's losses on factor draws of the test's choosing."""
-    driver = Driver(Job(model.book, mixture(model.book), SEED))
+    driver = Driver(Job(model.book, Sampler.of(model.book), SEED))
     _, block = next(driver.blocks(np.arange(factors.shape[1])))
-    block.factors.reshape(len(factors), -1, SLOTS)[:, : factors.shape[1], :12] = factors
+    block.normals[: len(factors), : factors[0].size] = factors.reshape(len(factors), -1)
     if scale is not None:
-        block.scale.reshape(-1, SLOTS)[: len(scale), :12] = scale
+        block.scale[: scale.size] = scale.ravel()
     return driver.losses(model.book, block) * model.book.tick
 
 
@@ -136,9 +138,9 @@ def test_one_wide_band_of_correlations_loses_no_move():
     model = model_of(
         books.bonds(40, 40, rating="BB", sector="corporate", correlation=np.linspace(0, 0.9, 40), maturity=5)
     )
-    legs = model.book.legs
-    model.book.__dict__["legs"] = legs._replace(
-        band=0 * legs.band, band_beta=np.array([[legs.beta.min(), legs.beta.max()]])
+    names = model.book.names
+    model.book.__dict__["names"] = names._replace(
+        band=0 * names.band, band_beta=np.array([[names.beta.min(), names.beta.max()]])
     )
     factors = 1.5 * np.random.default_rng(2).normal(size=(1, 400, 12))
     agree(fed(model, factors), expected(model, range(400), factors))
@@ -198,20 +200,40 @@ def test_scattered_paths_with_the_samplers_forced_draws(options):
     paths = np.sort(np.random.default_rng(0).choice(5000, 333, replace=False))
     driver = Driver(run.job)
     _, block = next(driver.blocks(paths))
-    assert np.count_nonzero(block.forced_name) > 30
+    forced = driver._buffers.forced
+    forced = Forced(*(one[: forced.head[-1]] for one in forced))
+    assert len(np.unique(forced.cell // 12)) > 30
 
     def by_path(cells):
-        return cells.reshape(-1, SLOTS)[:333, :12]
+        return cells[: 333 * 12].reshape(333, 12)
 
-    theirs = expected(
-        run.model,
-        paths.tolist(),
-        by_path(block.factors)[None],
-        scale=by_path(block.scale) if options else None,
-        forced=(block.forced_name, by_path(block.forced_draws)),
-    )
+    scale = by_path(block.scale) if options else None
+    theirs = expected(run.model, paths.tolist(), by_path(block.normals[0])[None], scale=scale, forced=forced)
     agree(run.losses[paths], theirs)
     np.testing.assert_array_equal(driver.losses(run.job.book, block) * run.job.book.tick, run.losses[paths])
+
+
+@pytest.mark.parametrize(
+    ("options", "steps", "horizons"), [({}, 12, None), ({"step_months": 3}, 4, None), ({"mode": "direct-jump"}, 1, 12)]
+)
+@pytest.mark.parametrize("felt", [3, 20])
+def test_notched_ratings_own_loadings_and_several_legs_for_each_issuer(felt, options, steps, horizons):
+    random, names, paths = np.random.default_rng(6), [f"f{i:02}" for i in range(20)], range(7, 400)
+    annual = notched_matrix()
+    book = books.bonds(16, 80, liquidity_horizon=random.choice([3, 6, 9, 12], 80), sector="corporate")
+    issuer = book["issuer"].str.split().str[1].astype(int)
+    loadings = random.normal(0.3, 0.5, (16, 20)) * (random.random((16, 20)).argsort(axis=1) < felt)
+    book = book.assign(
+        rating=random.choice(annual.columns[5:-1], 16)[issuer],
+        correlation=random.uniform(0.05, 0.7, 16)[issuer],
+        **{f"loading_{name}": loadings[issuer, i] for i, name in enumerate(names)},
+    )
+    factors = books.factor_matrix(names)
+    model = model_of(book, matrix=annual, factors=factors, **options)
+    order = [int(name.split()[1]) for name in model.portfolio.issuers.name]
+    weights = loadings[order] @ linalg.sqrtm(factors)
+    theirs = expected(model, paths, factor_draws(paths, steps, names), weights=weights, horizons=horizons)
+    agree(kernel_losses(model, paths), theirs)
 
 
 def test_default_risk_charge():

@@ -6,7 +6,6 @@ import pytest
 from scipy import integrate, stats
 
 import irc_sim
-from irc_sim.kernels.layout import SLOTS
 from irc_sim.simulation.blocks import Driver
 from irc_sim.simulation.factors import nearest_correlation
 from tests import books, reference
@@ -142,10 +141,7 @@ def recoveries(**columns):
         book, matrix=books.default_only(0.3), correlation=0.3, random_recovery=True, **JUMP | {"paths": 200_000}
     )._run
     factor = np.concatenate(
-        [
-            block.factors[0, ::SLOTS][: len(block.paths)].copy()
-            for _, block in Driver(run.job).blocks(np.arange(200_000))
-        ]
+        [block.normals[0, : len(block.paths)].copy() for _, block in Driver(run.job).blocks(np.arange(200_000))]
     )
     return 1.5 - run.losses[run.losses > 0], factor[run.losses > 0]
 

@@ -2,8 +2,14 @@ import numpy as np
 import pytest
 
 import irc_sim
+from benchmarks import bank
 from benchmarks.books import book as benchmark_book
-from tests import books
+from irc_sim.kernels.picks import ORDERS
+from irc_sim.simulation import pilot
+from irc_sim.simulation.blocks import Job, simulate
+from irc_sim.simulation.profile import Profile
+from irc_sim.simulation.sampler import Sampler
+from tests import books, reference
 from tests.books import CORPORATE, Z
 
 NAMES = ["north", "south", "east"]
@@ -17,6 +23,7 @@ def flipped(book, chosen):
 
 LONG = benchmark_book("granular", issuers=300)
 REGIONS = LONG.assign(region=NAMES * 100)
+BANK, BANK_OPTIONS = bank.bank(count=60)
 CASES = {
     "long": (LONG, {}),
     "short": (flipped(LONG, LONG.index), {}),
@@ -36,6 +43,8 @@ CASES = {
     "t copula": (LONG, {"copula": "t", "dof": 4}),
     "concentrated t copula": (books.bonds(15, 30), {"copula": "t", "dof": 3}),
     "drc": (books.bonds(), {"charge": "drc", "random_recovery": True}),
+    "a bank's": (BANK.merge(BANK_OPTIONS["issuers"]), bank.model_options()),
+    "legal groups": (LONG.assign(legal_group=[f"group {i % 25}" for i in range(300)]), {}),
     "drc in one jump": (books.bonds(), {"charge": "drc", "mode": "direct-jump"}),
 }
 
@@ -43,8 +52,9 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_sampler_is_unbiased_bounded_and_better_than_plain(case):
     book, options = CASES[case]
-    auto = irc_sim.run(book, matrix=CORPORATE, paths=60_000, **options)
-    plain = irc_sim.run(book, matrix=CORPORATE, paths=300_000, sampling="plain", seed=1, **options)._run.losses
+    options = {"matrix": CORPORATE, **options}
+    auto = irc_sim.run(book, paths=60_000, **options)
+    plain = irc_sim.run(book, paths=300_000, sampling="plain", seed=1, **options)._run.losses
     losses, weights = auto._run.losses, auto._run.weights
     assert weights.max() <= 10
 
@@ -100,3 +110,23 @@ def test_reruns_spread_as_the_stated_error_says():
     reruns = irc_sim.run(LONG, matrix=CORPORATE, paths=4096, reruns=60).to_dict()["reruns"]
     assert len(set(reruns["irc"])) == 61
     assert abs(np.log(reruns["spread"] / reruns["stated_error"])) < Z / np.sqrt(2 * 60)
+
+
+@pytest.mark.parametrize("name", ["ten_countries", "market_neutral", "free_loadings", "legal_groups"])
+def test_a_book_with_many_ways_into_its_tail_gains_much(name):
+    book, options = getattr(bank, name)()
+    run = irc_sim.run(book, matrix=CORPORATE, paths=30_000, **options)._run
+    assert run.tail.effective_tail_size() > 10 * run.tail.paths / 1000
+
+
+def test_forced_falls_of_several_names_keep_the_exact_law():
+    sizes, step = [97.0, 61.0, 43.0, 29.0, 17.0, 11.0, 7.0, 3.0], [[0.98 ** (1 / 12), 1 - 0.98 ** (1 / 12)], [0, 1]]
+    law = reference.joint_chain([step] * 8, [0.1] * 8, [0] * 8, 12)
+    values, chances = np.array(list(law)) @ sizes, np.array(list(law.values()))
+    model = irc_sim.check(books.pool(sizes), matrix=books.default_only(0.02), correlation=0.1)._model
+    mixture = pilot._with_shares(*pilot._Candidates(Profile(model)).given(None))
+    assert (len(mixture.picks), len(mixture.shares[0]), bool(mixture.events)) == (8, ORDERS, True)
+    losses, weights = simulate(Job(model.book, Sampler.of(model.book, mixture), 0), range(400_000))
+    for level in (0, 50, 100, 150, 200, 230):
+        terms = weights * (losses > level)
+        assert abs(terms.mean() - chances[values > level].sum()) < Z * terms.std() / np.sqrt(len(terms))

@@ -1,6 +1,7 @@
 """The run record: a result with its options and inputs, which can be loaded and run again.
 
 ``result.json`` holds the record, and ``inputs/`` a compressed copy of each input under its hash.
+Since format 2 the samplers lie there too; a record of format 1 opens as one that has none.
 Stored records must open in every later release, so a change of layout needs a new `FORMAT` and a
 migration in `load`.
 """
@@ -11,7 +12,7 @@ import hashlib
 import json
 import os
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Generic
@@ -21,9 +22,11 @@ import pandas as pd
 from irc_sim import __version__, limits
 from irc_sim.errors import InputError, Notes, printable
 from irc_sim.io.cells.reader import Reader, read_bytes
+from irc_sim.io.records import samplers
 from irc_sim.options.base import O, Options
+from irc_sim.simulation.sampler import Sampler
 
-FORMAT = 1
+FORMAT = 2
 RECORD_FILE = "result.json"
 _FRAME = "dataframe"
 
@@ -37,6 +40,8 @@ class Call(Generic[O]):
     options: O
     reader: Reader
     shared_sampler: bool = False
+    samplers: dict[str, Sampler] = field(default_factory=dict)
+    """Those of its simulations, by label."""
 
     @property
     def notes(self) -> Notes:
@@ -63,6 +68,10 @@ class Call(Generic[O]):
 
         arguments, options = plain(self.arguments), plain(self.options)
         hashes = {name: hashlib.sha256(data).hexdigest() for name, data in contents.items()}
+        files = {hashes[name]: data for name, data in contents.items()}
+        fitted = samplers.to_bytes(self.samplers) if self.samplers else None
+        digest = fitted and hashlib.sha256(fitted).hexdigest()
+        files |= {digest: fitted} if digest and fitted else {}
         record = {
             "format": FORMAT,
             "version": __version__,
@@ -72,10 +81,11 @@ class Call(Generic[O]):
             "arguments": arguments,
             "options": options,
             "shared_sampler": self.shared_sampler,
+            "samplers": {"sha256": digest} if digest else None,
             "inputs": {name: {"sha256": digest} for name, digest in hashes.items()},
             "results": results,
         }
-        return record, {f"inputs/{hashes[name]}.gz": gzip.compress(data, 1, mtime=0) for name, data in contents.items()}
+        return record, {f"inputs/{name}.gz": gzip.compress(data, 1, mtime=0) for name, data in files.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,24 +102,29 @@ class Record:
     results: dict[str, Any]
     """What ``--json`` printed."""
     shared_sampler: bool
+    format: int = 1
+    samplers_hash: str | None = None
+
+    def _file(self, name: str, digest: str) -> bytes:
+        try:
+            with gzip.open(self.folder / "inputs" / f"{Path(digest).name}.gz") as file:
+                data = file.read(limits.FILE_BYTES + 1)
+        except (OSError, EOFError, zlib.error):
+            data = b""
+        if hashlib.sha256(data).hexdigest() != digest:
+            remedy = "is missing or has changed. Restore the record's inputs folder."
+            raise InputError(printable(f"{self.folder}: the stored copy of {name} {remedy}"))
+        return data
 
     def files(self) -> dict[str, bytes]:
         """The stored inputs, checked against their hashes."""
-        contents = {}
-        for name, digest in self.inputs.items():
-            try:
-                with gzip.open(self.folder / "inputs" / f"{Path(digest).name}.gz") as file:
-                    contents[name] = file.read(limits.FILE_BYTES + 1)
-            except (OSError, EOFError, zlib.error):
-                contents[name] = b""
-            if hashlib.sha256(contents[name]).hexdigest() != digest:
-                raise InputError(
-                    printable(
-                        f"{self.folder}: the stored copy of {name} is missing or has changed. Restore the record's"
-                        " inputs folder."
-                    )
-                )
-        return contents
+        return {name: self._file(name, digest) for name, digest in self.inputs.items()}
+
+    def samplers(self) -> dict[str, Sampler]:
+        """The stored samplers, by label."""
+        if self.samplers_hash is None:
+            return {}
+        return samplers.from_bytes(self._file("its sampler", self.samplers_hash), printable(self.folder))
 
 
 def restored(value: Any, files: dict[str, bytes]) -> Any:
@@ -129,14 +144,14 @@ def load(path: str | os.PathLike[str]) -> Record:
     try:
         stored = json.loads(data)
         version = stored["format"]
-        if version == FORMAT:
+        if version in (1, FORMAT):
             inputs = {name: str(entry["sha256"]) for name, entry in stored["inputs"].items()}
             parts = dict(stored["arguments"]), dict(stored["options"]), inputs, dict(stored["results"])
-            return Record(file.parent, stored["version"], str(stored["command"]), *parts, stored["shared_sampler"])
+            fitted = str(stored["samplers"]["sha256"]) if version > 1 and stored["samplers"] else None
+            made = stored["version"], str(stored["command"])
+            return Record(file.parent, *made, *parts, stored["shared_sampler"], version, fitted)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(
             f"{printable(file)} is not an irc-sim record, or is damaged. Name a folder that --out wrote."
         ) from None
-    raise InputError(
-        printable(f"{file} has format {version}, and this release reads format {FORMAT}. Upgrade irc-sim.")
-    )
+    raise InputError(printable(f"{file} has format {version}, and this release reads up to {FORMAT}. Upgrade irc-sim."))

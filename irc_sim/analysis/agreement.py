@@ -1,0 +1,62 @@
+"""How a rerun's figures stand to those of its record."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from irc_sim.errors import amount
+
+_NOT_FIGURES = ("seconds", "assumptions", "warnings", "cautions")
+_ROUNDING = 1e-9
+
+
+def _holds(new: Any, old: Any, tolerance: float) -> bool:
+    """Whether a result has all that a stored one had. A later release may add keys."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return all(key in new and _holds(new[key], value, tolerance) for key, value in old.items())
+    if isinstance(old, list) and isinstance(new, list):
+        return len(old) == len(new) and all(_holds(*pair, tolerance) for pair in zip(new, old, strict=True))
+    if isinstance(old, float) and isinstance(new, float):
+        return math.isclose(new, old, rel_tol=tolerance, abs_tol=tolerance**2)
+    return bool(new == old)
+
+
+def differing(new: Mapping[str, Any], old: Mapping[str, Any], *, exactly: bool) -> list[str]:
+    """The stored figures that a rerun does not give again: to the bit, or to rounding."""
+    tolerance = 0.0 if exactly else _ROUNDING
+    return [key for key, value in old.items() if key not in _NOT_FIGURES and not _holds(new.get(key), value, tolerance)]
+
+
+class Gap(NamedTuple):
+    """Between two independent estimates of one figure."""
+
+    name: str
+    new: float
+    old: float
+    allowed: float
+    """What their two 95% intervals allow, on the sides that face each other."""
+
+    @property
+    def agrees(self) -> bool:
+        """Whether simulation error explains it."""
+        return abs(self.new - self.old) <= self.allowed + _ROUNDING * abs(self.old)
+
+    def __str__(self) -> str:
+        share = f" ({self.new / self.old - 1:+z.2%})" if self.old else ""
+        return (
+            f"The {self.name} is {amount(self.new)} against the record's {amount(self.old)}, a difference of"
+            f" {amount(self.new - self.old)}{share}, so the two {'agree' if self.agrees else 'do not agree'} within"
+            " their 95% intervals."
+        )
+
+
+def headline_gap(new: Mapping[str, Any], old: Mapping[str, Any]) -> Gap | None:
+    """For a simulated charge, or a what-if's change. None if the two results do not both have one."""
+    key, name = ("change", "change") if "change" in new else ("irc", "charge")
+    try:
+        (low, lower), (high, upper) = sorted(
+            (float(one[key]), list(map(float, one[f"{key}_ci95"]))) for one in (new, old)
+        )
+        return Gap(name, float(new[key]), float(old[key]), math.hypot(lower[1] - low, high - upper[0]))
+    except (KeyError, TypeError, ValueError, IndexError):
+        return None

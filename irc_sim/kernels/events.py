@@ -1,0 +1,85 @@
+"""Drawing a path given an *event*: that one leg ends a period in one state."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from irc_sim.arrays import Floats
+from irc_sim.kernels.compile import stage
+from irc_sim.kernels.exact import interpolate
+from irc_sim.kernels.layout import BUCKETS, SCORE_LIMIT, EventLegs, Forced, Scenarios
+from irc_sim.kernels.random import issuer_uniform, mix, normal, stream_key, uniform
+
+
+@stage
+def first_above(ascending: Floats, value: float) -> int:
+    """The first place that holds more than a value; the last if none does."""
+    low, high = 0, ascending.size - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if ascending[middle] > value else (middle + 1, high)
+    return low
+
+
+@stage
+def along(direction: Floats, normals: Floats, cell: int) -> float:
+    """How far a cell's draws lie in a direction."""
+    total = 0.0
+    for row in range(direction.size):
+        total += direction[row] * normals[row, cell]
+    return total
+
+
+@stage
+def push(direction: Floats, normals: Floats, cell: int, distance: float) -> None:
+    """Move a cell's draws in a direction."""
+    for row in range(direction.size if distance else 0):
+        normals[row, cell] += distance * direction[row]
+
+
+@stage
+def add_forced(forced: Forced, name: Any, cell: int, draw: float) -> None:
+    """Replace a name's own draw in a cell."""
+    entry, bucket = forced.head[BUCKETS], name % np.uint64(BUCKETS)
+    forced.name[entry], forced.cell[entry], forced.draw[entry] = name, cell, draw
+    forced.next[entry], forced.head[bucket], forced.head[BUCKETS] = forced.head[bucket], entry, entry + 1
+
+
+@stage
+def _gaussian_return(events: EventLegs, normals: Floats, cell: int, score: float) -> Any:
+    """Under a t copula, draw the step's scale given an issuer's t return, and undo that scale."""
+    if events.dof == 0:
+        return score
+    student, scales = math.sinh(interpolate(events.t_tables[2], score)), events.t_tables[0]
+    log_scale = interpolate(events.t_tables[1], normals[-1, cell]) - 0.5 * math.log1p(student * student / events.dof)
+    node = max(first_above(scales, log_scale), 1)
+    place = node - (scales[node] - log_scale) / (scales[node] - scales[node - 1])
+    normals[-1, cell] = SCORE_LIMIT * (2 * place / (scales.size - 1) - 1)
+    return student * math.exp(interpolate(scales, normals[-1, cell]))
+
+
+@stage
+def force(events: EventLegs, event: int, block: Scenarios, forced: Forced, lane: int, key: Any) -> None:
+    """Draw a path from the model's law given an event: the leg's ratings, then its returns, then the factors."""
+    path, odds, steps, name = block.paths[lane], events.odds[event], block.steps, events.name[event]
+    state, period, beta = events.rating[event], events.period[event], events.beta[event]
+    sigma, direction = math.sqrt(1 - beta * beta), events.direction[event]
+    full, short = odds[period, state], odds[steps % period, state]
+    start = period * min(int(uniform(key, path, 1) * (steps // period + short / full)), (steps - 1) // period)
+    end = min(start + period, steps)
+    for step in range(start, end):
+        if state >= events.ratings:
+            break
+        below, cell = events.below[events.first_row[event] + state], steps * lane + step
+        left = uniform(key, path, 2 + step) * odds[end - step, state]
+        for new in range(below.size - 1):
+            chance = (below[new] - below[new + 1]) * odds[end - step - 1, new]
+            if chance > 0 and left > 0:
+                state, left = new, left - chance
+        level = below[state + 1] + uniform(mix(key), path, step) * (below[state] - below[state + 1])
+        x = _gaussian_return(events, block.normals, cell, normal(min(level, 1 - 2.0**-53)))
+        own = normal(issuer_uniform(stream_key(block.seed, name), path, step))
+        gap = x - beta * along(direction, block.normals, cell) - sigma * own
+        push(direction, block.normals, cell, beta * gap)
+        add_forced(forced, name, cell, own + sigma * gap)
