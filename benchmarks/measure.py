@@ -49,10 +49,15 @@ def half_width(quantiles: list[float]) -> float:
     return float(Z95 * np.std(quantiles, ddof=1) / np.mean(quantiles))
 
 
-def plain_paths_for_one_percent(model: Model, paths: int, seeds: int) -> float:
-    """How many plain paths a 1% half-width takes. The baseline has our plain spread, so our kernel measures it."""
-    quantiles = [simulate(model, 2, paths=paths, seed=seed, sampling="plain").tail.quantile() for seed in range(seeds)]
-    return paths * (half_width(quantiles) / 0.01) ** 2
+def plain_paths_for_one_percent(model: Model, paths: int) -> float:
+    """How many plain paths a 1% half-width takes.
+
+    A plain quantile's standard error is that of the share of paths beyond it, over the density there. The density
+    comes from the losses at 99.88% and 99.92% in a long plain run of our kernel, which has the baseline's law.
+    """
+    tail = simulate(model, 2, paths=paths, sampling="plain").tail
+    slope = (tail.quantile("0.9992") - tail.quantile("0.9988")) / np.log(1.2 / 0.8) / 0.001
+    return float(0.001 * 0.999 * (Z95 * slope / (0.01 * tail.quantile())) ** 2)
 
 
 def seconds_for_one_percent(benchmark: Any, model: Model, seeds: int) -> tuple[float, float]:

@@ -1,13 +1,37 @@
-"""How often the stated 95% interval holds the exact quantile. The tests run a smaller version."""
+"""How often the stated 95% intervals hold the truth. The tests run a smaller version."""
 
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
 import pytest
 
+from benchmarks.coverage import BOOKS, FIGURES, Trial, sides
 from tests.simulation.test_exact import coverage
 
+pytestmark = pytest.mark.long
+SEEDS, PRECISION, PLAIN_PATHS = 200, 0.03, 12_000_000
 
-@pytest.mark.long
+
 @pytest.mark.parametrize(("case", "name"), [(0, "long pool"), (1, "net-short pool"), (2, "concentrated book")])
-def test_coverage_over_200_seeds(report, case, name):
-    share = coverage(case, 200)
+def test_against_exact_laws(report, case, name):
+    share = coverage(case, SEEDS)
     report(f"coverage in percent, {name}", 100 * share, 90)
     assert share >= 0.9
+
+
+def sides_of(name):
+    trial = Trial(name)
+    return sides(trial.intervals(range(SEEDS), PRECISION), trial.truth(PLAIN_PATHS))
+
+
+def test_against_long_plain_runs(report):
+    with ProcessPoolExecutor(2) as pool:
+        found = np.array(list(pool.map(sides_of, BOOKS)))
+    held, below = 100 * (found == 0).mean(axis=1), 100 * (found < 0).mean(axis=(0, 1))
+    for i, figure in enumerate(FIGURES):
+        report(f"coverage in percent, {figure}, pooled", held[:, i].mean(), 93, " ".join(map(str, held[:, i].round(1))))
+        report("  of the worst book", held[:, i].min(), 88, list(BOOKS)[held[:, i].argmin()])
+        report("  wholly below the truth", below[i], 4, most=True)
+    assert held.mean(axis=0).min() >= 93
+    assert held.min() >= 88
+    assert below.max() <= 4

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import irc_sim
-from benchmarks import books
+from benchmarks import bank, books
 from benchmarks.baseline import Baseline, pool_by_name
 from benchmarks.measure import in_turns, model_of, seconds, simulate
 from irc_sim.analysis.pool import Pools
@@ -27,11 +27,13 @@ for _ in sys.stdin:
 
 
 def against_baseline(benchmark, model, rounds):
-    baseline, issuers = Baseline(model), len(model.book.legs.name)
+    """Each side draws the same number of cells whatever the steps, and so takes long enough to time."""
+    baseline, issuers = Baseline(model), len(model.book.names.name)
+    paths, fewer = (count * 12 // model.book.chains.steps for count in (PATHS, BASELINE_PATHS))
     ours, theirs = in_turns(
-        benchmark, lambda: simulate(model, paths=PATHS, sampling="plain"), lambda: baseline(BASELINE_PATHS), rounds
+        benchmark, lambda: simulate(model, paths=paths, sampling="plain"), lambda: baseline(fewer), rounds
     )
-    ours, theirs = 1e9 * ours / PATHS / issuers, 1e9 * theirs / BASELINE_PATHS / issuers
+    ours, theirs = 1e9 * ours / paths / issuers, 1e9 * theirs / fewer / issuers
     return theirs / ours, f"{ours:.2f} against {theirs:.1f} ns per issuer-year"
 
 
@@ -47,13 +49,22 @@ def test_trading_book(benchmark, report, quick):
     report("kernel, trading book", ratio, 15, detail)
 
 
+@pytest.mark.parametrize("draw", [0, *(pytest.param(draw, marks=pytest.mark.long) for draw in (1, 2))])
+@pytest.mark.parametrize(("name", "target"), [("bank book", 20), ("its DRC", 10)])
+def test_bank_book(benchmark, report, quick, name, target, draw):
+    table, options = bank.bank(draw)
+    model = model_of(table, **options, **({"charge": "drc", "mode": "direct-jump"} if name == "its DRC" else {}))
+    ratio, detail = against_baseline(benchmark, model, 5 if quick else 21)
+    report(f"kernel, {name} {draw}", ratio, target, detail)
+
+
 @pytest.mark.long
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="AVX2 is an x86 instruction set")
 def test_built_for_avx2(report):
     """Only our side is built for AVX2, in a process that takes turns with this one."""
     baseline, haswell = (
         Baseline(model_of(books.book("granular"))),
-        {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""},
+        {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt"},
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     with subprocess.Popen([sys.executable, "-u", "-c", ON_REQUEST], env=os.environ | haswell, **pipes) as child:
@@ -89,8 +100,10 @@ def test_two_threads(benchmark, report, quick):
     report("two threads over one", one / two, 1.8, f"two copies of the baseline reach {2 * alone / together:.2f}")
 
 
-def test_baseline_simulates_the_same_model():
-    model = model_of(books.book("trading"))
+@pytest.mark.parametrize("name", ["trading", "bank", "drc"])
+def test_baseline_simulates_the_same_model(name):
+    table, options = (books.book("trading"), {}) if name == "trading" else bank.bank()
+    model = model_of(table, **options, **({"charge": "drc", "mode": "direct-jump"} if name == "drc" else {}))
     losses = Baseline(model)(4000)
     assert abs(losses.mean() - model.expected_loss) < 4 * losses.std() / np.sqrt(len(losses))
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import irc_sim
-from benchmarks import books
+from benchmarks import bank, books
 from benchmarks.baseline import Baseline
 from benchmarks.measure import (
     half_width,
@@ -14,28 +14,59 @@ from benchmarks.measure import (
     plain_paths_for_one_percent,
     seconds,
     seconds_for_one_percent,
+    simulate,
 )
 from irc_sim.simulation.tail import Tail
 
-CASES = [("granular", 1000, 60_000), ("trading", 100, 300_000)]
+CASES = [
+    ("granular", 1000, 10**6),
+    ("trading", 100, 4 * 10**6),
+    ("bank", 1000, 2 * 10**6),
+    ("bank, t copula and recovery", 500, 2 * 10**6),
+]
+GAINS = {
+    "ten-country": (bank.ten_countries, 30),
+    "market-neutral": (bank.market_neutral, 20),
+    "free-loading": (bank.free_loadings, 20),
+    "legal-group": (bank.legal_groups, 20),
+    "basis": (bank.basis, None),
+    "long-against-short": (bank.long_against_short, None),
+}
 
 
 @pytest.mark.parametrize(
     ("name", "target", "paths", "draw"),
     [
-        pytest.param(*case, draw, marks=[] if (case[0], draw) == ("trading", 0) else [pytest.mark.long])
+        pytest.param(*case, draw, marks=[] if (case[0], draw) == ("bank", 0) else [pytest.mark.long])
         for case in CASES
-        for draw in range(4)
+        for draw in range(3)
     ],
 )
 def test_against_baseline(benchmark, report, quick, name, target, paths, draw):
-    model, seeds = model_of(books.book(name, draw)), 8 if quick else 32
-    needed, baseline = plain_paths_for_one_percent(model, paths // 4 if quick else paths, seeds), Baseline(model)
+    table, options = (books.book(name, draw), {}) if name in books.SHAPES else bank.bank(draw)
+    options |= {"copula": "t", "dof": 6, "random_recovery": True} if "t copula" in name else {}
+    model, seeds = model_of(table, **options), 8 if quick else 32
+    needed, baseline = plain_paths_for_one_percent(model, paths // 8 if quick else paths), Baseline(model)
     before = seconds(lambda: baseline(500))
     ours, reached = seconds_for_one_percent(benchmark, model, seeds)
     theirs = needed * (before + seconds(lambda: baseline(500))) / 1000
     detail = f"{ours:.2f} s (spread {reached:.2%}) against {theirs:,.0f} s for {needed / 1e6:.1f}m paths"
-    report(f"time to 1%, {name} book {draw}", theirs / ours, target, detail)
+    report(f"time to 1%, {name}, book {draw}", theirs / ours, target, detail)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", GAINS)
+def test_variance_gain(report, name):
+    """The variance of plain sampling over the sampler's, for the chance of exceeding the charge."""
+    (draw, target), gains = GAINS[name], []
+    for seed in range(3):
+        table, options = draw(seed)
+        model = model_of(table, **options)
+        runs = [simulate(model, 2, paths=50_000, seed=seed) for seed in range(8)]
+        charge = np.mean([run.tail.quantile() for run in runs])
+        beyond = np.concatenate([run.weights * (run.losses > charge) for run in runs])
+        gains.append(beyond.mean() * (1 - beyond.mean()) / beyond.var())
+    report(f"variance gain, {name} book, least of three", min(gains), target, ", ".join(f"{one:.0f}" for one in gains))
 
 
 @pytest.mark.long
@@ -66,7 +97,7 @@ def test_against_riskvalidation(benchmark, report):
     )
     ours, reached = seconds_for_one_percent(benchmark, model, 32)
     plain = (
-        plain_paths_for_one_percent(model, 100_000, 32)
+        plain_paths_for_one_percent(model, 3 * 10**6)
         * seconds(lambda: copula.simulate_gaussian(theirs, 5000, 0))
         / 5000
     )
@@ -102,7 +133,7 @@ def test_against_financialkit(benchmark, report):
     inputs = model.law.matrices.built[0].annual, model.law.state, book.filter(like="pnl_").to_numpy(), 0.2
     ours, reached = seconds_for_one_percent(benchmark, model, 32)
     theirs = (
-        plain_paths_for_one_percent(model, 60_000, 32)
+        plain_paths_for_one_percent(model, 2 * 10**6)
         * seconds(lambda: creditmetrics_portfolio(*inputs, 2000, 0))
         / 2000
     )

@@ -9,16 +9,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks import books
+import irc_sim
+from benchmarks import bank, books
+from benchmarks.measure import seconds as seconds_of
 
 pytestmark = pytest.mark.long
 EXAMPLE = ["run", Path(__file__).parents[1] / "examples" / "trading_book.csv", "--as-of", "2026-03-31"]
 # A child inherits its parent's peak memory across a fork, so the command reports its own.
 _COMMAND = """
-import atexit, sys
-from irc_sim.cli.main import main
+import atexit
+from irc_sim.__main__ import start
 atexit.register(lambda: print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1]))
-main(sys.argv[1:])
+start()
 """
 
 
@@ -36,9 +38,15 @@ def command(*arguments, **environment):
 
 
 def test_start_up(report, tmp_path):
-    times = [command(*EXAMPLE, NUMBA_CACHE_DIR=str(tmp_path))[0] for _ in range(6)]
-    report("example, first run with compiling, seconds", times[0], 30, most=True)
-    report("example, later runs, seconds", np.median(times[1:]), 3, most=True)
+    def example():
+        return command(*EXAMPLE, NUMBA_CACHE_DIR=str(tmp_path))[0]
+
+    def imports():
+        subprocess.run([sys.executable, "-c", "import numba, pandas, scipy.linalg"], check=True)
+
+    report("example, first run with compiling, seconds", example(), 25, most=True)
+    ours, theirs = np.median([(example(), seconds_of(imports)) for _ in range(9)], axis=0)
+    report("example, over importing its libraries", ours / theirs, 2.2, f"{ours:.2f} against {theirs:.2f} s", most=True)
 
 
 def test_a_million_positions(report, tmp_path):
@@ -56,6 +64,26 @@ def test_a_million_positions(report, tmp_path):
         "run", tmp_path / "book.csv", "--as-of", "2026-03-31", "--matrix", books.MATRIX, "--out", tmp_path / "out"
     )
     report("1,000,000 positions with --out, peak GB", memory, 2, f"{seconds:.0f} s", most=True)
+
+
+def test_a_million_positions_of_a_bank(report, tmp_path):
+    command(*EXAMPLE)
+    table, options = bank.bank(count=222_222)
+    table.round(4).to_csv(tmp_path / "book.csv", index=False)
+    flags = ["--correlation-basis", "step", "--precision", "1%"]
+    for name in ("issuers", "matrix", "factors"):
+        options[name].to_csv(tmp_path / f"{name}.csv", index=name != "issuers")
+        flags += [f"--{name}", tmp_path / f"{name}.csv"]
+    seconds, memory = command("run", tmp_path / "book.csv", *flags)
+    report("a bank's 1,000,000 positions at 1%, seconds", seconds, 60, f"{len(table):,} positions", most=True)
+    report("a bank's 1,000,000 positions at 1%, peak GB", memory, 2, most=True)
+
+
+def test_contributions(report):
+    table, options = bank.bank()
+    result = irc_sim.run(table, precision=0.01, copula="t", dof=6, random_recovery=True, threads=1, **options)
+    irc_sim.run(books.book("trading", issuers=20), paths=2000).contributions()
+    report("contributions on the t-copula bank book, seconds", seconds_of(result.contributions), None)
 
 
 def test_a_hundred_million_paths(report, tmp_path):

@@ -1,6 +1,18 @@
-"""``python -m irc_sim``."""
+"""The command as a process of its own: ``irc-sim`` and ``python -m irc_sim``."""
 
-from irc_sim.cli.main import main
+import gc
+
+
+def start() -> None:
+    """Run the command. Searching the libraries' objects for garbage would take a fifth of a small run."""
+    gc.set_threshold(200_000)
+    from irc_sim.cli.main import main
+
+    try:
+        main(prog_name="irc-sim")
+    finally:
+        gc.freeze()
+
 
 if __name__ == "__main__":
-    main(prog_name="irc-sim")
+    start()

@@ -6,9 +6,11 @@ import numpy as np
 
 from irc_sim.arrays import Floats, Ints
 from irc_sim.errors import Notes, amount, some
-from irc_sim.simulation.engine import ENOUGH_TAIL, Run, charge
-from irc_sim.simulation.replay import issuer_losses, tail_shares
+from irc_sim.simulation.contributions import tail_shares
+from irc_sim.simulation.engine import Run, charge
+from irc_sim.simulation.replay import issuer_losses
 from irc_sim.simulation.tail import LEVEL, Tail
+from irc_sim.simulation.trust import ENOUGH_TAIL
 
 _NEAR = 1.25
 """A jump is beside the charge if its chance is within this factor of 0.1%."""

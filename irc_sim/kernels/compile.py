@@ -6,15 +6,15 @@ so reference counting is off: its atomic operations would otherwise surround eve
 """
 
 import contextlib
-import hashlib
-from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+import time
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import config
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core import config, event
+
+from irc_sim.errors import InputError
+from irc_sim.kernels.cache import cache_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -26,37 +26,25 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-@cache
-def _source_digest() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-
-
-class _KernelCache(FunctionCache):
-    """Numba's disk cache, made safe for kernels that span files and machines that cannot write."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        # Numba watches only the kernel's own file, and ignores the bounds-checking switch. A file
-        # name for each build also stops two processes from writing different code to one name.
-        build = f"{_source_digest()}{config.BOUNDSCHECK}{config.CPU_NAME}{config.CPU_FEATURES}"
-        self._cache_file = IndexDataCacheFile(
-            cache_path=self._cache_path,
-            filename_base=f"{self._impl.filename_base}-{hashlib.sha256(build.encode()).hexdigest()[:12]}",
-            source_stamp=self._impl.locator.get_source_stamp(),
-        )
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk costs a recompile, not the run
-            super().save_overload(sig, data)
+def _refuse(*_: Any) -> None:
+    raise InputError("NUMBA_DISABLE_JIT is set, and irc-sim's kernels run only when compiled. Unset it.")
 
 
 def kernel(function: F) -> F:
-    """Compile an entry point, cached on disk where any cache directory is writable."""
+    """Compile an entry point on its first call, and keep it on disk."""
+    if config.DISABLE_JIT:
+        return cast(F, _refuse)
     compiled: Any = numba.njit(**_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):
-        compiled._cache = _KernelCache(function)
+    compiled._cache = cache_of(function)
     return cast(F, compiled)
+
+
+@contextlib.contextmanager
+def stopwatch() -> Iterator[Callable[[], float]]:
+    """Gives the seconds so far, without those spent compiling or loading kernels."""
+    started, compiling = time.perf_counter(), event.TimingListener()
+    with event.install_listener("numba:compiler_lock", compiling):
+        yield lambda: time.perf_counter() - started - (compiling.duration if compiling.done else 0.0)
 
 
 def stage(function: F) -> F:

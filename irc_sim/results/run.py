@@ -21,6 +21,7 @@ from irc_sim.report.document import Chart, Document, Section, money, percent
 from irc_sim.results.base import Result
 from irc_sim.results.matrices import heat_map
 from irc_sim.simulation import replay
+from irc_sim.simulation.contributions import contributions
 from irc_sim.simulation.engine import Run, charge
 from irc_sim.simulation.sampler import Sampler
 from irc_sim.simulation.tail import LEVELS, Z95
@@ -118,7 +119,7 @@ class RunResult(Result):
         wanted = {by: self._grouping(by) for by in groupings if by not in self._contributions}
         if not wanted:
             return
-        found = replay.contributions(
+        found = contributions(
             self._run, {by: (groups, len(index)) for by, (groups, index) in wanted.items()}, self._options.threads
         )
         for by, table in found.items():

@@ -6,6 +6,7 @@ exact chance of each name's events, and from how often the rest of the book come
 
 import numpy as np
 
+from irc_sim.arrays import Floats
 from irc_sim.simulation.model import Model
 from irc_sim.simulation.profile import Profile
 from irc_sim.simulation.sampler import Sampler
@@ -15,11 +16,11 @@ _TOLERATED = 0.25
 """Of the tail's variance."""
 
 
-def _unforced_variance(model: Model, sampler: Sampler, tail: Tail) -> float:
-    """What the events that a sampler leaves to chance add to the variance of a tail, as a share of it."""
+def _unforced_variance(model: Model, sampler: Sampler, tail: Tail) -> Floats:
+    """What each event that a sampler leaves to chance adds to the variance of a tail, as a share of it."""
     profile, names = Profile(model), model.book.names
     if not profile.unit:
-        return 0.0
+        return np.zeros(0)
     events = profile.events
     forced = {(event.name.hash, event.state) for mixture in sampler.mixtures for event in mixture.events}
     name = names.name[model.book.owner[events.leg]]
@@ -27,7 +28,7 @@ def _unforced_variance(model: Model, sampler: Sampler, tail: Tail) -> float:
     squares, row = np.append(np.cumsum(tail.square[::-1])[::-1], 0.0), tail.row()
     reached = np.searchsorted(tail.loss, tail.quantile() - events.loss[left] * profile.unit, side="right")
     own = tail.allowed(LEVEL) ** 2 / tail.effective_tail_size()
-    return float((events.rate[left] * np.maximum(squares[reached] - squares[row + 1], 0.0)).sum() / own)
+    return np.asarray(events.rate[left] * np.maximum(squares[reached] - squares[row + 1], 0.0) / own)
 
 
 def overlooks(sampler: Sampler, tail: Tail, model: Model, fitted_to: Model | None = None) -> bool:
@@ -37,5 +38,10 @@ def overlooks(sampler: Sampler, tail: Tail, model: Model, fitted_to: Model | Non
     """
     if not sampler.weighted:
         return False
-    usual = 0.0 if fitted_to is None else _unforced_variance(fitted_to, sampler, tail)
-    return _unforced_variance(model, sampler, tail) > _TOLERATED + 1.5 * usual
+    usual = 0.0 if fitted_to is None else _unforced_variance(fitted_to, sampler, tail).sum()
+    return bool(_unforced_variance(model, sampler, tail).sum() > _TOLERATED + 1.5 * usual)
+
+
+def misses_a_name(sampler: Sampler, tail: Tail, model: Model) -> bool:
+    """Whether one such event alone should add more variance than the whole sample shows."""
+    return sampler.weighted and bool((_unforced_variance(model, sampler, tail) > 2).any())

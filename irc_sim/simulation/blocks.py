@@ -32,6 +32,7 @@ from irc_sim.simulation.sampler import Sampler
 _ISSUERS_AT_ONCE = 8192
 """Kernels cannot be interrupted, so each call is kept to under a tenth of a second."""
 _NO_LOG = new_log()
+_COMPILED: set[tuple[bool, bool]] = set()
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,6 +210,14 @@ def simulate(job: Job, paths: range, stop: threading.Event | None = None) -> tup
         if weights is not None:
             weights[part] = driver.weights(block)
     return losses, weights
+
+
+def compile_kernels(job: Job) -> None:
+    """Compile or load the kernels that a job needs in this thread, where Ctrl-C can stop it."""
+    needs = len(job.sampler.mixtures) > 0, any(mixture.picks for mixture in job.sampler.mixtures)
+    if needs not in _COMPILED:
+        simulate(job, range(32))
+        _COMPILED.add(needs)
 
 
 def simulate_losses(job: Job, paths: range, stop: threading.Event | None = None) -> Floats:

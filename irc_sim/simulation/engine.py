@@ -1,7 +1,6 @@
 """A whole simulation: fit the sampler, run paths until enough are in, and keep what is needed."""
 
 import sys
-import time
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,10 +9,11 @@ from tqdm import tqdm
 
 from irc_sim.arrays import Floats
 from irc_sim.errors import InputError, Notes
+from irc_sim.kernels.compile import stopwatch
 from irc_sim.kernels.layout import BLOCK
 from irc_sim.options.models import DEFAULT_PATHS, SimulationOptions
-from irc_sim.simulation import pilot
-from irc_sim.simulation.blocks import Job, simulate
+from irc_sim.simulation import pilot, trust
+from irc_sim.simulation.blocks import Job, compile_kernels, simulate
 from irc_sim.simulation.model import Model
 from irc_sim.simulation.sampler import Sampler
 from irc_sim.simulation.tail import Tail
@@ -22,10 +22,10 @@ from irc_sim.simulation.workers import Workers, split
 KEPT_PATHS = 1 << 21
 """The first paths are kept one by one, for replays. Later ones survive only in the `Tail`."""
 PRECISION_CAP = 20_000_000
-ENOUGH_TAIL = 50
-"""An interval from fewer effective tail paths is not trusted to stop a run."""
 _MISFIT = "this sampler was fitted under other steps, factors or copula. Leave it out, to fit a new one."
 _FIRST_CHECK = 4 * BLOCK
+_Checks = dict[int, tuple[float, float, float]]
+"""The charge and its interval, by the number of paths."""
 
 
 def charge(tail: Tail) -> tuple[float, float, float]:
@@ -44,7 +44,7 @@ class Run:
     losses: Floats
     weights: Floats | None
     seconds: float
-    checks: dict[int, tuple[float, float, float]] = field(default_factory=dict)
+    checks: _Checks = field(default_factory=dict)
 
     def first(self, paths: int) -> Tail:
         """The tail of the first paths alone."""
@@ -53,7 +53,7 @@ class Run:
         return Tail.of(self.losses[:paths], None if self.weights is None else self.weights[:paths])
 
     @cached_property
-    def trace(self) -> dict[int, tuple[float, float, float]]:
+    def trace(self) -> _Checks:
         """The charge and its interval as paths came in."""
         sizes = [2**power for power in range(11, 22) if 2**power < len(self.losses)]
         return dict(sorted({**{size: charge(self.first(size)) for size in sizes}, **self.checks}.items()))
@@ -84,15 +84,10 @@ class _Collector:
         self._pooled, self._parts = tail.compacted(), []
 
 
-def compile_kernels(job: Job) -> None:
-    """Compile or load the kernels here, where Ctrl-C can stop it and no clock is running."""
-    simulate(job, range(1))
-
-
 def _paths_wanted(tail: Tail, precision: float) -> int:
     """The paths to have run before the next look: no more than now, if the precision is reached."""
     estimate, low, high = charge(tail)
-    if tail.effective_tail_size() < ENOUGH_TAIL:
+    if not trust.is_enough(tail):
         growth = 2.0
     elif high - low <= 2 * precision * estimate:
         return tail.paths
@@ -103,12 +98,7 @@ def _paths_wanted(tail: Tail, precision: float) -> int:
 
 def _warn(tail: Tail, options: SimulationOptions, notes: Notes) -> None:
     _, low, high = charge(tail)
-    if tail.effective_tail_size() < 10:
-        notes.warn(
-            f"Only about {tail.effective_tail_size():.0f} paths reach the tail, too few to trust the figure or its"
-            " interval. Raise --paths.",
-            caution="too few paths reach the tail (--paths)",
-        )
+    trust.warn(tail, notes)
     if options.precision and _paths_wanted(tail, options.precision) > tail.paths:
         notes.warn(
             f"The cap of {tail.paths:,} paths came before the precision of {options.precision:.2%}: the charge lies"
@@ -121,14 +111,22 @@ def run(
     model: Model, options: SimulationOptions, workers: Workers, notes: Notes, sampler: Sampler | None = None
 ) -> Run:
     """Simulate a model, on a sampler of its own or on one that it is to share."""
-    plain = Sampler.of(model.book)
-    compile_kernels(Job(model.book, plain, options.seed))
-    started = time.perf_counter()
-    if sampler is None:
-        sampler = plain if options.sampling == "plain" else pilot.fit(model, options.seed, workers)
-    elif not sampler.serves(model.book):
-        raise InputError(_MISFIT)
-    job, collector, checks = Job(model.book, sampler, options.seed), _Collector(), {}
+    with stopwatch() as seconds:
+        if sampler is None:
+            plain = options.sampling == "plain"
+            sampler = Sampler.of(model.book) if plain else pilot.fit(model, options.seed, workers)
+        elif not sampler.serves(model.book):
+            raise InputError(_MISFIT)
+        job, collector = Job(model.book, sampler, options.seed), _Collector()
+        tail, checks = _collect(job, options, workers, collector)
+    _warn(tail, options, notes)
+    return Run(model, job, tail, *collector.kept, seconds(), checks)
+
+
+def _collect(job: Job, options: SimulationOptions, workers: Workers, collector: _Collector) -> tuple[Tail, _Checks]:
+    """Run paths until there are enough."""
+    compile_kernels(job)
+    checks: _Checks = {}
     cap = options.paths or (PRECISION_CAP if options.precision else DEFAULT_PATHS)
     wanted = min(_FIRST_CHECK, cap) if options.precision else cap
     with tqdm(
@@ -144,11 +142,9 @@ def run(
             if options.precision and tail.paths == wanted:
                 bar.total = wanted = min(_paths_wanted(tail, options.precision), cap)
             if tail.paths == wanted:
-                break
+                return tail, checks
             if tail.paths % KEPT_PATHS == 0:
                 collector.pool(tail)
-    _warn(tail, options, notes)
-    return Run(model, job, tail, *collector.kept, time.perf_counter() - started, checks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,6 +158,8 @@ class Simulator:
     def run(self, label: str, model: Model, options: SimulationOptions, notes: Notes) -> Run:
         """Simulate a model on its own sampler."""
         done = run(model, options, self.workers, notes, self.samplers.get(label))
+        if label in self.samplers:
+            trust.warn_of_misfit(model, done.job.sampler, done.tail, notes)
         self.samplers[label] = done.job.sampler
         return done
 

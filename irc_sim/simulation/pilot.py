@@ -15,7 +15,7 @@ import numpy as np
 from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels.layout import ANY, BLOCK, POOLED
 from irc_sim.kernels.picks import ORDERS
-from irc_sim.simulation.blocks import Driver, Job, Ratios, simulate
+from irc_sim.simulation.blocks import Driver, Job, Ratios, compile_kernels, simulate
 from irc_sim.simulation.directions import bad_directions
 from irc_sim.simulation.large_names import likely_events, likely_picks
 from irc_sim.simulation.model import Model
@@ -166,6 +166,7 @@ def fit(model: Model, seed: int, workers: Workers) -> Sampler:
     sampler = Sampler.of(book, _with_shares(*candidates.given(None)))
     for stage, broad in enumerate(_BROAD_SHARES, 1):
         job, paths = Job(book, sampler, seed), range(stage * _FIRST_PATH, stage * (_FIRST_PATH + size))
+        compile_kernels(job)
         losses, weights = map(np.concatenate, zip(*workers.map(simulate, job, split(paths, job, workers)), strict=True))
         losses = profile.scaled(losses)
         tail = Tail.of(losses, weights)
