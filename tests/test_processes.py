@@ -13,6 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import irc_sim
+from irc_sim.kernels import cache
 from tests import books
 
 COMMAND = [sys.executable, "-m", "irc_sim", "run", str(books.EXAMPLE), "--as-of", books.AS_OF, "--json"]
@@ -48,13 +49,34 @@ def test_after_a_fork():
         assert pool.apply_async(charge).get(120) == before
 
 
-def test_two_processes_fill_the_cache_together_and_a_third_uses_it(tmp_path):
+def test_two_processes_fill_the_cache_together_and_a_third_uses_it_and_damage_is_mended(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     both = [start("--paths", "5000", "--seed", "0", env=environment) for _ in range(2)]
     assert list(map(printed_charge, both)) == [charge()] * 2
     cached = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")}
     assert printed_charge(start("--paths", "5000", "--seed", "0", env=environment)) == charge()
     assert cached == {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")} != {}
+
+    small = sorted(cached, key=lambda path: path.stat().st_size)
+    small[0].write_bytes(b"")
+    small[1].write_bytes(small[1].read_bytes()[:-500] + bytes(500))
+    output, errors = start("--paths", "5000", "--seed", "0", env=environment).communicate(timeout=300)
+    assert json.loads(output)["irc"] == charge()
+    assert errors.count("Compiling the kernels") == 1
+    assert small[0].stat().st_size
+
+
+def test_each_processor_has_cache_files_of_its_own(tmp_path):
+    files = cache._Files(tmp_path, "walk")
+    zen, haswell = (("signature", ("x86_64", name, "")) for name in ("znver4", "haswell"))
+    files.save(zen, "AVX-512 code")
+    assert (files.load(zen), files.load(haswell)) == ("AVX-512 code", None)
+
+
+def test_with_the_compiler_turned_off_a_run_says_so():
+    process = start(env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert process.communicate(timeout=300)[1].startswith("Error: NUMBA_DISABLE_JIT is set")
+    assert process.returncode == 2
 
 
 @posix

@@ -28,7 +28,7 @@ def source_digest() -> str:
 @cache
 def _announce(kept: bool) -> None:
     later = "Later runs skip this." if kept else "No cache folder is writable: set NUMBA_CACHE_DIR to do it only once."
-    logging.getLogger("irc_sim").warning(f"Compiling the kernels for this processor, in about 15 seconds. {later}")
+    logging.getLogger("irc_sim").warning(f"Compiling the kernels for this processor, in 10 to 20 seconds. {later}")
 
 
 class _Files:
@@ -37,14 +37,14 @@ class _Files:
     def __init__(self, folder: str, name: str) -> None:
         self._folder, self._name = Path(folder), name
 
-    def _path(self, key: Any) -> Path:
+    def path(self, key: Any) -> Path:
         signature, processor = key[:2]
         build = f"{source_digest()}{numba.__version__}{config.BOUNDSCHECK}{signature}{processor}"
         return self._folder / f"{self._name}-{hashlib.sha256(build.encode()).hexdigest()[:20]}.nbc"
 
     def load(self, key: Any) -> Any:
         with contextlib.suppress(OSError):
-            data = self._path(key).read_bytes()
+            data = self.path(key).read_bytes()
             if data[:_CHECKSUM_BYTES] == hashlib.sha256(data[_CHECKSUM_BYTES:]).digest():
                 return pickle.loads(data[_CHECKSUM_BYTES:])
         return None
@@ -53,7 +53,7 @@ class _Files:
         data, partial = dumps(compiled), self._folder / f"{uuid.uuid4().hex}.tmp"
         try:
             partial.write_bytes(hashlib.sha256(data).digest() + data)
-            partial.replace(self._path(key))
+            partial.replace(self.path(key))
         finally:
             partial.unlink(missing_ok=True)
 
@@ -86,3 +86,11 @@ def cache_of(function: Callable[..., Any]) -> Any:
         return _OnDisk(function)
     except RuntimeError:
         return _Nowhere()
+
+
+def is_awaited(function: Any, signature: Any) -> bool:
+    """Whether a kernel has a disk cache, and is yet to be compiled into it."""
+    kept = getattr(function, "_cache", None)
+    if not isinstance(kept, _OnDisk) or signature in function.overloads:
+        return False
+    return not kept._cache_file.path(kept._index_key(signature, function.targetctx.codegen())).exists()

@@ -16,8 +16,15 @@ from irc_sim.kernels.layout import (
     LEG_LOG,
     MONTHS,
     ROW,
+    Chains,
+    Claims,
+    Forced,
+    Legs,
+    Loadings,
     Log,
+    Names,
     Scenarios,
+    Scratch,
     aligned,
     lanes_for,
     new_forced,
@@ -32,7 +39,7 @@ from irc_sim.simulation.sampler import Sampler
 _ISSUERS_AT_ONCE = 8192
 """Kernels cannot be interrupted, so each call is kept to under a tenth of a second."""
 _NO_LOG = new_log()
-_COMPILED: set[tuple[bool, bool]] = set()
+_Arrays = tuple[Chains, Names, Legs, Loadings, Claims, Scenarios, Forced, Scratch]
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,14 +134,19 @@ class Driver:
             picks.sum_rates(mixture.picks, mixture.pick_book.loadings, block, self._buffers.work, self._rates[mixture])
         return self._rates[mixture]
 
+    def _arrays(self, book: Book, block: Scenarios) -> _Arrays:
+        own = self._buffers
+        return book.chains, book.names, book.legs, book.loadings, book.claims, block, own.forced, own.work
+
     def _walk(self, book: Book, block: Scenarios, losses: Ints, log: Log, issuers: range) -> Iterator[int]:
-        own, first = self._buffers, issuers.start
+        first = issuers.start
         while first < issuers.stop:
             if self.stop.is_set():
                 raise InterruptedError
             self._correlate(book, block)
-            arrays = book.chains, book.names, book.legs, book.loadings, book.claims, block, own.forced, own.work
-            first, moves = walk(*arrays, log, first, min(first + _ISSUERS_AT_ONCE, issuers.stop), losses)
+            first, moves = walk(
+                *self._arrays(book, block), log, first, min(first + _ISSUERS_AT_ONCE, issuers.stop), losses
+            )
             yield moves
 
     def moves(self, book: Book, block: Scenarios) -> Iterator[tuple[Log, int]]:
@@ -210,14 +222,6 @@ def simulate(job: Job, paths: range, stop: threading.Event | None = None) -> tup
         if weights is not None:
             weights[part] = driver.weights(block)
     return losses, weights
-
-
-def compile_kernels(job: Job) -> None:
-    """Compile or load the kernels that a job needs in this thread, where Ctrl-C can stop it."""
-    needs = len(job.sampler.mixtures) > 0, any(mixture.picks for mixture in job.sampler.mixtures)
-    if needs not in _COMPILED:
-        simulate(job, range(32))
-        _COMPILED.add(needs)
 
 
 def simulate_losses(job: Job, paths: range, stop: threading.Event | None = None) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels.layout import ANY, BLOCK, POOLED
 from irc_sim.kernels.picks import ORDERS
-from irc_sim.simulation.blocks import Driver, Job, Ratios, compile_kernels, simulate
+from irc_sim.simulation.blocks import Driver, Job, Ratios, simulate
 from irc_sim.simulation.directions import bad_directions
 from irc_sim.simulation.large_names import likely_events, likely_picks
 from irc_sim.simulation.model import Model
@@ -24,6 +24,7 @@ from irc_sim.simulation.plans import packed
 from irc_sim.simulation.profile import Profile
 from irc_sim.simulation.sampler import Mixture, Rows, Sampler, Shock
 from irc_sim.simulation.tail import LEVEL, Tail
+from irc_sim.simulation.warm_up import compile_kernels
 from irc_sim.simulation.workers import Workers, split
 
 PLAIN_SHARE = 0.1

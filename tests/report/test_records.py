@@ -2,12 +2,15 @@ import errno
 import gzip
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import irc_sim
 from irc_sim import InputError
+from irc_sim.io.records import samplers
+from irc_sim.simulation import pilot
 from tests import books
 
 STORED = Path(__file__).parent / "stored"
@@ -83,6 +86,29 @@ def test_a_record_of_format_1_still_opens_whole_and_reruns():
     assert any("so the two agree within" in text for text in again["assumptions"])
     assert again["step_correlation"] == pytest.approx(record.results["step_correlation"])
     assert record.results["warnings"][0] in again["warnings"]  # the sovereigns keep the PDs that they had
+
+
+def test_a_record_of_format_2_reruns_on_its_own_sampler_whatever_the_pilot_does(monkeypatch):
+    monkeypatch.delattr(pilot, "fit")
+    record = irc_sim.load(STORED / "format_2")
+    again = irc_sim.rerun(record)
+    assert (again.irc, *again.irc_ci95) == pytest.approx((record.results["irc"], *record.results["irc_ci95"]), rel=1e-9)
+    assert again.sampler.weighted
+
+
+def test_a_run_on_a_passed_sampler_reruns(tmp_path, result):
+    irc_sim.run(books.bonds().head(60), paths=3000, sampler=result.sampler).write(tmp_path)
+    again = irc_sim.rerun(tmp_path)
+    assert "matches the record to the last bit" in again.assumptions[-1]
+    assert again.sampler.mixtures == result.sampler.mixtures
+
+
+@pytest.mark.parametrize("field", ["directions", "shares", "shocks", "thresholds"])
+def test_a_damaged_sampler_is_refused_before_a_kernel_sees_it(result, field):
+    (mixture,) = result.sampler.mixtures
+    damaged = replace(result.sampler, mixtures=(mixture._replace(**{field: getattr(mixture, field)[:0]}),))
+    with pytest.raises(InputError, match="stored sampler is damaged"):
+        samplers.from_bytes(samplers.to_bytes({"base": damaged}), "record")
 
 
 def test_damage_and_differences_are_noticed(tmp_path, result):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import irc_sim
+from benchmarks import bank
 from tests import books, reference
 from tests.books import Z
 
@@ -87,3 +88,15 @@ def test_unknown_column_and_path_are_refused(result):
         result.contributions("trader")
     with pytest.raises(irc_sim.InputError, match="from 0 to 39999"):
         result.explain(40_000)
+
+
+def test_errors_cover_for_minor_names():
+    book, options = bank.ten_countries()
+    options |= {"matrix": books.CORPORATE}
+    truth = irc_sim.run(book, paths=600_000, seed=99, **options).contributions()
+    minor = truth.nsmallest(100, "expected_shortfall")
+    runs = [irc_sim.run(book, paths=4096, seed=seed, **options).contributions().loc[minor.index] for seed in range(20)]
+    for name in ("irc", "expected_shortfall"):
+        held = [np.mean(abs(run[name] - minor[name]) <= 1.96 * run[f"{name}_se"]) for run in runs]
+        assert np.mean(held) > 0.95 - Z * np.std(held) / np.sqrt(len(held))
+        assert np.mean(held) > 0.92

@@ -1,14 +1,18 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import irc_sim
 from benchmarks import bank
 from benchmarks.books import book as benchmark_book
+from benchmarks.coverage import Trial, sides
+from irc_sim.errors import Notes
 from irc_sim.kernels.picks import ORDERS
-from irc_sim.simulation import pilot
+from irc_sim.simulation import pilot, trust
 from irc_sim.simulation.blocks import Job, simulate
 from irc_sim.simulation.profile import Profile
 from irc_sim.simulation.sampler import Sampler
+from irc_sim.simulation.tail import Tail
 from tests import books, reference
 from tests.books import CORPORATE, Z
 
@@ -93,7 +97,7 @@ def test_precision_stops_soon_after_it_is_reached(sampling, precision):
 def test_precision_stops_on_an_atom_and_at_zero(sampling, annual_pd, irc):
     result = irc_sim.run(books.pool([60.0]), matrix=books.default_only(annual_pd), precision="1%", sampling=sampling)
     assert (result.irc, result.irc_ci95, result.warnings) == (irc, (irc, irc), [])
-    assert result.paths < 100_000
+    assert result.paths < (300_000 if sampling == "auto" else 100_000)  # a weighted tail must be three times as full
 
 
 def test_precision_gives_up_at_its_cap_when_the_level_falls_on_a_step():
@@ -130,3 +134,32 @@ def test_forced_falls_of_several_names_keep_the_exact_law():
     for level in (0, 50, 100, 150, 200, 230):
         terms = weights * (losses > level)
         assert abs(terms.mean() - chances[values > level].sum()) < Z * terms.std() / np.sqrt(len(terms))
+
+
+def test_a_passed_sampler_that_is_blind_to_a_large_name_is_flagged():
+    base = irc_sim.run(LONG, matrix=CORPORATE, paths=20_000)
+    whale = LONG.head(1).assign(issuer="Whale", rating="A", **dict.fromkeys(LONG.filter(like="pnl_"), 0.0))
+    book = pd.concat([LONG, whale.assign(pnl_D=-3 * base.irc)])
+    caution = "the sampler was fitted to another book"
+    runs = [irc_sim.run(book, matrix=CORPORATE, paths=4096, sampler=base.sampler, seed=seed) for seed in range(6)]
+    assert any(caution in run.cautions for run in runs)
+    assert all(any(text == caution or "--paths" in text for text in run.cautions) for run in runs)
+    assert caution not in irc_sim.run(LONG, matrix=CORPORATE, paths=20_000, sampler=base.sampler, seed=1).cautions
+
+
+def test_a_tail_that_leans_on_one_heavy_path_is_flagged_and_does_not_stop_a_run():
+    losses, weights = np.arange(10_000.0), np.where(np.arange(10_000) < 9000, 1.1, 0.01)
+    even, uneven = Notes(), Notes()
+    trust.warn(Tail.of(losses, weights), even)
+    assert trust.is_enough(Tail.of(losses, weights))
+    weights[-1] = 2.0
+    trust.warn(Tail.of(losses, weights), uneven)
+    assert not trust.is_enough(Tail.of(losses, weights))
+    assert (even.warnings, uneven.warnings[0][:24]) == ([], "One path carries 20% of ")
+
+
+def test_intervals_cover_on_unlike_books():
+    """The truth is itself good to about half of a run's error, so 93% is expected. The benchmark is sharper."""
+    trials = [Trial(name) for name in ("ten countries", "legal groups", "basis")]
+    found = np.concatenate([sides(trial.intervals(range(12), 0.05), trial.truth(1_000_000)) for trial in trials])
+    assert (found != 0).sum(axis=0).max() <= 8  # at 93%, 9 or more misses in 36 have a chance of 0.0007
