@@ -10,7 +10,7 @@ from irc_sim.kernels import simd
 from irc_sim.kernels.compile import kernel, stage
 from irc_sim.kernels.exact import interpolate, systematic
 from irc_sim.kernels.fields import concerns, unpack_move
-from irc_sim.kernels.layout import MONTHS, Chains, Claims, Issuer, Legs, Loadings, Log, Scenarios, Scratch, Terms
+from irc_sim.kernels.layout import MONTHS, Chains, Claims, Issuer, Legs, Loadings, Log, Scenarios, Scratch, Tally, Terms
 from irc_sim.kernels.random import issuer_uniform, mix, to_normals, uniform
 from irc_sim.kernels.simd import COUNTING, PACKED
 
@@ -118,42 +118,37 @@ def recover(
 
 
 @kernel
-def tally(
-    chains: Chains, legs: Legs, claims: Claims, log: Log, count: int, weights: Floats, ends: Floats, shortfalls: Floats
-) -> None:
-    """Sum weights[lane, measure] over a log, by what each leg's periods ended in.
-
-    ``ends[leg, column, measure]`` gains the weight of each period that ended in that column (and
-    loses it in the first rating's), and ``shortfalls[claim, measure]`` the weighted recovery gaps.
-    """
+def tally(chains: Chains, legs: Legs, claims: Claims, log: Log, count: int, weights: Floats, sums: Tally) -> None:
+    """Sum weights[lane, measure] over a log, by what each leg's periods ended in."""
     for i in range(count):
         leg, (lane, step, old, new) = log.legs[i], unpack_move(np.int64(log.moves[i]))
-        short_from = legs.short_from[leg]
+        short_from, ends = legs.short_from[leg], sums.ends[leg - sums.first_leg]
         before, after = column(chains, short_from, step, old), column(chains, short_from, step, new)
         for measure in range(weights.shape[1]):
-            ends[leg, before, measure] -= weights[lane, measure]
-            ends[leg, after, measure] += weights[lane, measure]
+            ends[before, measure] -= weights[lane, measure]
+            ends[after, measure] += weights[lane, measure]
         if new >= chains.ratings and claims.start.size:
             for claim in range(claims.start[leg], claims.start[leg + 1]):
                 gap = _shortfall(claims, claim, default_month(chains, step, new), log.scores[i])
                 for measure in range(weights.shape[1]):
-                    shortfalls[claim, measure] += weights[lane, measure] * gap
+                    sums.shortfalls[claim - claims.start[sums.first_leg], measure] += weights[lane, measure] * gap
 
 
 @kernel
-def attribute(terms: Terms, ends: Floats, shortfalls: Floats, out: Floats) -> None:
-    """Turn a `tally` into ``out[measure, part, position]``: each position's default and migration loss."""
+def attribute(terms: Terms, claims: Claims, positions: Ints, sums: Tally, out: Floats) -> None:
+    """Add the default and migration loss of the positions in a tally's legs to ``out[measure, part, position]``."""
     ratings = terms.loss.shape[1] - 1
-    for position in range(terms.leg.size):
-        leg, claim = terms.leg[position], terms.claim[position]
-        for measure in range(ends.shape[2]):
-            defaults = migration = 0.0
+    for position in positions:
+        ends, claim = sums.ends[terms.leg[position] - sums.first_leg], terms.claim[position]
+        for measure in range(ends.shape[1]):
+            defaults = migration = gap = 0.0
             for month in range(MONTHS):
-                defaults += (terms.months[position] >> month & 1) * ends[leg, 2 * ratings + month, measure]
+                defaults += (terms.months[position] >> month & 1) * ends[2 * ratings + month, measure]
             for short in range(2):
                 if terms.migrates[position] >> short & 1:
                     for rating in range(ratings):
-                        migration += terms.loss[position, rating] * ends[leg, short * ratings + rating, measure]
-            recovery = terms.exposure[position] * shortfalls[claim, measure] if claim >= 0 else 0.0
-            out[measure, 0, position] = defaults * terms.loss[position, ratings] + recovery
-            out[measure, 1, position] = migration
+                        migration += terms.loss[position, rating] * ends[short * ratings + rating, measure]
+            if claim >= 0:
+                gap = sums.shortfalls[claim - claims.start[sums.first_leg], measure]
+            out[measure, 0, position] += defaults * terms.loss[position, ratings] + terms.exposure[position] * gap
+            out[measure, 1, position] += migration

@@ -195,6 +195,14 @@ class Log(NamedTuple):
     scores: Floats  # of each default's recovery
 
 
+class Tally(NamedTuple):
+    """Weighted sums over the moves of a run of legs."""
+
+    first_leg: int
+    ends: Floats  # [leg, column, measure]: gains the weight of each period that ended there, from the first rating's
+    shortfalls: Floats  # [claim, measure]: the gaps of recoveries from their means
+
+
 class Scratch(NamedTuple):
     """One thread's working memory."""
 
@@ -288,6 +296,12 @@ def new_forced(entries: int) -> Forced:
 def new_log(moves: int = 0) -> Log:
     """A log with room for this many moves. To keep any, it must hold all that one issuer can make."""
     return Log(np.zeros(moves, np.uint32), np.zeros(moves, np.int64), np.zeros(moves))
+
+
+def new_tally(legs: Legs, claims: Claims, first: int, last: int, measures: int) -> Tally:
+    """Zeros, for the legs ``first:last``."""
+    count = claims.start[last] - claims.start[first] if claims.start.size else 0
+    return Tally(int(first), np.zeros((last - first, legs.loss.shape[1], measures)), np.zeros((count, measures)))
 
 
 def lanes_for(steps: int) -> int:

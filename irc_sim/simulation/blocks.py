@@ -149,10 +149,11 @@ class Driver:
             )
             yield moves
 
-    def moves(self, book: Book, block: Scenarios) -> Iterator[tuple[Log, int]]:
-        """A book's moves on a block: the log and its length, whenever it is full."""
+    def moves(self, book: Book, block: Scenarios, issuers: range | None = None) -> Iterator[tuple[Log, int]]:
+        """The moves of a book, or of some of its issuers, on a block: the log and its length, whenever it is full."""
         log, losses = self._buffers.log, np.zeros(len(block.paths), np.int64)
-        return ((log, count) for count in self._walk(book, block, losses, log, range(len(book.names.name))))
+        issuers = range(len(book.names.name)) if issuers is None else issuers
+        return ((log, count) for count in self._walk(book, block, losses, log, issuers))
 
     def losses(self, book: Book, block: Scenarios, issuers: range | None = None) -> Ints:
         """The loss of a book, or of some of its issuers, on each path of a block, in ticks."""
@@ -161,7 +162,8 @@ class Driver:
             pass
         return losses
 
-    def _whole_log(self, book: Book, block: Scenarios) -> Log:
+    def whole_log(self, book: Book, block: Scenarios) -> Log:
+        """All of a book's moves on a block."""
         parts = [[one[:count].copy() for one in log] for log, count in self.moves(book, block)]
         return Log(*map(np.concatenate, zip(_NO_LOG, *parts, strict=True)))
 
@@ -175,7 +177,7 @@ class Driver:
             np.zeros(((len(plan.directions) + 1) + len(plan.centre) + 2 * len(plan.drifts), MONTHS, 8)),
             bases[1:],
         )
-        log = self._whole_log(book, block)
+        log = self.whole_log(book, block)
         (lane, _, old, new), state = unpack_moves(log.moves), mixture.event_state[log.legs]
         change = (np.minimum(new, book.chains.ratings) == state) * 1.0 - (old == state)
         events = max(len(mixture.event_state), 1)
@@ -192,7 +194,7 @@ class Driver:
         lanes, book = len(block.paths), mixture.pick_book
         ratios = np.ones((lanes + len(lane), mixture.shares.shape[1]))
         if ratios.shape[1] > 1:
-            rates, falls = self._pick_rates(mixture, block), self._whole_log(book, block)
+            rates, falls = self._pick_rates(mixture, block), self.whole_log(book, block)
             of_fall = unpack_moves(falls.moves)[0].astype(np.uint16)
             by_lane, rows = np.argsort(of_fall, kind="stable"), np.append(np.arange(lanes), lane)
             falls, order = (

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels.booking import attribute, tally
+from irc_sim.kernels.layout import new_tally
 from irc_sim.simulation.blocks import Driver
 from irc_sim.simulation.engine import Run
 from irc_sim.simulation.tail import LEVEL
@@ -24,6 +25,8 @@ _FEWEST_IN_TAIL = 1000
 _WINDOW = 0.2
 """The charge's contributions come from the paths within this share of the tail's weight, either side of it."""
 _FEWEST = 30
+_ISSUERS_AT_ONCE = 8192
+"""A tally of all the legs of a very large book would take as much memory again as the book."""
 _MINOR = 0.05
 """A loss under this share of the shortfall does not decide which paths are in the tail."""
 
@@ -64,13 +67,17 @@ def _replay(run: Run, chosen: _Selection, stop: threading.Event | None) -> tuple
     """
     book, driver = run.job.book, Driver(run.job, stop)
     measures, ratings = chosen.weights.shape[1], book.chains.ratings
-    ends, shortfalls = np.zeros((*book.legs.loss.shape, measures)), np.zeros((len(book.claims.mean), measures))
+    terms, names = run.model.terms, book.names
+    losses, pooled = np.zeros((measures, 2, len(terms.leg))), np.zeros((ratings, book.legs.loss.shape[1] * measures))
     for part, block in driver.blocks(chosen.paths):
-        for log, moves in driver.moves(book, block):
-            tally(book.chains, book.legs, book.claims, log, moves, chosen.weights[part], ends, shortfalls)
-    losses = np.empty((measures, 2, len(run.model.live)))
-    attribute(run.model.terms, ends, shortfalls, losses)
-    pooled = _summer(book.names.rating[book.owner], ratings) @ ends.reshape(len(ends), -1)
+        for start in range(0, len(names.name), _ISSUERS_AT_ONCE):
+            issuers = range(len(names.name))[start : start + _ISSUERS_AT_ONCE]
+            first, last = names.first_leg[[start, issuers.stop]]
+            sums = new_tally(book.legs, book.claims, first, last, measures)
+            for log, moves in driver.moves(book, block, issuers):
+                tally(book.chains, book.legs, book.claims, log, moves, chosen.weights[part], sums)
+            attribute(terms, book.claims, np.flatnonzero((terms.leg >= first) & (terms.leg < last)), sums, losses)
+            pooled += _summer(names.rating[book.owner[first:last]], ratings) @ sums.ends.reshape(last - first, -1)
     full, short, defaults = np.split(pooled.reshape(ratings, -1, measures), [ratings, 2 * ratings], axis=1)
     by_state = np.hstack([full + short, defaults.sum(axis=1, keepdims=True)])
     return losses, np.maximum(by_state, 0.0).transpose(2, 0, 1)
@@ -89,14 +96,13 @@ def _least_variance(run: Run, groups: Ints, count: int, rates: Floats) -> Floats
     book, terms = run.job.book, run.model.terms
     names = len(book.names.name)
     pairs, pair = np.unique(groups * names + book.owner[terms.leg], return_inverse=True)
-    (group, name), net = np.divmod(pairs, names), _summer(pair, len(pairs)) @ terms.loss
-    net[np.abs(net) > _MINOR * run.tail.shortfall()[0]] = 0.0
-    net *= net
-    variance = np.zeros((2, 3, count))
-    for measure, by_rating in enumerate(rates):
-        for state, rate in enumerate(by_rating.T):
-            part = int(state < book.chains.ratings)
-            variance[measure, part] += np.bincount(group, net[:, state] * rate[book.names.rating[name]], count)
+    (group, name), largest = np.divmod(pairs, names), _MINOR * run.tail.shortfall()[0]
+    variance, rating = np.zeros((2, 3, count)), book.names.rating[name]
+    for state in range(rates.shape[2]):
+        net = np.bincount(pair, terms.loss[:, state], len(pairs))
+        square = np.where(np.abs(net) > largest, 0.0, net * net)
+        for measure, rate in enumerate(rates[:, :, state]):
+            variance[measure, int(state < book.chains.ratings)] += np.bincount(group, square * rate[rating], count)
     variance[:, 2] = variance.sum(axis=1)
     return variance
 

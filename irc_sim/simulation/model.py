@@ -22,6 +22,7 @@ from irc_sim.simulation.law import Law, choose_law
 from irc_sim.simulation.packing import Book, LegOrder, RandomRecovery
 
 NO_STRESS = Stress(name="base")
+_LEGS_AT_ONCE = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +39,8 @@ class Model:
     book: Book
 
     @cached_property
-    def odds(self) -> Floats:
-        """[leg, column]: the expected number of periods that end there."""
+    def _kinds(self) -> tuple[Floats, Ints]:
+        """The odds of each kind of leg, and each leg's kind."""
         names, legs, ratings = self.book.names, self.book.legs, self.book.chains.ratings
         shape = (len(self.book.chains.thresholds), MONTHS + 1)
         kinds, kind = np.unique(
@@ -50,12 +51,21 @@ class Model:
             column_odds(self.law.rows[row // ratings], self.law.steps, row % ratings, period)
             for row, period in zip(*np.unravel_index(kinds, shape), strict=True)
         ]
-        return np.array(table).reshape(len(kinds), legs.loss.shape[1])[kind]
+        return np.array(table).reshape(len(kinds), legs.loss.shape[1]), kind
+
+    def odds(self, legs: slice) -> Floats:
+        """[leg, column]: the expected number of periods that end there."""
+        table, kind = self._kinds
+        return table[kind[legs]]
+
+    def parts(self) -> list[slice]:
+        """Runs of legs, so that a table of floats for each leg and column need not be held whole."""
+        return [slice(start, start + _LEGS_AT_ONCE) for start in range(0, len(self.leg_issuer), _LEGS_AT_ONCE)]
 
     @cached_property
     def expected_loss(self) -> float:
         """Exact, from the matrices."""
-        return float((self.odds * self.book.legs.loss).sum() * self.book.tick)
+        return float(sum((self.odds(legs) * self.book.legs.loss[legs]).sum() for legs in self.parts()) * self.book.tick)
 
 
 def _note_model(market: Market, portfolio: Portfolio, exposure: Exposure, options: BookOptions, notes: Notes) -> None:

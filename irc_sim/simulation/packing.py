@@ -84,7 +84,11 @@ def order_legs(law: Law, issuers: Issuers, issuer: Ints, period: Ints) -> LegOrd
 
 def tick_size(terms: Terms) -> float:
     """The smallest power of two in which no path's loss can overflow 63 bits."""
-    worst = 2 * MONTHS * float(np.sort(np.abs(terms.loss).max(axis=1) + np.abs(terms.exposure)).sum())
+    worst = (
+        2
+        * MONTHS
+        * float(np.sort(np.maximum(terms.loss.max(axis=1), -terms.loss.min(axis=1)) + np.abs(terms.exposure)).sum())
+    )
     return math.ldexp(1.0, max(math.frexp(worst)[1], -900) - 62)
 
 
@@ -95,15 +99,17 @@ def _ticks(amounts: Floats, tick: float) -> Ints:
 def loss_table(terms: Terms, legs: int, tick: float) -> Ints:
     """`Legs.loss`. Each position is rounded to ticks first, so the order of rows cannot matter."""
     ratings = terms.loss.shape[1] - 1
-    table = np.zeros((2 * ratings + MONTHS, legs), np.int64)
+    table = np.zeros((legs, 2 * ratings + MONTHS), np.int64)
     for state in range(ratings + 1):
         loss = _ticks(terms.loss[:, state], tick)
         columns = [(state + bit * ratings, terms.migrates >> bit) for bit in (0, 1)]
         for column, bits in (
             columns if state < ratings else ((2 * ratings + t, terms.months >> t) for t in range(MONTHS))
         ):
-            np.add.at(table[column], terms.leg, loss * (bits & 1))
-    return np.ascontiguousarray(table.T)
+            sums = np.zeros(legs, np.int64)
+            np.add.at(sums, terms.leg, loss * (bits & 1))
+            table[:, column] = sums
+    return table
 
 
 def pack_claims(

@@ -29,6 +29,13 @@ class EventTable(NamedTuple):
     """The number expected in a year."""
     loss: Floats
 
+    def largest(self) -> "EventTable":
+        """Those worth a look."""
+        if len(self.leg) <= _MOST_EVENTS:
+            return self
+        large = self.loss >= np.partition(self.loss, -_MOST_EVENTS)[-_MOST_EVENTS]
+        return EventTable(self.leg[large], self.state[large], self.rate[large], self.loss[large])
+
 
 @dataclass(frozen=True, eq=False)
 class Profile:
@@ -44,10 +51,8 @@ class Profile:
     @cached_property
     def unit(self) -> float:
         """In money."""
-        book = self.book
-        return float(
-            max(np.abs(book.legs.loss).max(initial=0), np.abs(book.claims.exposure).max(initial=0)) * book.tick
-        )
+        loss, exposure = self.book.legs.loss, self.book.claims.exposure
+        return float(max(loss.max(initial=0), -loss.min(initial=0), np.abs(exposure).max(initial=0)) * self.book.tick)
 
     def scaled(self, money: Floats) -> Floats:
         """Amounts in the unit, and rounded."""
@@ -88,23 +93,23 @@ class Profile:
 
         That loss is the leg's own, or if more that of its issuer, or in default that of its legal group.
         """
-        book, odds, ratings = self.book, self.model.odds, self.book.chains.ratings
+        book, ratings, found = self.book, self.book.chains.ratings, []
+        longest, in_default = np.diff(book.owner, append=-1) != 0, self._group_default()
 
         def by_state(columns: Floats) -> Floats:
             return np.column_stack(
                 [columns[:, :ratings] + columns[:, ratings : 2 * ratings], columns[:, 2 * ratings :].sum(axis=1)]
             )
 
-        count = by_state(odds)
-        own = self.scaled(by_state(odds * book.legs.loss) * book.tick / np.maximum(count, 1e-300))
-        whole = np.column_stack([self.losses[:, :ratings], self._group_default()])[book.owner]
-        longest = np.diff(book.owner, append=-1) != 0
-        loss = np.where(longest[:, None], np.maximum(own, whole), own)
-        leg, state = np.nonzero((count > RAREST_EVENT) & (loss > 0))
-        if len(leg) > _MOST_EVENTS:
-            large = loss[leg, state] >= np.partition(loss[leg, state], -_MOST_EVENTS)[-_MOST_EVENTS]
-            leg, state = leg[large], state[large]
-        return EventTable(leg, state, count[leg, state], loss[leg, state])
+        for legs in self.model.parts():
+            odds, owner = self.model.odds(legs), book.owner[legs]
+            count = by_state(odds)
+            own = self.scaled(by_state(odds * book.legs.loss[legs]) * book.tick / np.maximum(count, 1e-300))
+            whole = np.column_stack([self.losses[owner, :ratings], in_default[owner]])
+            loss = np.where(longest[legs, None], np.maximum(own, whole), own)
+            leg, state = np.nonzero((count > RAREST_EVENT) & (loss > 0))
+            found.append(EventTable(leg + legs.start, state, count[leg, state], loss[leg, state]).largest())
+        return EventTable(*map(np.concatenate, zip(*found, strict=True))).largest()
 
     def _group_default(self) -> Floats:
         """Each issuer's loss in default, with that of the members of its legal group that default no less easily."""

@@ -6,9 +6,11 @@ import pandas as pd
 from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels.booking import tally
 from irc_sim.kernels.fields import unpack_moves
-from irc_sim.kernels.layout import MONTHS, Log
+from irc_sim.kernels.layout import MONTHS, Log, new_tally
 from irc_sim.simulation.blocks import Driver
 from irc_sim.simulation.engine import Run
+from irc_sim.simulation.model import Model
+from irc_sim.simulation.packing import Book
 
 
 def issuer_losses(run: Run, issuers: Ints, paths: Ints) -> Floats:
@@ -21,41 +23,39 @@ def issuer_losses(run: Run, issuers: Ints, paths: Ints) -> Floats:
     return losses
 
 
+def _cost(book: Book, move: Log) -> float:
+    """Of the first move of a log, on the first path of a block."""
+    leg = move.legs[0]
+    sums = new_tally(book.legs, book.claims, leg, leg + 1, 1)
+    tally(book.chains, book.legs, book.claims, move, 1, np.ones((1, 1)), sums)
+    claims = slice(*book.claims.start[leg : leg + 2]) if book.claims.start.size else slice(0)
+    return (
+        float(sums.ends[0, :, 0] @ book.legs.loss[leg] + sums.shortfalls[:, 0] @ book.claims.exposure[claims])
+        * book.tick
+    )
+
+
+def months(model: Model, step: Ints, state: Ints) -> Ints:
+    """From 1 to 12: the last month of each move's step, or that of a default where one step tells it."""
+    states, steps = model.law.rows.shape[2], model.law.steps
+    timed = (state >= model.law.ratings) & (states > model.law.ratings + 1)
+    return np.where(timed, states - state, (step + 1) * MONTHS // steps)
+
+
 def moves(run: Run, path: int) -> pd.DataFrame:
     """Every rating move on one path, in order, with what it cost. The costs sum to the path's loss."""
     model, book, driver = run.model, run.job.book, Driver(run.job)
-    ratings, steps = book.chains.ratings, book.chains.steps
-    ends, shortfalls = np.zeros((*book.legs.loss.shape, 1)), np.zeros((len(book.claims.mean), 1))
-    records = []
-    for _, block in driver.blocks(np.array([path], np.int64)):
-        for log, count in driver.moves(book, block):
-            for i in range(count):
-                leg, (_, step, old, new) = log.legs[i], unpack_moves(int(log.moves[i]))
-                claims = slice(*book.claims.start[leg : leg + 2]) if book.claims.start.size else slice(0)
-                ends[leg], shortfalls[claims] = 0.0, 0.0
-                tally(
-                    book.chains,
-                    book.legs,
-                    book.claims,
-                    Log(log.moves[i:], log.legs[i:], log.scores[i:]),
-                    1,
-                    np.ones((1, 1)),
-                    ends,
-                    shortfalls,
-                )
-                cost = ends[leg, :, 0] @ book.legs.loss[leg] + shortfalls[claims, 0] @ book.claims.exposure[claims]
-                late = (
-                    model.law.rows.shape[2] - 1 - new
-                    if new >= ratings and model.law.rows.shape[2] > ratings + 1
-                    else None
-                )
-                month = (step + 1) * MONTHS // steps if late is None else late + 1
-                name, horizon = (
-                    model.portfolio.issuers.name[model.leg_issuer[leg]],
-                    book.legs.period[leg] * MONTHS // steps,
-                )
-                records.append(
-                    (month, name, horizon, model.law.states[old], model.law.states[min(new, ratings)], cost * book.tick)
-                )
-    table = pd.DataFrame(records, columns=["month", "issuer", "liquidity_horizon", "from", "to", "loss"])
+    _, block = next(driver.blocks(np.array([path], np.int64)))
+    log, states = driver.whole_log(book, block), np.array(model.law.states, dtype=object)
+    _, step, old, new = unpack_moves(log.moves.astype(np.int64))
+    table = pd.DataFrame(
+        {
+            "month": months(model, step, new),
+            "issuer": model.portfolio.issuers.name[model.leg_issuer[log.legs]],
+            "liquidity_horizon": book.legs.period[log.legs] * MONTHS // book.chains.steps,
+            "from": states[old],
+            "to": states[np.minimum(new, book.chains.ratings)],
+            "loss": np.array([_cost(book, Log(log.moves[i:], log.legs[i:], log.scores[i:])) for i in range(len(old))]),
+        }
+    )
     return table.sort_values(["month", "loss", "issuer"], ascending=[True, False, True], ignore_index=True)
