@@ -1,7 +1,8 @@
 """What the library raises, and what it tells the user along the way."""
 
+import contextlib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import SupportsInt
 
@@ -65,24 +66,74 @@ def _add(lines: list[str], text: str) -> None:
 
 
 class Problems:
-    """Collects bad cells from any number of files, to refuse them all in one message."""
+    """Collects what is bad or in doubt in any number of files, to refuse it all in one message."""
 
     def __init__(self) -> None:
-        self._found: list[tuple[str, int, str]] = []
-        self._count = 0
+        self._general: list[str] = []
+        self._kinds: list[list[tuple[str, int, str]]] = []
+        self._cells: dict[tuple[str, str], set[int]] = {}
+        self._raised: InputError | None = None
+        self.muted: set[str | tuple[str, str]] = set()
+        """Columns whose faults would only follow from one already recorded: by name, or by source and header."""
 
     def add(self, source: str, lines: Sequence[int], column: str, values: Sequence[object], remedy: str) -> None:
-        """Record one fault that several lines share. Only the first few values are needed."""
-        self._count += len(lines)
-        for line, value in zip(lines[:SHOWN], values, strict=False):
-            shown = "blank" if value == "" else f"'{str(value)[:60]}'"
-            self._found.append((source, line, printable(f"{source}, line {line}, {column} {shown}: {remedy}")))
+        """Record one fault that several lines share.
+
+        Only the first few values are needed. A cell's first fault stands.
+        """
+        seen = self._cells.setdefault((source, column), set())
+        cells = [
+            (line, "blank" if value == "" else f"'{str(value)[:60]}'")
+            for line, value in zip(lines[:SHOWN], values, strict=False)
+            if line not in seen
+        ]
+        self._kinds.append(
+            [(source, line, f"{source}, line {line}, {column} {shown}: {remedy}") for line, shown in cells]
+        )
+        seen.update(lines)
+
+    def refuse(self, text: str, *muted: str | tuple[str, str]) -> None:
+        """Record a fault of a whole column or file, and go on to look for others."""
+        if text not in self._general:
+            self._general.append(text)
+        self.muted.update(muted)
 
     def raise_if_any(self) -> None:
-        """Raise one `InputError` that lists the first problems and counts them all."""
-        if not self._count:
+        """Raise one `InputError` that counts the problems, and lists the first few of every kind."""
+        count = len(self._general) + sum(map(len, self._cells.values()))
+        if not count:
             return
-        lines = [text for *_, text in sorted(self._found)[:SHOWN]]
-        if self._count > len(lines):
-            lines.append(f"... and {self._count - len(lines):,} more")
-        raise InputError("\n  ".join([f"{counted(self._count, 'problem')} in the input:", *lines]))
+        turns = sorted((turn, cell) for kind in self._kinds for turn, cell in enumerate(kind))
+        shown = [cell for i, (turn, cell) in enumerate(turns) if i < SHOWN or (turn == 0 and i < 3 * SHOWN)]
+        lines = [*self._general, *(text for *_, text in sorted(shown))]
+        if count > len(lines):
+            lines.append(f"... and {count - len(lines):,} more")
+        alone = count == len(self._general) == 1
+        error = InputError(
+            "\n  ".join([*[f"{counted(count, 'problem')} in the input:"] * (not alone), *map(printable, lines)])
+        )
+        self._raised = error
+        raise error
+
+    @contextlib.contextmanager
+    def noting(self, *muted: str) -> Iterator[None]:
+        """Let a step fail without ending the search for problems. It then mutes the columns that depend on it."""
+        earlier = self._general, self._kinds, self._cells
+        self._general, self._kinds, self._cells = [], [], {}
+        try:
+            yield
+        except InputError as error:
+            if error is not self._raised:
+                self.refuse(str(error))
+            self.muted.update(muted)
+        finally:
+            self._general[:0], self._kinds[:0] = earlier[:2]
+            for key, lines in earlier[2].items():
+                self._cells.setdefault(key, set()).update(lines)
+
+    @contextlib.contextmanager
+    def all_at_once(self) -> Iterator[None]:
+        """Refuse, at the end of a block, the problems found in it together with any that ended it."""
+        with self.noting():
+            yield
+        self.raise_if_any()

@@ -19,11 +19,54 @@ _CCC = NOTCHES.index("CCC+")
 
 _MOODYS = {"BAA": "BBB", "BA": "BB", "CAA": "CCC", "CA": "CC"}
 _MODIFIERS = {"+": "+", "1": "+", "HIGH": "+", "H": "+", "-": "-", "3": "-", "LOW": "-", "L": "-"}
-_DEFAULTS = {"D", "SD", "RD", "DD", "DDD", "LD", "DEF", "DEFAULT", "DEFAULTED", "DEFAULTS"}
-_WITHDRAWN = {"NR", "WR", "WD", "N.R.", "WITHDRAWN", "UNRATED", "UNRATE", "NOTRATED", "DISC", "DISCONTINUED"}
+_DEFAULTS = {
+    "D",
+    "SD",
+    "RD",
+    "DD",
+    "DDD",
+    "LD",
+    "DEF",
+    "DEFAULT",
+    "DEFAULTED",
+    "DEFAULTS",
+    "INDEFAULT",
+    "D/SD",
+    "SD/D",
+    "D/RD",
+    "RD/D",
+}
+_WITHDRAWN = {
+    "NR",
+    "WR",
+    "WD",
+    "N.R.",
+    "WITHDRAWN",
+    "UNRATED",
+    "UNRATE",
+    "NOTRATED",
+    "DISC",
+    "DISCONTINUED",
+    "NONRATED",
+}
+_ENDED = {
+    "PAIDOFF",
+    "PAID-OFF",
+    "PAIDINFULL",
+    "PIF",
+    "REPAID",
+    "MATURED",
+    "REDEEMED",
+    "RATINGWITHDRAWN",
+    "WITHDRAWALS",
+    "WITHDRAWAL",
+}
+_SHORT_TERM = r"(?:A-[123]\+?|A1\+|P-[123]|NP|F-?[123]\+?|R-[1-5](?:\(\w+\))?|[BCD]|SD|RD|NR|WR|WD|--?)U?"
 _MISSING = {"", "-", "--", "NA", "N/A", "N.A.", "#N/A", "#N/AN/A", "NAN", "NONE", "(NONE)", "NULL"}
 _VIEW = r"(?:CREDITWATCH|WATCH|OUTLOOK|CW|RW[NPE]?|RUR|UR|POSITIVE|NEGATIVE|STABLE|DEVELOPING|POS|NEG|STA|DEV)"
-_MARKS = re.compile(rf"^\(?P\)|^P(?=[ABC])|/?\*[+-]?|\((?:SF|EXP|P|U|PRELIM|{_VIEW}+)\)|[/,;]?{_VIEW}+$")
+_MARKS = re.compile(
+    rf"^\(?P\)|^P(?=[ABC])|/?\*[+-]?|\((?:SF|EXP|P|U|PRELIM|HYB|CR|LT|{_VIEW}+)\)|-PD\b|[▲▼↑↓]|[/,;]?{_VIEW}+(?=/|$)"
+)
 _RATING = re.compile(r"(AAA|AA|A|BBB|BAA|BB|BA|B|CCC|CAA|CC|CA|C)\(?(\+|-|[123]|HIGH|LOW|H|L|MID)?\)?(?:U|PI|SF|E)?")
 
 
@@ -55,20 +98,41 @@ def is_any(text: str) -> bool:
 
 def is_withdrawn(text: str) -> bool:
     """Whether a cell says that there is no rating, or no longer one."""
-    return _bare(text) in _WITHDRAWN
+    bare = _bare(text)
+    parts = {re.sub(r"\(.*\)$", "", part).replace("_", "") for part in bare.split("/")} - {"-", "--"}
+    return bool(parts) and parts <= _WITHDRAWN | _ENDED
 
 
 @lru_cache(maxsize=4096)
 def notch(text: str) -> int | None:
-    """The notch of an agency rating, `DEFAULT`, or None. Watch and outlook marks are ignored."""
+    """The notch of an agency rating, `DEFAULT`, or None.
+
+    Watches, outlooks and a short-term rating after it are ignored.
+    """
     bare = _MARKS.sub("", _bare(text))
     if bare in _DEFAULTS or bare.endswith("/LD"):
         return DEFAULT
     if match := _RATING.fullmatch(bare):
-        name = _MOODYS.get(match[1], match[1]) + _MODIFIERS.get(match[2], "")
+        grade = _MOODYS.get(match[1], match[1])
+        undivided = grade in ("CC", "C") and match[2] in ("HIGH", "LOW", "H", "L", "+", "-")
+        name = grade + ("" if undivided else _MODIFIERS.get(match[2], ""))
         return NOTCHES.index(name) if name in NOTCHES else None
-    span = _span(bare)
-    return max(span[0], NOTCHES.index("CCC")) if span else None
+    if span := _span(bare):
+        return max(span[0], NOTCHES.index("CCC"))
+    first, *rest = re.split("/+", bare)
+    if not rest or (place := notch(first)) is None:
+        return None
+    # B and C are also long-term ratings, so after one that they cannot go with they make a split rating.
+    fits = {"B": 9 <= place <= 15, "C": place >= 15}
+    plain = [part for part in rest if notch(part) != place and part != ""]
+    return (
+        place
+        if all(
+            re.fullmatch(_SHORT_TERM, part) and fits.get(part, place == DEFAULT or part not in _DEFAULTS)
+            for part in plain
+        )
+        else None
+    )
 
 
 def _span(bare: str) -> tuple[int, int] | None:

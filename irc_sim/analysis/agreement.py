@@ -6,25 +6,53 @@ from typing import Any, NamedTuple
 
 from irc_sim.errors import amount
 
-_NOT_FIGURES = ("seconds", "assumptions", "warnings", "cautions")
+_NOT_FIGURES = ("seconds", "assumptions", "warnings", "cautions", "columns", "rerun")
+_HEADLINES = (
+    "irc",
+    "irc_ci95",
+    "change",
+    "expected_loss",
+    "expected_shortfall",
+    "annual",
+    "step",
+    "variants",
+    "ratings",
+)
 _ROUNDING = 1e-9
 
 
-def _holds(new: Any, old: Any, tolerance: float) -> bool:
-    """Whether a result has all that a stored one had. A later release may add keys."""
+def _holds(new: Any, old: Any, tolerance: float, *, whole: bool) -> bool:
+    """Whether a result has all that a stored one had. A later release may add keys, but not most of them."""
     if isinstance(old, dict) and isinstance(new, dict):
-        return all(key in new and _holds(new[key], value, tolerance) for key, value in old.items())
+        enough = len(old) >= (len(new) if whole else len(new) / 3)
+        return enough and all(key in new and _holds(new[key], old[key], tolerance, whole=whole) for key in old)
     if isinstance(old, list) and isinstance(new, list):
-        return len(old) == len(new) and all(_holds(*pair, tolerance) for pair in zip(new, old, strict=True))
+        return len(old) == len(new) and all(
+            _holds(*pair, tolerance, whole=whole) for pair in zip(new, old, strict=True)
+        )
     if isinstance(old, float) and isinstance(new, float):
         return math.isclose(new, old, rel_tol=tolerance, abs_tol=tolerance**2)
     return bool(new == old)
 
 
-def differing(new: Mapping[str, Any], old: Mapping[str, Any], *, exactly: bool) -> list[str]:
-    """The stored figures that a rerun does not give again: to the bit, or to rounding."""
-    tolerance = 0.0 if exactly else _ROUNDING
-    return [key for key, value in old.items() if key not in _NOT_FIGURES and not _holds(new.get(key), value, tolerance)]
+def differing(new: Mapping[str, Any], old: Mapping[str, Any], *, exactly: bool, same_release: bool) -> list[str]:
+    """The stored figures that a rerun does not give again, to the bit or to rounding, and those that are lost."""
+    tolerance, keys = 0.0 if exactly else _ROUNDING, [key for key in {**old, **new} if key not in _NOT_FIGURES]
+    lost = [key for key in keys if key not in old]
+    if not same_release and 2 * len(lost) < len(keys):
+        lost = [key for key in lost if key in _HEADLINES]
+    return [
+        key
+        for key in keys
+        if key in lost or (key in old and not _holds(new.get(key), old[key], tolerance, whole=same_release))
+    ]
+
+
+class Verdict(NamedTuple):
+    """Whether a rerun matches its record: exactly, or on a new sampler within the intervals."""
+
+    matches: bool
+    differing: list[str]
 
 
 class Gap(NamedTuple):

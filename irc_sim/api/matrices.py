@@ -10,11 +10,11 @@ from irc_sim.api.call import Source, public
 from irc_sim.arrays import Floats
 from irc_sim.errors import InputError
 from irc_sim.io.cells.reader import Reader
-from irc_sim.io.inputs.histories import EVENTS, estimate_from
+from irc_sim.io.inputs.events import EVENTS, estimate_from
 from irc_sim.io.inputs.matrices import read_matrix
 from irc_sim.io.inputs.pds import read_pds, read_rating_map, warn_of_no_pds
 from irc_sim.io.records.record import Call
-from irc_sim.options.models import EstimateOptions, SectorOptions, TpmOptions
+from irc_sim.options.models import BacktestOptions, EstimateOptions, SectorOptions, TpmOptions
 from irc_sim.results.matrices import EstimateResult, MatrixResult
 from irc_sim.simulation.inputs import build_with, own_sector
 from irc_sim.tpm import Matrix, StepMatrix, diagnose, plausible_matrices
@@ -23,7 +23,7 @@ from irc_sim.tpm.recipe import PdMethod, Root
 
 def matrix_and_pds(reader: Reader, source: Any, options: SectorOptions) -> tuple[Matrix, Floats | None]:
     """A matrix, and the PDs of ``--pd`` on its scale."""
-    matrix = read_matrix(reader, source)
+    matrix = read_matrix(reader, source, main=not isinstance(options, BacktestOptions))
     if options.pd is None:
         warn_of_no_pds(reader, options)
         return matrix, None
@@ -80,8 +80,8 @@ def transition_matrix(call: Call[TpmOptions], matrix: Source) -> MatrixResult:
 def estimate(call: Call[EstimateOptions], events: Source) -> EstimateResult:
     """A one-year matrix from rating events (issuer, date, rating)."""
     options = call.options
-    table = call.reader.table(events, EVENTS)
+    table = call.reader.filtered(call.reader.table(events, EVENTS))
     call.reader.check_named_columns()
     return EstimateResult(
-        call, table.source, estimate_from(table, options, method=options.method, spacing=options.spacing)
+        call, table.source, estimate_from(call.reader, table, options, method=options.method, spacing=options.spacing)
     )

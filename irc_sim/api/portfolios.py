@@ -122,13 +122,14 @@ def stress(call: Call[StressOptions], portfolio: Source) -> StressResult:
 def _continued(call: Call[WhatIfOptions], base: Finished, trades: Source | None) -> Call[WhatIfOptions]:
     """The call, with the options, inputs and notes of a finished run."""
     given, earlier = call.options.given(), base.call
-    if fixed := sorted(set(given) - {"close", "threads", "scheduler", *ReadOptions.model_fields}):
+    if fixed := sorted(set(given) - ({"close", "threads", "scheduler", *ReadOptions.model_fields} - {"where"})):
         raise InputError(
             f"a finished run has already fixed {some(map(flag, fixed))}. Leave them out, or pass the portfolio instead."
         )
     kept = {name: getattr(earlier.options, name) for name in SimulationOptions.model_fields if name != "scheduler"}
     files = {name: data for name, data in earlier.reader.files.items() if name != str(trades)}
     call = begin("what-if", {**earlier.arguments, "trades": trades}, kept | given, files, deepcopy(earlier.notes))
+    call.reader.paths.update(earlier.reader.paths)
     call.reader.frames.update({key: grid for key, grid in earlier.reader.frames.items() if key != id(trades)})
     return replace(call, shared_sampler=earlier.shared_sampler, samplers={_BASE: base.run.job.sampler})
 

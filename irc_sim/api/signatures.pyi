@@ -27,6 +27,8 @@ def backtest(
     decimal: Literal['point', 'comma'] | None = None,
     date_order: Literal['day-first', 'month-first'] | None = None,
     encoding: str | None = None,
+    where: Any = {},
+    rest_withdrawn: bool = False,
     pd: Source | None = None,
     pd_aggregate: Literal['mean', 'max'] = 'mean',
     rating_map: Source | None = None,
@@ -64,6 +66,8 @@ def backtest(
         decimal: The decimal mark, where a file leaves it in doubt.
         date_order: How to read 01/02/2030, where a file leaves it in doubt.
         encoding: The encoding of text files that are not Unicode, such as cp1250.
+        where: Keep only the main table's rows that match: any of a column's values, in every column.
+        rest_withdrawn: Take what a matrix's rows lack of 100% as withdrawn ratings.
         pd: Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.
         pd_aggregate: How to group the PDs of finer grades.
         rating_map: Internal grades and their ratings (columns grade, rating).
@@ -114,6 +118,8 @@ def check(
     decimal: Literal['point', 'comma'] | None = None,
     date_order: Literal['day-first', 'month-first'] | None = None,
     encoding: str | None = None,
+    where: Any = {},
+    rest_withdrawn: bool = False,
     pd: Source | None = None,
     pd_aggregate: Literal['mean', 'max'] = 'mean',
     rating_map: Source | None = None,
@@ -126,6 +132,8 @@ def check(
     matrix: Any = {},
     keep_bundled_pds: bool = False,
     issuers: Source | None = None,
+    similar_names: Literal['join', 'apart'] | None = None,
+    issuer_map: Source | None = None,
     constituents: Source | None = None,
     curves: Source | None = None,
     curve_kind: Literal['yields', 'spreads'] | None = None,
@@ -169,6 +177,8 @@ def check(
         decimal: The decimal mark, where a file leaves it in doubt.
         date_order: How to read 01/02/2030, where a file leaves it in doubt.
         encoding: The encoding of text files that are not Unicode, such as cp1250.
+        where: Keep only the main table's rows that match: any of a column's values, in every column.
+        rest_withdrawn: Take what a matrix's rows lack of 100% as withdrawn ratings.
         pd: Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.
         pd_aggregate: How to group the PDs of finer grades.
         rating_map: Internal grades and their ratings (columns grade, rating).
@@ -182,6 +192,9 @@ def check(
             floored at Basel PDs.
         keep_bundled_pds: Leave the default matrices' PDs as published, though one falls.
         issuers: Issuer-level columns, in a table of their own.
+        similar_names: Whether names like X INC and X INC 4.5% 2031 are one issuer. Default: apart, with a
+            warning.
+        issuer_map: Names, and the issuer that each stands for (columns name, issuer).
         constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
             column).
         curves: Tenors down, ratings across: yields with a risk-free column, or spreads. Optionally by sector
@@ -230,6 +243,8 @@ def compare(
     decimal: Literal['point', 'comma'] | None = None,
     date_order: Literal['day-first', 'month-first'] | None = None,
     encoding: str | None = None,
+    where: Any = {},
+    rest_withdrawn: bool = False,
     pd: Source | None = None,
     pd_aggregate: Literal['mean', 'max'] = 'mean',
     rating_map: Source | None = None,
@@ -242,6 +257,8 @@ def compare(
     matrix: Any = {},
     keep_bundled_pds: bool = False,
     issuers: Source | None = None,
+    similar_names: Literal['join', 'apart'] | None = None,
+    issuer_map: Source | None = None,
     constituents: Source | None = None,
     curves: Source | None = None,
     curve_kind: Literal['yields', 'spreads'] | None = None,
@@ -285,6 +302,8 @@ def compare(
         decimal: The decimal mark, where a file leaves it in doubt.
         date_order: How to read 01/02/2030, where a file leaves it in doubt.
         encoding: The encoding of text files that are not Unicode, such as cp1250.
+        where: Keep only the main table's rows that match: any of a column's values, in every column.
+        rest_withdrawn: Take what a matrix's rows lack of 100% as withdrawn ratings.
         pd: Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.
         pd_aggregate: How to group the PDs of finer grades.
         rating_map: Internal grades and their ratings (columns grade, rating).
@@ -298,6 +317,9 @@ def compare(
             floored at Basel PDs.
         keep_bundled_pds: Leave the default matrices' PDs as published, though one falls.
         issuers: Issuer-level columns, in a table of their own.
+        similar_names: Whether names like X INC and X INC 4.5% 2031 are one issuer. Default: apart, with a
+            warning.
+        issuer_map: Names, and the issuer that each stands for (columns name, issuer).
         constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
             column).
         curves: Tenors down, ratings across: yields with a risk-free column, or spreads. Optionally by sector
@@ -346,6 +368,8 @@ def estimate(
     decimal: Literal['point', 'comma'] | None = None,
     date_order: Literal['day-first', 'month-first'] | None = None,
     encoding: str | None = None,
+    where: Any = {},
+    rest_withdrawn: bool = False,
     agency: str | None = None,
     scale: Literal['letter', 'notched'] = 'letter',
     states: str | None = None,
@@ -365,6 +389,8 @@ def estimate(
         decimal: The decimal mark, where a file leaves it in doubt.
         date_order: How to read 01/02/2030, where a file leaves it in doubt.
         encoding: The encoding of text files that are not Unicode, such as cp1250.
+        where: Keep only the main table's rows that match: any of a column's values, in every column.
+        rest_withdrawn: Take what a matrix's rows lack of 100% as withdrawn ratings.
         agency: The agency whose ratings to use, in a file with several.
         scale: The scale to map agency ratings onto.
         states: Your own scale instead, best first and default last: 1,2,3,D.
@@ -383,6 +409,8 @@ def implied_correlation(
     decimal: Literal['point', 'comma'] | None = None,
     date_order: Literal['day-first', 'month-first'] | None = None,
     encoding: str | None = None,
+    where: Any = {},
+    rest_withdrawn: bool = False,
     pd: Any = None,
     pd_aggregate: Literal['mean', 'max'] = 'mean',
     rating_map: Source | None = None,
@@ -416,6 +444,8 @@ def implied_correlation(
         decimal: The decimal mark, where a file leaves it in doubt.
         date_order: How to read 01/02/2030, where a file leaves it in doubt.
         encoding: The encoding of text files that are not Unicode, such as cp1250.
+        where: Keep only the main table's rows that match: any of a column's values, in every column.
+        rest_withdrawn: Take what a matrix's rows lack of 100% as withdrawn ratings.
         pd: The annual PD. With --matrix: a file of PDs, as for the other commands.
         pd_aggregate: How to group the PDs of finer grades.
         rating_map: Internal grades and their ratings (columns grade, rating).
@@ -447,6 +477,8 @@ def pool(
     decimal: Literal['point', 'comma'] | None = None,
     date_order: Literal['day-first', 'month-first'] | None = None,
     encoding: str | None = None,
+    where: Any = {},
+    rest_withdrawn: bool = False,
     pd: Source | None = None,
     pd_aggregate: Literal['mean', 'max'] = 'mean',
     rating_map: Source | None = None,
@@ -474,6 +506,8 @@ def pool(
         decimal: The decimal mark, where a file leaves it in doubt.
         date_order: How to read 01/02/2030, where a file leaves it in doubt.
         encoding: The encoding of text files that are not Unicode, such as cp1250.
+        where: Keep only the main table's rows that match: any of a column's values, in every column.
+        rest_withdrawn: Take what a matrix's rows lack of 100% as withdrawn ratings.
         pd: Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.
         pd_aggregate: How to group the PDs of finer grades.
         rating_map: Internal grades and their ratings (columns grade, rating).
@@ -502,6 +536,8 @@ def run(
     decimal: Literal['point', 'comma'] | None = None,
     date_order: Literal['day-first', 'month-first'] | None = None,
     encoding: str | None = None,
+    where: Any = {},
+    rest_withdrawn: bool = False,
     pd: Source | None = None,
     pd_aggregate: Literal['mean', 'max'] = 'mean',
     rating_map: Source | None = None,
@@ -514,6 +550,8 @@ def run(
     matrix: Any = {},
     keep_bundled_pds: bool = False,
     issuers: Source | None = None,
+    similar_names: Literal['join', 'apart'] | None = None,
+    issuer_map: Source | None = None,
     constituents: Source | None = None,
     curves: Source | None = None,
     curve_kind: Literal['yields', 'spreads'] | None = None,
@@ -560,6 +598,8 @@ def run(
         decimal: The decimal mark, where a file leaves it in doubt.
         date_order: How to read 01/02/2030, where a file leaves it in doubt.
         encoding: The encoding of text files that are not Unicode, such as cp1250.
+        where: Keep only the main table's rows that match: any of a column's values, in every column.
+        rest_withdrawn: Take what a matrix's rows lack of 100% as withdrawn ratings.
         pd: Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.
         pd_aggregate: How to group the PDs of finer grades.
         rating_map: Internal grades and their ratings (columns grade, rating).
@@ -573,6 +613,9 @@ def run(
             floored at Basel PDs.
         keep_bundled_pds: Leave the default matrices' PDs as published, though one falls.
         issuers: Issuer-level columns, in a table of their own.
+        similar_names: Whether names like X INC and X INC 4.5% 2031 are one issuer. Default: apart, with a
+            warning.
+        issuer_map: Names, and the issuer that each stands for (columns name, issuer).
         constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
             column).
         curves: Tenors down, ratings across: yields with a risk-free column, or spreads. Optionally by sector
@@ -621,6 +664,8 @@ def stress(
     decimal: Literal['point', 'comma'] | None = None,
     date_order: Literal['day-first', 'month-first'] | None = None,
     encoding: str | None = None,
+    where: Any = {},
+    rest_withdrawn: bool = False,
     pd: Source | None = None,
     pd_aggregate: Literal['mean', 'max'] = 'mean',
     rating_map: Source | None = None,
@@ -633,6 +678,8 @@ def stress(
     matrix: Any = {},
     keep_bundled_pds: bool = False,
     issuers: Source | None = None,
+    similar_names: Literal['join', 'apart'] | None = None,
+    issuer_map: Source | None = None,
     constituents: Source | None = None,
     curves: Source | None = None,
     curve_kind: Literal['yields', 'spreads'] | None = None,
@@ -675,6 +722,8 @@ def stress(
         decimal: The decimal mark, where a file leaves it in doubt.
         date_order: How to read 01/02/2030, where a file leaves it in doubt.
         encoding: The encoding of text files that are not Unicode, such as cp1250.
+        where: Keep only the main table's rows that match: any of a column's values, in every column.
+        rest_withdrawn: Take what a matrix's rows lack of 100% as withdrawn ratings.
         pd: Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.
         pd_aggregate: How to group the PDs of finer grades.
         rating_map: Internal grades and their ratings (columns grade, rating).
@@ -688,6 +737,9 @@ def stress(
             floored at Basel PDs.
         keep_bundled_pds: Leave the default matrices' PDs as published, though one falls.
         issuers: Issuer-level columns, in a table of their own.
+        similar_names: Whether names like X INC and X INC 4.5% 2031 are one issuer. Default: apart, with a
+            warning.
+        issuer_map: Names, and the issuer that each stands for (columns name, issuer).
         constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
             column).
         curves: Tenors down, ratings across: yields with a risk-free column, or spreads. Optionally by sector
@@ -735,6 +787,8 @@ def transition_matrix(
     decimal: Literal['point', 'comma'] | None = None,
     date_order: Literal['day-first', 'month-first'] | None = None,
     encoding: str | None = None,
+    where: Any = {},
+    rest_withdrawn: bool = False,
     pd: Source | None = None,
     pd_aggregate: Literal['mean', 'max'] = 'mean',
     rating_map: Source | None = None,
@@ -759,6 +813,8 @@ def transition_matrix(
         decimal: The decimal mark, where a file leaves it in doubt.
         date_order: How to read 01/02/2030, where a file leaves it in doubt.
         encoding: The encoding of text files that are not Unicode, such as cp1250.
+        where: Keep only the main table's rows that match: any of a column's values, in every column.
+        rest_withdrawn: Take what a matrix's rows lack of 100% as withdrawn ratings.
         pd: Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.
         pd_aggregate: How to group the PDs of finer grades.
         rating_map: Internal grades and their ratings (columns grade, rating).
@@ -784,6 +840,8 @@ def what_if(
     decimal: Literal['point', 'comma'] | None = None,
     date_order: Literal['day-first', 'month-first'] | None = None,
     encoding: str | None = None,
+    where: Any = {},
+    rest_withdrawn: bool = False,
     pd: Source | None = None,
     pd_aggregate: Literal['mean', 'max'] = 'mean',
     rating_map: Source | None = None,
@@ -796,6 +854,8 @@ def what_if(
     matrix: Any = {},
     keep_bundled_pds: bool = False,
     issuers: Source | None = None,
+    similar_names: Literal['join', 'apart'] | None = None,
+    issuer_map: Source | None = None,
     constituents: Source | None = None,
     curves: Source | None = None,
     curve_kind: Literal['yields', 'spreads'] | None = None,
@@ -839,6 +899,8 @@ def what_if(
         decimal: The decimal mark, where a file leaves it in doubt.
         date_order: How to read 01/02/2030, where a file leaves it in doubt.
         encoding: The encoding of text files that are not Unicode, such as cp1250.
+        where: Keep only the main table's rows that match: any of a column's values, in every column.
+        rest_withdrawn: Take what a matrix's rows lack of 100% as withdrawn ratings.
         pd: Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.
         pd_aggregate: How to group the PDs of finer grades.
         rating_map: Internal grades and their ratings (columns grade, rating).
@@ -852,6 +914,9 @@ def what_if(
             floored at Basel PDs.
         keep_bundled_pds: Leave the default matrices' PDs as published, though one falls.
         issuers: Issuer-level columns, in a table of their own.
+        similar_names: Whether names like X INC and X INC 4.5% 2031 are one issuer. Default: apart, with a
+            warning.
+        issuer_map: Names, and the issuer that each stands for (columns name, issuer).
         constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
             column).
         curves: Tenors down, ratings across: yields with a risk-free column, or spreads. Optionally by sector

@@ -4,7 +4,7 @@ import click
 from pydantic.fields import FieldInfo
 
 from irc_sim.options.base import Options, choices, flag, metavar, repeats
-from irc_sim.options.models import MatrixOptions, ReadOptions
+from irc_sim.options.models import MatrixOptions, ReadOptions, RerunOptions
 
 _OUTPUT = (
     click.Option(["--json"], is_flag=True, default=None, help="Print one JSON object instead of the summary."),
@@ -47,7 +47,7 @@ def _heading(name: str) -> str:
 def flags(model: type[Options]) -> list[click.Parameter]:
     """A command's flags. A field with no description can be set only in a config file."""
     own = [_option(name, field) for name, field in model.model_fields.items() if field.description]
-    return [*own, *_OUTPUT, *([_CONFIG] if own else [])]
+    return [*own, *_OUTPUT, *([] if model is RerunOptions else [_CONFIG])]
 
 
 class GroupedHelp(click.Command):

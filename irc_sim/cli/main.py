@@ -17,7 +17,7 @@ from irc_sim.errors import InputError, IrcWarning, printable
 from irc_sim.options.config import OUTPUT_KEYS, read_config
 from irc_sim.options.models import COMMANDS
 
-BAD_INPUT, INTERRUPTED = 2, 130
+MISMATCH, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _STARTER = Path(irc_sim.__file__).parent / "data" / "starter"
 
 # The function behind each command, its arguments, and its line of help.
@@ -28,7 +28,7 @@ _TABLE = {
     "stress": ("stress", "portfolio", "Compute the charge under stresses."),
     "what-if": ("what_if", "portfolio trades?", "Compute the change from adding or closing trades."),
     "capital": ("capital", "records*", "Give the higher of the latest charge and the 12-week average."),
-    "rerun": ("rerun", "record", "Repeat a result that --out stored, and check that it matches."),
+    "rerun": ("rerun", "record", "Repeat a result that --out stored, and say if it matches."),
     "tpm": ("transition_matrix", "matrix", "Build a monthly or quarterly matrix, with its errors."),
     "estimate": ("estimate", "events", "Estimate a matrix from rating events."),
     "pool": ("pool", "matrix", "Give tail percentiles of default and migration in uniform pools."),
@@ -69,6 +69,7 @@ def _execute(name: str, given: dict[str, Any]) -> None:
     folder, overwrite = output.get("out"), bool(output.get("overwrite"))
     if folder is not None:
         check_free(Path(folder), overwrite=overwrite)
+    strict = name == "rerun" and given.pop("strict", False)
     result = getattr(irc_sim, _TABLE[name][0])(**given)
     try:
         if folder is not None:
@@ -80,6 +81,8 @@ def _execute(name: str, given: dict[str, Any]) -> None:
                 click.echo(wrapped(warning, "Warning: "), err=True)
     if folder is not None:
         click.echo(f"Wrote {printable(Path(folder) / 'report.html')}, with the record and tables beside it.", err=True)
+    if strict and not result.rerun.matches:
+        sys.exit(MISMATCH)
 
 
 def _command(name: str) -> click.Command:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from decimal import Decimal, InvalidOperation
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic.fields import FieldInfo
 
 from irc_sim import limits
@@ -62,6 +62,19 @@ def _pairs(value: Any) -> Any:
     return pairs
 
 
+def _selection(value: Any) -> Any:
+    """``COLUMN=VALUE`` strings, or a mapping, as each column's values."""
+    if value is None or isinstance(value, Mapping):
+        return {column: as_list(values) for column, values in (value or {}).items()}
+    chosen: dict[str, list[str]] = {}
+    for item in as_list(value):
+        column, mark, text = str(item).partition("=")
+        if not mark:
+            raise ValueError("write it as COLUMN=VALUE")
+        chosen.setdefault(column.strip(), []).append(text)
+    return chosen
+
+
 def _size(value: Any) -> Any:
     return None if str(value).lower() in ("inf", "infinite", "none") else _count(value)
 
@@ -79,6 +92,7 @@ Source = Annotated[Any, BeforeValidator(_source)]
 Strings = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 Size = Annotated[Annotated[int, Field(ge=1, le=limits.POOL_SIZE)] | None, BeforeValidator(_size)]
 Pairs = BeforeValidator(_pairs)
+Selection = Annotated[dict[str, tuple[str, ...]], BeforeValidator(_selection)]
 Mode = Literal["multi-step", "direct-jump"]
 
 
@@ -104,12 +118,36 @@ def choices(annotation: Any) -> list[Any]:
     return [choice for inner in get_args(annotation) for choice in choices(inner)]
 
 
+def _chosen(value: Any, allowed: list[Any]) -> Any:
+    """A value with any of an option's choices in it spelt as the option spells them."""
+    if not allowed or not isinstance(value, str | list | tuple | dict):
+        return value
+    if isinstance(value, dict):
+        return {_chosen(key, allowed): _chosen(one, allowed) for key, one in value.items()}
+    if not isinstance(value, str):
+        return [_chosen(one, allowed) for one in value]
+    spelt = {one.lower(): one for one in allowed if isinstance(one, str)}
+    keys = ((part, part.strip().lower()) for part in value.split("="))
+    return "=".join(spelt.get(key, spelt.get(key.replace("_", "-"), part)) for part, key in keys)
+
+
 class Options(BaseModel):
     """Checked, immutable options."""
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _choices_in_any_case(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        fields = cls.model_fields
+        return {
+            name: _chosen(value, choices(fields[name].annotation)) if name in fields else value
+            for name, value in values.items()
+        }
 
     def given(self) -> dict[str, Any]:
         """The options that were stated, as against left to their defaults."""

@@ -13,6 +13,7 @@ from irc_sim.options.base import (
     Options,
     Pairs,
     Rate,
+    Selection,
     Share,
     Size,
     Source,
@@ -47,6 +48,13 @@ class ReadOptions(Options):
         None, "", "How to read 01/02/2030, where a file leaves it in doubt."
     )
     encoding: str | None = option(None, "CODEC", "The encoding of text files that are not Unicode, such as cp1250.")
+    where: Selection = option(
+        {},
+        "COLUMN=VALUE",
+        "Keep only the main table's rows that match: any of a column's values, in every column.",
+        repeat=True,
+    )
+    rest_withdrawn: bool = option(False, "", "Take what a matrix's rows lack of 100% as withdrawn ratings.")
 
 
 class MatrixOptions(ReadOptions):
@@ -179,6 +187,10 @@ class BookOptions(MatrixOptions):
     )
     keep_bundled_pds: bool = option(False, "", "Leave the default matrices' PDs as published, though one falls.")
     issuers: Source = option(None, "FILE", "Issuer-level columns, in a table of their own.")
+    similar_names: Literal["join", "apart"] | None = option(
+        None, "", "Whether names like X INC and X INC 4.5% 2031 are one issuer. Default: apart, with a warning."
+    )
+    issuer_map: Source = option(None, "FILE", "Names, and the issuer that each stands for (columns name, issuer).")
     constituents: Source = option(
         None,
         "FILE",
@@ -332,6 +344,12 @@ class CapitalOptions(Options):
     as_of: dt.date | None = option(None, "DATE", "The reporting date. Default: that of the latest record.")
 
 
+class RerunOptions(Options):
+    """Options of ``rerun``."""
+
+    strict: bool = option(False, "", "Exit with status 1 if the rerun does not match its record.")
+
+
 COMMANDS: dict[str, type[Options]] = {
     "run": RunOptions,
     "check": RunOptions,
@@ -339,7 +357,7 @@ COMMANDS: dict[str, type[Options]] = {
     "stress": StressOptions,
     "what-if": WhatIfOptions,
     "capital": CapitalOptions,
-    "rerun": Options,
+    "rerun": RerunOptions,
     "tpm": TpmOptions,
     "estimate": EstimateOptions,
     "pool": PoolOptions,

@@ -24,6 +24,18 @@ class Kind(IntEnum):
     FRN = 4
 
 
+class Rank(IntEnum):
+    """Seniority, highest first."""
+
+    COVERED = 0
+    SECURED = 1
+    SENIOR = 2
+    NON_PREFERRED = 3
+    SUBORDINATED = 4
+    JUNIOR = 5
+    EQUITY = 6
+
+
 BONDS = (Kind.BOND, Kind.FRN)
 ON_CURVES = (*BONDS, Kind.CDS)
 

@@ -1,16 +1,17 @@
 """A document as one self-contained HTML page, and its charts as images."""
 
 import base64
+import importlib
 import io
+import os
 import re
+import sys
 import threading
 import warnings
 from typing import Any
 
 import jinja2
-import matplotlib as mpl
 from markupsafe import Markup, escape
-from matplotlib.figure import Figure
 
 from irc_sim.errors import Notes
 from irc_sim.report.document import UNFIT, Chart, Document
@@ -30,14 +31,33 @@ _STYLE: Any = {
 _DRAWING = threading.Lock()  # Matplotlib's settings are global
 
 
+def _matplotlib() -> Any:
+    """Charts need no backend, but Matplotlib will not import if MPLBACKEND names one that is absent."""
+    try:
+        return importlib.import_module("matplotlib")
+    except ValueError:
+        for name in [name for name in sys.modules if name.partition(".")[0] == "matplotlib"]:
+            del sys.modules[name]
+        backend = os.environ.pop("MPLBACKEND")
+        try:
+            return importlib.import_module("matplotlib")
+        finally:
+            os.environ["MPLBACKEND"] = backend
+
+
 def image(chart: Chart, kind: str) -> bytes:
     """A chart as ``png``, with its title, or as ``svg``."""
-    with _DRAWING, mpl.rc_context(_STYLE), warnings.catch_warnings():
+    with _DRAWING, _matplotlib().rc_context(_STYLE), warnings.catch_warnings():
+        from matplotlib.figure import Figure
+
+        from irc_sim.report.fonts import make_legible
+
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure, file = Figure(figsize=(9, 3.6), layout="constrained"), io.BytesIO()
         chart.draw(figure)
         if kind == "png":
             figure.suptitle(chart.title, fontweight="bold")
+        _matplotlib().rcParams["svg.fonttype"] = make_legible(figure, kind)
         figure.savefig(file, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None)
     return file.getvalue()
 

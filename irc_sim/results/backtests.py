@@ -11,6 +11,7 @@ from irc_sim.analysis.pool import TAIL_SIGN
 from irc_sim.errors import counted
 from irc_sim.io.records.record import Call
 from irc_sim.report import plots
+from irc_sim.report.columns import column_sections
 from irc_sim.report.document import Chart, Document, Section, percent, percent_range
 from irc_sim.results.base import Result
 
@@ -21,6 +22,7 @@ class BacktestResult(Result):
     def __init__(self, call: Call[Any], found: Backtest, level: float, basel: dict[str, float]) -> None:
         super().__init__(call)
         self._found, self._level, self._basel = found, level, basel
+        self.columns = call.reader.columns()
         self.ratings = found.ratings
         """Each rating's estimates, exceedances and verdict."""
         self.years, self.rolling = found.years, found.rolling
@@ -40,6 +42,7 @@ class BacktestResult(Result):
         return {
             "ratings": self.ratings,
             "years": self.years,
+            "columns": self.columns,
             **({"rolling": self.rolling} if len(self.rolling) else {}),
             **self._series_tables(),
         }
@@ -51,6 +54,7 @@ class BacktestResult(Result):
             "common_factor": None if self.common_correlation is None else common,
             "years": self.years.to_dict("records"),
             "rolling": self.rolling.to_dict("records"),
+            "columns": self.columns.to_dict("records"),
             **{
                 name: table.reset_index(allow_duplicates=True).to_dict("records")
                 for name, table in self._series_tables().items()
@@ -147,4 +151,4 @@ class BacktestResult(Result):
         parts.append(
             Section("Each year's percentile in the model's distribution", percentiles, percent(1), brief=False)
         )
-        return Document(f"Backtest on {history.source}", headline, parts)
+        return Document(f"Backtest on {history.source}", headline, [*parts, *column_sections(self.columns)])

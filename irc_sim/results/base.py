@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from irc_sim.analysis.agreement import Verdict
 from irc_sim.errors import printable
 from irc_sim.io.records import folder
-from irc_sim.io.records.record import RECORD_FILE, Call
+from irc_sim.io.records.record import Call
 from irc_sim.options.base import flag
 from irc_sim.report import sheets, text
 from irc_sim.report.document import Chart, Document
@@ -37,9 +38,13 @@ def _plain(value: Any) -> Any:
 class Result(ABC):
     """The outcome of a command."""
 
+    rerun: Verdict | None = None
+    """For a result of `irc_sim.rerun`, how it stands to its record."""
+
     def __init__(self, call: Call[Any]) -> None:
         self._call = call
         self._notes = call.notes
+        call.reader.name_unread(getattr(call.options, "by", ()))
 
     @property
     def warnings(self) -> list[str]:
@@ -68,7 +73,8 @@ class Result(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
-        return dict(_plain(self._figures() | asdict(self._notes)))
+        verdict = {} if self.rerun is None else {"rerun": self.rerun._asdict()}
+        return dict(_plain(self._figures() | verdict | asdict(self._notes)))
 
     def summary(self) -> str:
         """What the command prints."""
@@ -111,11 +117,13 @@ class Result(ABC):
 
     def to_html(self, path: str | os.PathLike[str]) -> None:
         """Write the report as one page that needs nothing else."""
-        folder.write_file(Path(path), self._html(self._call.stored({})[0]).encode(errors="replace"))
+        folder.write_file(
+            Path(path), self._html(self._call.stored({})[0]).encode(errors="replace"), self._call.reader.paths
+        )
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
         """Write a workbook with the summary and every table."""
-        folder.write_file(Path(path), self._workbook(self.tables()))
+        folder.write_file(Path(path), self._workbook(self.tables()), self._call.reader.paths)
 
     def _files(self) -> Iterator[tuple[str, bytes]]:
         from irc_sim.report import page
@@ -135,12 +143,12 @@ class Result(ABC):
             "tables.xlsx",
             "report.html",
         ]
-        yield RECORD_FILE, json.dumps(record, indent=1).encode()
+        yield folder.RECORD_FILE, json.dumps(record, indent=1).encode()
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the record, the report, the tables and the charts into a folder, whole or not at all."""
         folder.check_free(Path(path), overwrite=overwrite)
-        folder.write_folder(Path(path), self._files(), overwrite=overwrite)
+        folder.write_folder(Path(path), self._files(), overwrite=overwrite, inputs=self._call.reader.paths)
 
     def __repr__(self) -> str:
         return self.summary()

@@ -8,6 +8,7 @@ import pandas as pd
 from irc_sim.errors import counted
 from irc_sim.io.records.record import Call
 from irc_sim.portfolio.holdings import ON_CURVES, Kind
+from irc_sim.report.columns import column_sections
 from irc_sim.report.document import Document, Section, money, percent
 from irc_sim.results.base import Result
 from irc_sim.simulation.model import Model
@@ -20,9 +21,7 @@ class CheckResult(Result):
         super().__init__(call)
         positions, issuer = model.portfolio.positions, model.portfolio.positions.issuer
         self._model = model
-        self.columns = pd.DataFrame(call.reader.understood, columns=["source", "header", "read_as"]).drop_duplicates(
-            ignore_index=True
-        )
+        self.columns = call.reader.columns()
         """Every header, and the column that it was read as; blank if it is ignored."""
         priced = np.isin(positions.kind, ON_CURVES)
         self.book = pd.DataFrame(
@@ -120,13 +119,7 @@ class CheckResult(Result):
             **dict.fromkeys(("correlation", "coupon", "recovery"), percent()),
         }
         parts = [
-            *(
-                Section(
-                    f"Columns of {source}",
-                    own[["header", "read_as"]].replace("", "(ignored)").rename(columns={"read_as": "read as"}),
-                )
-                for source, own in self.columns.groupby("source", sort=False)
-            ),
+            *column_sections(self.columns),
             Section("By rating", by_rating, amount),
             Section("The first positions", first, formats=formats, note="With --out, positions.csv has them all."),
         ]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from irc_sim.io.records.record import Call
 from irc_sim.report import plots
+from irc_sim.report.columns import column_sections
 from irc_sim.report.document import Chart, Document, Section, percent, significant
 from irc_sim.results.base import Result
 from irc_sim.tpm import Matrix, StepMatrix, error_bars
@@ -209,7 +210,7 @@ class EstimateResult(Result):
 
     def __init__(self, call: Call[Any], source: str, found: Estimate) -> None:
         super().__init__(call)
-        self._source, self._found = source, found
+        self._source, self._found, self.columns = source, found, call.reader.columns()
         states = found.matrix.states
         self.matrix = found.matrix.to_frame(observations=True)[:-1]
         """With its counts. Any function that takes a matrix takes this."""
@@ -225,6 +226,7 @@ class EstimateResult(Result):
         """Every table, by the name of its CSV file."""
         return {
             "matrix": self.matrix,
+            "columns": self.columns,
             **({"yearly": self.yearly} if len(self.yearly) else {}),
             **_error_bars(self._found.matrix),
         }
@@ -239,6 +241,7 @@ class EstimateResult(Result):
             **window,
             "withdrawn": found.withdrawn,
             "yearly_counts": found.yearly,
+            "columns": self.columns.to_dict("records"),
             **_bar_figures(found.matrix),
         }
 
@@ -255,5 +258,6 @@ class EstimateResult(Result):
             [
                 Section("Annual matrix", table, percent(), note="The rows sum to 100% without the withdrawn share."),
                 *_bar_section(found.matrix),
+                *column_sections(self.columns),
             ],
         )

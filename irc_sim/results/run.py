@@ -1,5 +1,6 @@
 """The result of simulating a portfolio."""
 
+import itertools
 import re
 import time
 from dataclasses import asdict, dataclass
@@ -123,7 +124,8 @@ class RunResult(Result):
             self._run, {by: (groups, len(index)) for by, (groups, index) in wanted.items()}, self._options.threads
         )
         for by, table in found.items():
-            table = table.set_axis(wanted[by][1])
+            index = wanted[by][1]
+            table = table.set_axis(index.rename(f"{by} (group)") if by in table.columns else index)
             if by == "position":
                 table.insert(
                     0, "issuer", self._run.model.portfolio.names()[np.unique(wanted[by][0], return_index=True)[1]]
@@ -171,8 +173,13 @@ class RunResult(Result):
         """Every table, by the name of its CSV file."""
         groupings = [*self._groupings(), "position"]
         self._replay(groupings)
+        named: dict[str, pd.DataFrame] = {}
+        for by in dict.fromkeys(groupings):
+            name = "contributions_by_" + re.sub(r"\W+", "_", by).lower()[:60]
+            names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
+            named[next(one for one in names if one not in named)] = self.contributions(by)
         return {
-            **{"contributions_by_" + re.sub(r"\W+", "_", by).lower()[:60]: self.contributions(by) for by in groupings},
+            **named,
             "loss_distribution": self.loss_distribution(),
             "convergence": self.convergence(),
             "worst_paths": self._tail_paths(),

@@ -7,6 +7,7 @@ copula, gives two such issuers the joint default rate that the steps give them.
 from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special
 
 from irc_sim.arrays import Floats, Ints
@@ -14,6 +15,7 @@ from irc_sim.simulation.chains import chi_scale, thresholds
 
 _GRID = np.sin(np.linspace(0, np.pi / 2, 41)) ** 2
 _AT_ONCE = 7
+_MANY_STATES = 24
 _NEGLIGIBLE = 1e-19
 _HIGHEST = 0.9995
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(96)
@@ -73,6 +75,25 @@ def effective_correlation(step: Floats, steps: int, dof: float | None, rating: I
     pairs = np.array([joint[one][own] for own, one in zip(rating[diluted], correlation[diluted], strict=True)])
     result = correlation.copy()
     result[diluted] = _implied(np.linalg.matrix_power(step, steps)[rating[diluted], -1], pairs, dof)
+    return result
+
+
+def effective_for_table(step: Floats, steps: int, dof: float | None, rating: Ints, correlation: Floats) -> Floats:
+    """`effective_correlation`.
+
+    Each correlation costs the cube of the states, so a large scale interpolates among a few.
+    """
+    inside = (correlation > 0) & (correlation <= _HIGHEST)
+    if len(step) <= _MANY_STATES or len(np.unique(correlation[inside])) <= _AT_ONCE:
+        return effective_correlation(step, steps, dof, rating, correlation)
+    angle, result = np.arcsin(np.sqrt(correlation[inside])), np.empty(len(rating))
+    place = 2 * (angle - angle.min()) / np.ptp(angle) - 1
+    nodes = chebyshev.chebpts1(_AT_ONCE)
+    at_nodes = np.repeat(np.sin(angle.min() + np.ptp(angle) * (nodes + 1) / 2) ** 2, len(angle))
+    values = effective_correlation(step, steps, dof, np.tile(rating[inside], _AT_ONCE), at_nodes).reshape(_AT_ONCE, -1)
+    weights = np.linalg.solve(chebyshev.chebvander(nodes, _AT_ONCE - 1).T, chebyshev.chebvander(place, _AT_ONCE - 1).T)
+    result[inside] = (weights * values).sum(axis=0)
+    result[~inside] = effective_correlation(step, steps, dof, rating[~inside], correlation[~inside])
     return result
 
 

@@ -67,7 +67,7 @@ class Law:
         matrix, rating, effective = (table[name].to_numpy(copy=True) for name in ("matrix", "rating", "correlation"))
         for one in np.unique(matrix) if self.steps > 1 else ():
             own, step = matrix == one, with_default_row(self.rows[one])
-            effective[own] = dilution.effective_correlation(step, self.steps, self.dof, rating[own], effective[own])
+            effective[own] = dilution.effective_for_table(step, self.steps, self.dof, rating[own], effective[own])
         return table.assign(
             matrix=[self.matrices.names[i] for i in matrix],
             rating=[self.states[i] for i in rating],

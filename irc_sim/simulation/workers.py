@@ -1,6 +1,6 @@
 """Running tasks on this machine's threads."""
 
-import os
+import contextlib
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -9,6 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 from irc_sim.kernels.layout import BLOCK, lanes_for
 from irc_sim.simulation.blocks import Job
+from irc_sim.simulation.cores import usable_cores
 
 T = TypeVar("T")
 Task = Callable[[Any, Any, threading.Event | None], T]
@@ -19,25 +20,31 @@ class Workers(Protocol):
 
     task_seconds: float
     """Roughly how long a task should be."""
-    count: int
+
+    @property
+    def count(self) -> int:
+        """How many tasks can run at once."""
 
     def map(self, task: Task[T], job: Any, parts: Iterable[Any]) -> Iterator[T]:
         """``task(job, part)`` for each part, in order."""
 
 
-def in_order(submit: Callable[[Any], Any], parts: Iterable[Any], ahead: int) -> Iterator[Any]:
+def in_order(
+    submit: Callable[[Any], Any], parts: Iterable[Any], ahead: Callable[[], int], result: Callable[[Any], Any]
+) -> Iterator[Any]:
     """The results of futures in order, with few enough submitted at a time to bound memory."""
     pending: deque[Future[Any]] = deque()
     try:
         for part in parts:
             pending.append(submit(part))
-            if len(pending) > ahead:
-                yield pending.popleft().result()
+            if len(pending) > ahead():
+                yield result(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield result(pending.popleft())
     finally:
         for future in pending:
-            future.cancel()
+            with contextlib.suppress(Exception):  # a lost scheduler cannot be told
+                future.cancel()
 
 
 class Threads:
@@ -46,15 +53,16 @@ class Threads:
     task_seconds = 0.02
 
     def __init__(self, count: int | None = None) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self.count = count or cores or 1
+        self.count = count or usable_cores()
 
     def map(self, task: Task[T], job: Any, parts: Iterable[Any]) -> Iterator[T]:
         """``task(job, part)`` for each part, in order."""
         stop = threading.Event()
         pool = ThreadPoolExecutor(self.count, "irc-sim")
         try:
-            yield from in_order(lambda part: pool.submit(task, job, part, stop), parts, 3 * self.count)
+            yield from in_order(
+                lambda part: pool.submit(task, job, part, stop), parts, lambda: 3 * self.count, Future.result
+            )
         except BaseException:
             stop.set()
             raise

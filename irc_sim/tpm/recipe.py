@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg
 
+from irc_sim import limits
 from irc_sim.arrays import Floats
 from irc_sim.errors import InputError, some
 from irc_sim.tpm import pds as merge
@@ -87,6 +88,12 @@ def _held_zeros(matrix: Matrix, annual: Floats, cells: Sequence[str]) -> NDArray
 
 def _take_root(annual: Floats, steps: int, root: str, zeros: NDArray[np.bool_]) -> tuple[Floats, Floats | None]:
     if root == "pd-exact":
+        if len(annual) > limits.PD_EXACT_STATES:
+            raise InputError(
+                f"--root pd-exact takes up to {limits.PD_EXACT_STATES} states, the limit, and this matrix has"
+                f" {len(annual)}."
+                " Use another root, or fewer states."
+            )
         try:
             rates = roots.valid_generator(roots.logarithm(annual), "weighted")
         except InputError:

@@ -1,11 +1,16 @@
+import base64
 import json
+import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import irc_sim
 from irc_sim.options.models import COMMANDS
+from tests import books
 from tests.books import AS_OF, EXAMPLE
 
 RUN = "run", EXAMPLE, "--as-of", AS_OF, "--paths", "2e4"
@@ -141,3 +146,27 @@ def test_functions_pass_their_warnings_to_python_and_refuse_unknown_options():
         irc_sim.check(EXAMPLE, as_of=AS_OF)
     with pytest.raises(irc_sim.InputError, match="Did you mean 'as_of'"):
         irc_sim.run(EXAMPLE, asof=AS_OF)
+
+
+def test_choices_in_any_case_and_groupings_with_awkward_names(cli):
+    books.bonds(**{"irc": "a", "a b": "x", "a-b": "y"}).to_csv("book.csv", index=False)
+    flags = "--sampling", "PLAIN", "--unit", "Coupon=Fraction", "--by", "irc", "--by", "a b", "--by", "a-b"
+    printed = json.loads(cli("run", "book.csv", "--paths", 2000, *flags, "--json", "--out", "out").stdout)
+    assert (printed["sampling"], printed["contributions"]["irc"][0]["irc"]) == ("plain", pytest.approx(printed["irc"]))
+    assert [Path(f"out/contributions_by_a_b{end}.csv").read_text().split("\n")[1][0] for end in ("", "_2")] == [
+        "x",
+        "y",
+    ]
+
+
+def test_a_notebooks_backend_and_names_in_other_scripts(tmp_path):
+    names = ["中国银行", "ธนาคารกรุงเทพ"]
+    books.bonds(2, 2, notional=1e6, instrument="bond", rating="B").assign(issuer=names).to_csv(
+        tmp_path / "book.csv", index=False
+    )
+    command = [sys.executable, "-m", "irc_sim", "run", "book.csv", "--paths", "2000", "--out", "out"]
+    subprocess.run(
+        command, cwd=tmp_path, env=os.environ | {"MPLBACKEND": "absent_inline"}, check=True, capture_output=True
+    )
+    images = re.findall('base64,([^"]*)', (tmp_path / "out/report.html").read_text())
+    assert any(all(f">{name}</text>" in base64.b64decode(image).decode() for name in names) for image in images)

@@ -220,7 +220,7 @@ def test_what_was_inferred_or_left_out_is_reported(write):
         ("", "is empty"),
         (HEADER, "no rows under its header"),
         (b"PK\x03\x04 not a workbook", "cannot be opened"),
-        (b"\xd0\xcf\x11\xe0 old", "old or encrypted"),
+        (b"\xd0\xcf\x11\xe0 old", "damaged or encrypted"),
     ],
 )
 def test_what_cannot_be_read_safely_is_refused(write, text, message):

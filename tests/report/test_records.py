@@ -1,15 +1,20 @@
+import contextlib
 import errno
 import gzip
 import json
+import multiprocessing
 import os
+import shutil
+import signal
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import irc_sim
 from irc_sim import InputError
-from irc_sim.io.records import samplers
+from irc_sim.io.records import folder, samplers
 from irc_sim.simulation import pilot
 from tests import books
 
@@ -21,8 +26,8 @@ def result():
     return irc_sim.run(books.bonds(), paths=3000)
 
 
-def listing(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+def listing(place):
+    return {path: path.read_bytes() for path in place.rglob("*") if path.is_file()}
 
 
 def test_a_record_reruns_to_the_same_bits_after_its_inputs_are_gone(cli, tmp_path):
@@ -146,7 +151,7 @@ def test_a_result_is_never_replaced_silently_and_other_files_are_left_alone(tmp_
     "fault", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()], ids=["full disk", "ctrl-c"]
 )
 @pytest.mark.parametrize(
-    ("owner", "function", "earlier"), [(os, "fsync", False), (os, "fsync", True), (Path, "rename", True)]
+    ("owner", "function", "earlier"), [(os, "fsync", False), (os, "fsync", True), (Path, "replace", True)]
 )
 def test_a_fault_while_writing_leaves_nothing_half_written(tmp_path, monkeypatch, fault, owner, function, earlier):
     small = irc_sim.implied_correlation(pd=0.016, observed=0.05)
@@ -156,7 +161,7 @@ def test_a_fault_while_writing_leaves_nothing_half_written(tmp_path, monkeypatch
 
     def failing(*arguments):
         calls.append(arguments)
-        if len(calls) == (6 if function == "rename" else 3):
+        if len(calls) == 3:
             raise fault
         return real(*arguments)
 
@@ -165,3 +170,110 @@ def test_a_fault_while_writing_leaves_nothing_half_written(tmp_path, monkeypatch
         irc_sim.implied_correlation(pd=0.02, observed=0.05).write(tmp_path / "out", overwrite=True)
     assert listing(tmp_path) == before
     assert [path.name for path in tmp_path.iterdir()] == ["out"] * earlier
+
+
+def test_overwrite_replaces_only_what_a_record_lists_and_never_an_input(cli, tmp_path):
+    books.bonds().to_csv("positions.csv", index=False)
+    before = listing(tmp_path)
+    for flags in ((), ("--overwrite",)):
+        message = cli("check", "positions.csv", "--out", ".", *flags, status=2).stderr
+        assert "which is an input" in message
+        assert "--overwrite" not in message
+    shutil.copy("positions.csv", "book.csv")
+    assert "never replaced" in cli("check", "book.csv", "--out", ".", "--overwrite", status=2).stderr
+    assert before.items() <= listing(tmp_path).items()
+
+    cli("tpm", books.CORPORATE, "--out", "out")
+    annual = Path("out/annual.csv").read_bytes()
+    assert "which is an input" in cli("tpm", "out/annual.csv", "--out", "out", "--overwrite", status=2).stderr
+    cli("check", "book.csv", "--matrix", "out/annual.csv", "--out", "out", "--overwrite")
+    assert Path("out/annual.csv").read_bytes() == annual
+    with pytest.raises(InputError, match="is an input"):
+        irc_sim.check("book.csv").to_excel(tmp_path / "book.csv")
+    Path("result.json").write_text('{"mine": 1}')
+    assert "never replaced" in cli("tpm", books.CORPORATE, "--out", ".", "--overwrite", status=2).stderr
+
+
+def write_and_die(result, folder, call, number):
+    """In a child: get a signal at a rename, and a Ctrl-C at every later one."""
+    calls, real = [], Path.replace
+
+    def dying(*arguments):
+        calls.append(arguments)
+        if len(calls) >= call:
+            os.kill(os.getpid(), number)
+        return real(*arguments)
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    Path.replace = dying
+    with contextlib.suppress(KeyboardInterrupt):
+        result.write(folder, overwrite=True)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGTERM", "SIGINT"])
+def test_a_write_killed_at_any_rename_leaves_a_whole_record_and_the_next_clears_up(tmp_path, name):
+    old, new = (irc_sim.check(books.bonds(3, count)) for count in (4, 5))
+    old.write(tmp_path / "first")
+    seen = set()
+    for call in range(1, 26):
+        out = Path(shutil.copytree(tmp_path / "first", tmp_path / str(call)))
+        child = multiprocessing.get_context("fork").Process(
+            target=write_and_die, args=(new, out, call, getattr(signal, name))
+        )
+        child.start()
+        child.join()
+        record = irc_sim.load(out)
+        seen.add(record.results["positions"])
+        assert record.files()
+        folder.sweep(out)
+        listed = json.loads((out / "result.json").read_text())["files"]
+        assert {path.relative_to(out).as_posix() for path in listing(out)} == {*listed, "result.json"}
+        assert len(pd.read_csv(out / "positions.csv")) == record.results["positions"]
+    assert seen == {4, 5}
+
+
+def test_a_stage_in_use_is_left_alone(tmp_path):
+    with folder.writing(tmp_path / "file", ()) as place:
+        place.write_text("whole")
+        folder.sweep(tmp_path)
+    assert listing(tmp_path) == {tmp_path / "file": b"whole"}
+
+
+@pytest.mark.parametrize(
+    ("change", "status", "message"),
+    [
+        (lambda record: record, 0, "every figure matches"),
+        (lambda record: record | {"results": {}}, 2, "is damaged"),
+        (lambda record: record | {"inputs": {}}, 2, "holds no copy of book.csv"),
+        (lambda record: record | {"arguments": {}}, 2, "are damaged"),
+        (lambda record: record | {"results": {"irc": record["results"]["irc"]}}, 1, "differs"),
+        (lambda record: record | {"results": record["results"] | {"quantiles": {}}}, 1, "in quantiles"),
+        (lambda record: record | {"version": "0.1.0", "results": {"seed": record["results"]["seed"]}}, 1, "differs"),
+    ],
+)
+def test_rerun_checks_its_record_and_can_fail_a_script(cli, change, status, message):
+    books.bonds(3, 3).to_csv("book.csv", index=False)
+    result = irc_sim.run("book.csv", paths=1000, sampling="plain")
+    store(result, Path("out"), change)
+    assert message in " ".join(cli("rerun", "out", "--strict", status=status).output.split())
+    if status < 2:
+        assert json.loads(cli("rerun", "out", "--json").stdout)["rerun"]["matches"] == (status == 0)
+
+
+def store(result, place, change):
+    """A record without its report."""
+    record, files = result._call.stored(result.to_dict())
+    folder.write_folder(place, [*files.items(), ("result.json", json.dumps(change(record)).encode())], overwrite=False)
+
+
+@pytest.mark.parametrize("charge", [-1.0, float("inf"), float("nan"), "5", True, None])
+def test_capital_refuses_a_charge_that_no_run_gives(tmp_path, result, charge):
+    store(
+        result,
+        tmp_path / "run",
+        lambda record: record | {"results": record["results"] | {"irc": charge, "as_of": books.AS_OF}},
+    )
+    with pytest.raises(InputError, match=r"charge, .* is damaged"):
+        irc_sim.capital(tmp_path)

@@ -2,18 +2,34 @@
 
 import json
 import os
+import re
 import signal
+import subprocess
+import sys
+import threading
 
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 import irc_sim
-from irc_sim.simulation import engine
+from irc_sim.simulation import cluster, engine
+from irc_sim.simulation.cores import usable_cores
 from tests import books
 from tests.books import figures
 
 OPTIONS = {"paths": 300_000, "copula": "t", "dof": 7, "random_recovery": True}
+
+
+def local(workers):
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        silence_logs=50,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    )
 
 
 @pytest.fixture(scope="module")
@@ -23,8 +39,7 @@ def alone():
 
 @pytest.fixture(scope="module")
 def client(alone):
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50)
-    with cluster, Client(cluster) as client:
+    with local(2) as own, Client(own) as client:
         yield client
 
 
@@ -59,3 +74,64 @@ def test_scheduler_local(cli):
     assert (
         json.loads(cli(*arguments, "--scheduler", "local").stdout)["irc"] == json.loads(cli(*arguments).stdout)["irc"]
     )
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (
+            "import irc_sim.simulation.cluster as c; c.build = lambda: 'irc-sim 0.3.0'",
+            "has irc-sim 0.3.0, and this machine",
+        ),
+        ("import sys; sys.modules['irc_sim'] = None", "has no working irc-sim"),
+    ],
+)
+def test_a_worker_with_another_build_or_none_is_refused(change, message):
+    with local(1) as other, Client(other, set_as_default=False) as client:
+        client.run(exec, change, {})
+        with pytest.raises(irc_sim.InputError, match=message):
+            irc_sim.run(books.bonds(), scheduler=client, paths=2000)
+
+
+def test_no_workers_late_workers_and_a_lost_scheduler(alone, monkeypatch):
+    with local(0) as other, Client(other, set_as_default=False, timeout=2) as client:
+        with monkeypatch.context() as patch:
+            patch.setattr(cluster, "PATIENCE", 1)
+            with pytest.raises(irc_sim.InputError, match="has no workers"):
+                irc_sim.run(books.bonds(), scheduler=client, paths=2000)
+        workers = cluster.Cluster(client)
+        threading.Timer(1, other.scale, [2]).start()
+        assert figures(irc_sim.run(books.bonds(), scheduler=client, **OPTIONS)) == figures(alone)
+        client.wait_for_workers(2)
+        assert workers.count == 2
+        threading.Timer(1, other.close).start()
+        with pytest.raises(irc_sim.InputError, match=r"scheduler is lost|has no workers|keep dying"):
+            irc_sim.run(books.bonds(), scheduler=client, paths=10**9)
+
+
+def test_a_script_without_a_main_guard_is_told_so(write):
+    script = write(
+        f"import irc_sim\nirc_sim.run({str(books.EXAMPLE)!r}, as_of='2026-03-31', scheduler='local', threads=1)", "s.py"
+    )
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=200)
+    assert re.search("InputError: .*__main__", done.stderr), done.stderr
+
+
+@pytest.mark.parametrize(
+    ("files", "quota"),
+    [
+        ({"cpu.max": "50000 100000"}, 1),
+        ({"cpu.max": "max 100000"}, None),
+        ({"pod/cpu.max": "100000 100000", "pod/app/cpu.max": "max 100000"}, 1),
+        ({"cpu/cpu.cfs_quota_us": "100000", "cpu/cpu.cfs_period_us": "100000"}, 1),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, None),
+    ],
+)
+def test_a_containers_quota_bounds_the_threads(tmp_path, files, quota):
+    for name, text in {
+        **{f"sys/fs/cgroup/{name}": text for name, text in files.items()},
+        "proc/self/cgroup": "0::/pod/app",
+    }.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert usable_cores(tmp_path) == (quota or usable_cores(tmp_path / "nothing"))

@@ -21,7 +21,6 @@ _MONTHS = (
 )
 _TIME = re.compile(r"[T ]\s*\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([AaPp][Mm]|Z|UTC|[-+]\d\d:?\d\d)?$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+")
-_EXCEL_EPOCH = dt.date(1899, 12, 30)
 _EXCEL_SERIALS = (10_000, 110_000)  # 1927 to 2201
 
 
@@ -35,14 +34,17 @@ def _date(year: str, month: int, day: int, latest: int) -> dt.date | None:
         return None
 
 
-def readings(cell: Any, latest: int) -> tuple[dt.date | None, dt.date | None]:
-    """A cell read day first and month first. A two-digit year is the last one up to ``latest``."""
+def readings(cell: Any, latest: int, epoch: dt.date) -> tuple[dt.date | None, dt.date | None]:
+    """A cell read day first and month first. A two-digit year is the last one up to ``latest``.
+
+    A bare serial number counts days from the epoch.
+    """
     if isinstance(cell, dt.date):
         return cell, cell
     text = str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
     text = _WEEKDAY.sub("", _TIME.sub("", text).strip().lower())
     if re.fullmatch("[0-9]{5,6}", text) and _EXCEL_SERIALS[0] < int(text) < _EXCEL_SERIALS[1]:
-        return (_EXCEL_EPOCH + dt.timedelta(int(text)),) * 2
+        return (epoch + dt.timedelta(int(text)),) * 2
     if re.fullmatch("[0-9]{8}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     parts = re.findall("[0-9]+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))

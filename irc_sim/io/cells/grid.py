@@ -1,279 +1,238 @@
-"""Any supported file as a rectangle of cells, before any of them is interpreted."""
+"""A rectangle of cells, before any of them is interpreted.
 
-import codecs
-import csv
+Columns stay in Arrow's compact form until something asks for one, so a table costs memory for the
+columns that are read, and little for the rest.
+"""
+
+import copy
 import datetime as dt
-import io
-import itertools
 import re
-import warnings
-import zipfile
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from irc_sim import limits
-from irc_sim.errors import InputError, Notes, some
+from irc_sim.arrays import Floats, Ints, Mask, Texts
+from irc_sim.errors import InputError
 
-Cells = NDArray[np.object_]
-_CHUNK = 50_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+EPOCH_1900, EPOCH_1904 = dt.date(1899, 12, 30), dt.date(1904, 1, 1)
+"""The days from which a spreadsheet counts."""
+SPACE = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\ufeff\x1a"
+_EXACT = 2**53
 
 
-_WINDOWS = "irc-sim-windows-1252"
-
-
-def _as_windows(error: UnicodeError) -> tuple[str, int]:
-    """Decode byte by byte, so that a file pasted together from both encodings keeps one spelling of each name."""
-    if not isinstance(error, UnicodeDecodeError) or error.encoding != "utf-8":
-        raise error
-    return error.object[error.start : error.start + 1].decode("cp1252"), error.start + 1
-
-
-codecs.register_error(_WINDOWS, _as_windows)
-
-
-@dataclass(frozen=True, eq=False)
-class Grid:
-    """Cells are stripped text, floats or dates. A blank is ``""``, and blank rows are left out."""
-
-    source: str
-    cells: Cells
-    lines: NDArray[np.int64]
-    delimiter: str = ""
-
-
-def _check_size(source: str, rows: int, columns: int) -> None:
+def check_size(source: str, rows: int, columns: int, most_columns: int = limits.COLUMNS) -> None:
+    """Refuse a table that is past a limit."""
     for size, limit, what in (
         (rows, limits.ROWS, "rows"),
-        (columns, limits.COLUMNS, "columns"),
+        (columns, most_columns, "columns"),
         (rows * columns, limits.CELLS, "cells"),
     ):
         if size > limit:
             raise InputError(f"{source} has more than {limit:,} {what}, the limit. Remove what is not needed.")
 
 
-def _cell(value: Any) -> Any:
+def unpacked_limit(packed: int) -> int:
+    """The most that a file of this size may unpack to."""
+    return min(limits.UNPACKED_BYTES, max(limits.UNPACKED_RATIO * packed, 1 << 24))
+
+
+def check_unpacked(source: str, packed: int, size: int) -> None:
+    """Refuse a file that unpacks to too much."""
+    if size > unpacked_limit(packed):
+        raise InputError(
+            f"{source} unpacks to {size:,} bytes or more, over the limit of {unpacked_limit(packed):,} for a file of"
+            f" its"
+            " size. Save it as plain CSV."
+        )
+
+
+def cell_of(value: Any) -> Any:
+    """Stripped text, a float or a date. A whole number too long for a float, such as an id, stays text."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="backslashreplace")
     if isinstance(value, str):
-        return value.strip().strip("\u200b\ufeff\x1a")
+        return value.strip(SPACE)
     if value is None or (pd.api.types.is_scalar(value) and pd.isna(value)):
         return ""
     if isinstance(value, dt.date):
         return value.date() if isinstance(value, dt.datetime) else value
     if isinstance(value, bool | np.bool_):
         return str(value)
-    if isinstance(value, int | np.integer):
-        return float(value) if abs(int(value)) < 2**53 else str(value)
+    if isinstance(value, int | np.integer | Decimal):
+        if abs(float(value)) < _EXACT:
+            return float(value)
+        return str(int(value)) if np.isfinite(float(value)) and value == int(value) else float(value)
     if isinstance(value, np.float32):
         return float(str(value))
-    return float(value) if isinstance(value, float | np.floating | Decimal) else str(value)
+    return float(value) if isinstance(value, float | np.floating) else str(value)
 
 
-def _tidied(column: Any) -> Cells:
-    """Clean each distinct value once, and share it among its cells."""
-    try:
-        codes, distinct = pd.factorize(column)
-    except TypeError:  # lists and the like cannot be hashed
-        codes, distinct = pd.factorize(np.array([str(value) for value in column], dtype=object))
+def _shared(codes: Any, distinct: Any) -> Texts:
+    """Clean each distinct value once, and share it among its cells. A code of -1 is a blank."""
     cleaned = np.empty(len(distinct) + 1, dtype=object)
-    cleaned[:] = [*map(_cell, distinct), ""]
+    cleaned[:] = [*map(cell_of, distinct), ""]
     return np.asarray(cleaned[codes])
 
 
-def _assemble(source: str, rows: Iterable[tuple[int, Sequence[Any]]], delimiter: str = "") -> Grid:
-    parts, lines, count, width = [], [np.zeros(0, np.int64)], 0, 0
-    rows = iter(rows)
-    while True:
-        # Flat lists, because a list for each of a million rows keeps the garbage collector busy.
-        numbers, widths, cells = [], [], list[Any]()
-        for line, row in itertools.islice(rows, _CHUNK):
-            numbers.append(line)
-            widths.append(len(row))
-            cells += row
-        if not numbers:
-            break
-        count, width = count + len(numbers), max(width, max(widths), 1)
-        _check_size(source, count, width)
-        block = np.full((len(numbers), width), "", dtype=object)
-        block[np.arange(width) < np.array(widths)[:, None]] = np.array(cells, dtype=object)
-        block = np.column_stack([_tidied(column) for column in block.T])
-        filled = (block != "").any(axis=1)
-        parts.append(block[filled])
-        lines.append(np.array(numbers)[filled])
-    parts = [np.pad(part, ((0, 0), (0, width - part.shape[1])), constant_values="") for part in parts]
-    return Grid(source, np.vstack(parts) if parts else np.empty((0, 0), object), np.concatenate(lines), delimiter)
-
-
-def _encoding(source: str, data: bytes, given: str | None, notes: Notes) -> str:
-    for mark, name in _MARKS:
-        if data.startswith(mark):
-            return name
-    even, odd = data[:2000:2], data[1:2000:2]
-    if max(even.count(0), odd.count(0)) > len(even) / 2:
-        return "utf-16-be" if even.count(0) > odd.count(0) else "utf-16-le"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        if given is None:
-            notes.assume(
-                f"{source} is not all UTF-8, and the rest is read as Windows-1252. If names look wrong, give"
-                " --encoding."
-            )
-        return given or "utf-8"
-    return "utf-8"
-
-
-def _delimiter(head: str) -> str:
-    def score(mark: str) -> int:
+def tidied(column: Any) -> Texts:
+    """Any values as cells."""
+    if not isinstance(column, pa.Array | pa.ChunkedArray):
         try:
-            widths = Counter(
-                len(row) for row in csv.reader(io.StringIO(head, newline=None), delimiter=mark, skipinitialspace=True)
-            )
-        except csv.Error:
-            return 0
-        return max((count for width, count in widths.items() if width > 1), default=0)
+            return _shared(*pd.factorize(column))
+        except TypeError:  # lists and the like cannot be hashed
+            return _shared(*pd.factorize(np.array([str(value) for value in column], dtype=object)))
+    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
+    used, codes = np.unique(coded.indices.cast(pa.int64()).fill_null(-1).to_numpy(), return_inverse=True)
+    distinct = coded.dictionary.take(pa.array(used, mask=used < 0))
+    plain = pa.types.is_float32(distinct.type) or pa.types.is_float64(distinct.type)
+    return _shared(codes, distinct.to_numpy(zero_copy_only=False) if plain else distinct.to_pylist())
 
-    return max("\t;|,", key=score)
+
+def _is_text(column: Any) -> bool:
+    return not isinstance(column, np.ndarray) and pa.types.is_large_string(column.type)
 
 
-def _from_text(source: str, data: bytes, encoding: str | None, notes: Notes) -> Grid:
-    name = _encoding(source, data, encoding, notes)
-    _check_size(source, max(data.count(b"\n"), data.count(b"\r")), 1)
+def _filled(column: Any) -> Mask:
+    if isinstance(column, np.ndarray) or pa.types.is_dictionary(column.type):
+        return np.asarray((column if isinstance(column, np.ndarray) else tidied(column)) != "")
+    if _is_text(column):
+        return np.asarray(pc.not_equal(column, "").fill_null(False))
+    return ~np.asarray(pc.is_null(column, nan_is_null=True))
 
-    def stream() -> io.TextIOWrapper:
-        return io.TextIOWrapper(
-            io.BytesIO(data), encoding=name, errors="strict" if encoding else _WINDOWS, newline=None
+
+class Cells:
+    """Some rows of some columns. A cell is stripped text, a float or a date, and a blank is ``""``."""
+
+    def __init__(self, columns: Sequence[Any]) -> None:
+        """Each column is an array of cells, or an Arrow array. Text in one is a large string, and already stripped."""
+        self._columns, self._read = list(columns), dict[int, Texts]()
+        self._filled = np.array([_filled(column) for column in columns], bool).reshape(
+            len(columns), -1 if columns else 0
         )
+        self._rows: Ints | None = None
 
-    def rows(mark: str) -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(stream(), delimiter=mark, skipinitialspace=True)
-        line = 1
+    @classmethod
+    def of(cls, block: Texts) -> "Cells":
+        """From cells [row, column]."""
+        return cls(list(block.T))
+
+    def __len__(self) -> int:
+        return self._filled.shape[1] if self._rows is None else len(self._rows)
+
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return len(self._columns)
+
+    def rows(self, chosen: Any) -> "Cells":
+        """Some of the rows. They share the columns."""
+        part = copy.copy(self)
+        part._rows = (np.arange(len(self)) if self._rows is None else self._rows)[chosen]
+        return part
+
+    def with_column(self, cells: Texts) -> "Cells":
+        """The same, and one more column."""
+        whole = np.full(self._filled.shape[1], "", dtype=object)
+        whole[self._chosen] = cells
+        wider = copy.copy(self)
+        wider._columns, wider._read = [*self._columns, whole], dict(self._read)
+        wider._filled = np.vstack([self._filled, whole != ""])
+        return wider
+
+    @property
+    def _chosen(self) -> Any:
+        return slice(None) if self._rows is None else self._rows
+
+    def column(self, place: int) -> Texts:
+        """A column's cells."""
+        stored = self._read.get(place, self._columns[place])
+        if not isinstance(stored, np.ndarray):
+            if 2 * len(self) < len(stored):
+                return tidied(stored.take(self._rows))
+            stored = self._read[place] = tidied(stored)
+        return np.asarray(stored[self._chosen])
+
+    def block(self) -> Texts:
+        """All the cells, as [row, column]. For a few rows, or a small table."""
+        cells = np.empty((len(self), self.width), dtype=object)
+        for place in range(self.width):
+            cells[:, place] = self.column(place)
+        return cells
+
+    def filled(self, place: int | None = None) -> Mask:
+        """Where cells are not blank: [row, column], or in one column."""
+        return np.asarray(self._filled[:, self._chosen].T if place is None else self._filled[place, self._chosen])
+
+    def matching(self, place: int, pattern: str) -> Mask:
+        """Where a column's text holds a match of a plain regular expression, in any case."""
+        stored = self._columns[place]
+        if _is_text(stored):
+            part = stored if self._rows is None else stored.take(self._rows)
+            return np.asarray(pc.match_substring_regex(part, pattern, ignore_case=True).fill_null(False))
+        if not isinstance(stored, np.ndarray) and not pa.types.is_dictionary(stored.type):
+            return np.zeros(len(self), bool)
+        (codes, distinct), search = pd.factorize(self.column(place)), re.compile(pattern, re.IGNORECASE).search
+        return np.asarray(np.array([isinstance(cell, str) and bool(search(cell)) for cell in distinct], bool)[codes])
+
+    def plain_numbers(self, place: int) -> Floats | None:
+        """A column's numbers, NaN where blank, if Arrow can read them all as they stand."""
+        stored = self._columns[place]
+        if isinstance(stored, np.ndarray) or not (_is_text(stored) or pa.types.is_float64(stored.type)):
+            return None
+        part = stored if self._rows is None else stored.take(self._rows)
         try:
-            for row in reader:
-                if reader.line_num > line and sum(cell.count(mark) for cell in row if "\n" in cell) >= max(
-                    len(row) - 1, 2
-                ):
-                    raise csv.Error("a quoted cell runs on over what look like other rows")
-                if len(row) > limits.COLUMNS:
-                    _check_size(source, 1, len(row))
-                if not (declared and line == 1):
-                    yield line, row
-                line = reader.line_num + 1
-        except csv.Error as error:
-            raise InputError(f"{source}, line {line}: {error}. Check the quotation marks on that line.") from None
-
-    try:
-        head = "".join(itertools.islice(stream(), 200))[:200_000]
-        if "\x00" in head:
-            raise InputError(f"{source} is not a text table. Save it as CSV, Excel (.xlsx) or Parquet.")
-        declared = re.match(r'"?sep=(.)', head)
-        mark = declared[1] if declared and declared[1] in "\t;|," else _delimiter(head)
-        return _assemble(source, rows(mark), mark)
-    except (UnicodeError, LookupError) as error:
-        raise InputError(
-            f"{source} cannot be decoded as {name} ({error}). Save it as UTF-8, or give --encoding."
-        ) from None
+            return np.array(pc.if_else(self.filled(place), part, None).cast(pa.float64()), float)
+        except pa.ArrowInvalid:
+            return None
 
 
-def from_frame(source: str, frame: pd.DataFrame) -> Grid:
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A file's or a sheet's cells, without its blank rows."""
+
+    source: str
+    cells: Cells
+    lines: Ints
+    delimiter: str = ""
+    epoch: dt.date = EPOCH_1900
+    hidden: bool = False
+    """Whether it is a hidden sheet."""
+    remarks: tuple[str, ...] = ()
+    """What to tell a user whose table is read from it; and next, what to warn of."""
+    doubts: tuple[str, ...] = ()
+    headers: tuple[Any, ...] | None = None
+    """Where the format keeps them apart from the cells."""
+
+    @classmethod
+    def of(cls, source: str, cells: Cells, lines: Ints | None = None, **more: Any) -> "Grid":
+        """Leave out the blank rows. Unless given, the lines count from 1."""
+        filled = cells.filled().any(axis=1)
+        lines = np.arange(1, len(cells) + 1) if lines is None else lines
+        return cls(source, cells.rows(filled), lines[filled], **more)
+
+    def head(self, count: int) -> list[list[Any]]:
+        """The first rows, among which the header is."""
+        return [list(self.headers)] if self.headers is not None else self.cells.rows(slice(count)).block().tolist()
+
+
+def from_frame(source: str, frame: pd.DataFrame, most_columns: int = limits.COLUMNS) -> Grid:
     """A DataFrame with its header as line 1. An index that holds labels becomes the first column."""
-    _check_size(source, *frame.shape)
-    columns = [(name, frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
+    check_size(source, len(frame), len(frame.columns), most_columns)
+    named = [(name, frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
-        columns[:0] = [(name, frame.index.get_level_values(i)) for i, name in enumerate(frame.index.names)]
-    cells = np.full((len(frame) + 1, len(columns)), "", dtype=object)
-    for i, (name, column) in enumerate(columns):
-        cells[0, i] = "" if str(name).startswith("Unnamed: ") else _cell(name)
-        cells[1:, i] = _tidied(column.to_numpy() if column.dtype == np.float32 else column)
-    filled = (cells != "").any(axis=1)
-    return Grid(source, cells[filled], np.flatnonzero(filled) + 1)
-
-
-def _from_parquet(source: str, data: bytes) -> Grid:
-    import pyarrow.parquet as pq
-
-    file = pq.ParquetFile(io.BytesIO(data))
-    _check_size(source, file.metadata.num_rows, file.metadata.num_columns)
-    _check_unpacked(source, data, sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups)))
-    texts = [field.name for field in file.schema_arrow if "string" in str(field.type)]
-    return from_frame(source, pq.read_table(io.BytesIO(data), read_dictionary=texts).to_pandas())
-
-
-def _check_unpacked(source: str, data: bytes, size: int) -> None:
-    limit = min(limits.UNPACKED_BYTES, max(limits.UNPACKED_RATIO * len(data), 1 << 24))
-    if size > limit:
-        raise InputError(
-            f"{source} unpacks to {size:,} bytes, over the limit of {limit:,} for a file of its size. Save it as CSV."
-        )
-
-
-def _excel_value(cell: Any, formula: Any) -> Any:
-    value = cell.value
-    if value is None and formula.data_type == "f" and cell.data_type != "str":
-        return "#UNCALCULATED formula"
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        shown = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
-        if "%" in shown:
-            return f"{Decimal(repr(value)).scaleb(2):f}%"
-        if re.fullmatch("00+", shown) and value == int(value):
-            return f"{int(value):0{len(shown)}d}"
-    return value
-
-
-def _from_excel(source: str, data: bytes, sheet: str | None) -> list[Grid]:
-    import openpyxl
-
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        _check_unpacked(source, data, sum(entry.file_size for entry in archive.infolist()))
-        has_formulas = any(
-            re.search(rb"<(\w+:)?f[ >]", archive.read(name)) for name in archive.namelist() if "sheets/" in name
-        )
-    values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True) if has_formulas else None
-    titles = [page.title for page in values.worksheets]
-    chosen = [title for title in titles if sheet is None or title.casefold() == sheet.casefold()]
-    if not chosen:
-        raise InputError(f"{source} has no sheet '{sheet}'. Its sheets are {some(titles)}.")
-
-    def rows(title: str) -> Iterator[tuple[int, list[Any]]]:
-        pages = [book[title] for book in (values, formulas) if book is not None]
-        for page in pages:
-            page.reset_dimensions()  # some writers declare a smaller range than they fill
-        for line, both in enumerate(zip(*(page.iter_rows() for page in pages), strict=True), 1):
-            row = [_excel_value(*pair) for pair in zip(both[0], both[-1], strict=True)]
-            while row and row[-1] is None:
-                row.pop()
-            _check_size(source, 1, len(row))
-            yield line, row
-
-    return [_assemble(source if len(titles) == 1 else f"{source}#{title}", rows(title)) for title in chosen]
-
-
-def from_bytes(source: str, data: bytes, sheet: str | None, encoding: str | None, notes: Notes) -> list[Grid]:
-    """The grids in a file: one, or one for each sheet. The format is told from the content."""
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{source} is an old or encrypted Excel file. Save it as a plain .xlsx, or as CSV.")
-    if not data.startswith((b"PK\x03\x04", b"PAR1")):
-        return [_from_text(source, data, encoding, notes)]
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-            return [_from_parquet(source, data)] if data.startswith(b"PAR1") else _from_excel(source, data, sheet)
-    except InputError:
-        raise
-    except Exception as error:  # these libraries raise many kinds on a damaged file
-        raise InputError(
-            f"{source} cannot be opened as Excel or Parquet ({error!r}). Save it again, or as CSV."
-        ) from None
+        named[:0] = [(name, frame.index.get_level_values(i)) for i, name in enumerate(frame.index.names)]
+    columns = []
+    for name, column in named:
+        cells = np.empty(len(frame) + 1, dtype=object)
+        cells[0] = "" if str(name).startswith("Unnamed: ") else cell_of(name)
+        cells[1:] = tidied(column.to_numpy() if column.dtype == np.float32 else column)
+        columns.append(cells)
+    return Grid.of(source, Cells(columns))

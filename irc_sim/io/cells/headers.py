@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from irc_sim.errors import InputError, some
+from irc_sim import limits
 from irc_sim.ratings import identity
 
 _FILLER = {
@@ -27,6 +27,9 @@ _FILLER = {
     "days",
 }
 _VAGUE = {"rating", "date", "value", "market"}
+_PADDING = {"amount", "amt", "name", "code", "position", "bond", "net", "signed", "final", "remaining", "legal"}
+"""Words that add nothing to another beside them."""
+_VAGUE_NAMES = {"type", "amount", "name", "exposure", "counterparty", "country", "t", "n", "id", "rate"}
 _BRACKETS = re.compile(r"\([^)]*\)|\[[^]]*\]")
 
 
@@ -55,6 +58,9 @@ class Schema:
     columns: Mapping[str, str]
     """The other names, joined by spaces, without spaces or signs of their own."""
     required: tuple[str, ...]
+    most_columns: int = limits.COLUMNS
+    patient: bool = False
+    """Whether its reader can go on without a required column, to find the other faults."""
 
     def candidates(self, headers: Sequence[object], named: Mapping[str, str]) -> dict[str, list[int]]:
         """For each column found, the headers that fit it best: more than one is a tie."""
@@ -76,25 +82,27 @@ class Schema:
                     taken = {i for places in found.values() for i in places}
                     if fits := [i for i in form[spelling] if i not in taken]:
                         found[name] = fits
-        return found
+        return found | self._loosely(headers, found, named)
 
-    def resolve(self, source: str, headers: Sequence[object], named: Mapping[str, str]) -> dict[str, int]:
-        """The place of each column found. Refuses ties and missing required columns."""
-        found = self.candidates(headers, named)
-        for name, places in found.items():
-            if len(places) > 1:
-                raise InputError(
-                    f"{source}: the columns {some(repr(headers[i]) for i in places)} could each be '{name}'. "
-                    f"Remove or rename one, or choose with --column {name}=HEADER."
-                )
-        missing = [name for name in self.required if name not in found]
-        if missing:
-            raise InputError(
-                f"{source}: the {self.kind} has no column for {some(missing)}. Its headers are"
-                f" {some((repr(header) for header in headers if header != ''), 30)}. Name it with --column"
-                f" {missing[0]}=HEADER."
-            )
-        return {name: places[0] for name, places in found.items()}
+    def _loosely(
+        self, headers: Sequence[object], found: dict[str, list[int]], named: Mapping[str, str]
+    ) -> dict[str, list[int]]:
+        """Headers whose words all mean one column, as in ``face_notional`` or ``Issuer Name Long``.
+
+        A tie is left unread.
+        """
+        taken, fits = {i for places in found.values() for i in places}, dict[str, list[int]]()
+        absent = {
+            name: {name, *others.split()} - _VAGUE_NAMES
+            for name, others in self.columns.items()
+            if name not in found and name not in named
+        }
+        for i, header in enumerate(headers):
+            own = set(words(_BRACKETS.sub(" ", str(header)))) - _FILLER - _PADDING if i not in taken else set()
+            names = [name for name, known in absent.items() if own and own <= known]
+            if len(names) == 1:
+                fits.setdefault(names[0], []).append(i)
+        return {name: places for name, places in fits.items() if len(places) == 1}
 
     def resembles(self, header: object, absent: Sequence[str]) -> str | None:
         """The absent column that an unrecognised header may have been meant as."""

@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from irc_sim.arrays import Floats, Mask
+from irc_sim import limits
+from irc_sim.arrays import Floats, Ints, Mask, Texts
 from irc_sim.errors import SHOWN, InputError, Notes, Problems, some
 from irc_sim.io.cells import dates, numbers
-from irc_sim.io.cells.grid import Cells
+from irc_sim.io.cells.grid import EPOCH_1900, Cells
 from irc_sim.io.cells.headers import stated_unit, words
 from irc_sim.options.models import ReadOptions
 from irc_sim.ratings import identity, is_missing, notch, tidy
 
 _SIGNS = {"€": "EUR", "£": "GBP", "US$": "USD"}
+_CLOCK = re.compile(r"(\d+ days?, )?\d+:\d\d:\d\d(\.\d+)?")
 Column = str | int
 UnitRule = Callable[[Floats], str | None]
 """Infers the unit of a column from its bare numbers; None if they leave it in doubt."""
@@ -42,6 +44,9 @@ class Table:
     notes: Notes
     problems: Problems
     columns: dict[str, int] = field(default_factory=dict)
+    epoch: dt.date = EPOCH_1900
+    column_lines: Ints | None = None
+    """In a table that was turned on its side, the line of the file that each column was."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -51,7 +56,23 @@ class Table:
 
     def rows(self, chosen: Any) -> "Table":
         """Some of the rows."""
-        return replace(self, cells=self.cells[chosen], lines=self.lines[chosen])
+        return replace(self, cells=self.cells.rows(chosen), lines=self.lines[chosen])
+
+    def rebuilt(self, headers: list[Any], cells: Texts, lines: Ints) -> "Table":
+        """The same source in another layout, with its columns yet to be named."""
+        return replace(self, headers=headers, cells=Cells.of(cells), lines=lines, columns={})
+
+    def turned(self, label: int, places: list[int], corner: str) -> "Table":
+        """Some columns as rows. The column of labels becomes the header."""
+        cells = np.array([[self.headers[place], *self.raw(place)] for place in places], dtype=object)
+        table = self.rebuilt([corner, *self.raw(label)], cells, np.array(places) + 1)
+        return replace(table, column_lines=np.append(self.lines[0], self.lines))
+
+    def with_column(self, name: str, cells: Texts) -> "Table":
+        """With a column that the file does not have, in place of any of that name."""
+        header = self.header(name)
+        columns = self.columns | {name: len(self.headers)}
+        return replace(self, headers=[*self.headers, header], cells=self.cells.with_column(cells), columns=columns)
 
     def find(self, column: str) -> int | None:
         """The place of a column, by its recognised name or by its header."""
@@ -63,24 +84,34 @@ class Table:
         place = self.columns.get(column, column) if isinstance(column, str) else column
         return place if isinstance(place, str) else tidy(self.headers[place]) or f"column {place + 1}"
 
-    def raw(self, column: Column) -> Cells:
+    def raw(self, column: Column) -> Texts:
         """A column's cells; blanks if it is absent."""
         place = self.columns.get(column) if isinstance(column, str) else column
-        return np.full(len(self), "", dtype=object) if place is None else self.cells[:, place]
+        return np.full(len(self), "", dtype=object) if place is None else self.cells.column(place)
 
     def reject(self, mask: Mask, column: Column, remedy: str) -> None:
         """Record these cells as bad."""
         rows = np.flatnonzero(mask)
-        if rows.size:
-            shown = [tidy(cell) for cell in self.raw(column)[rows[:SHOWN]]]
+        if not rows.size or {column, (self.source, self.header(column))} & self.problems.muted:
+            return
+        shown = [tidy(cell) for cell in self.rows(rows[:SHOWN]).raw(column)]
+        if self.column_lines is None:
             self.problems.add(self.source, self.lines[rows].tolist(), self.header(column), shown, remedy)
+            return
+        line = int(self.column_lines[self.columns.get(column, 0) if isinstance(column, str) else column])
+        for label, value in zip(self.rows(rows[:SHOWN]).text(0), shown, strict=True):
+            self.problems.add(self.source, [line], label, [value], remedy)
+
+    def refuse(self, column: Column, text: str) -> None:
+        """Record a fault of a whole column. Its cells are not judged until that is settled."""
+        self.problems.refuse(text, (self.source, self.header(column)))
 
     def mapped(self, column: Column, function: Callable[[str], Any], dtype: Any = object) -> NDArray[Any]:
         """A function of each cell's text, called once for each distinct cell."""
         codes, distinct = pd.factorize(self.raw(column))
         return np.asarray(np.array([function(tidy(cell)) for cell in distinct], dtype=dtype)[codes])
 
-    def text(self, column: Column) -> Cells:
+    def text(self, column: Column) -> Texts:
         """A column as tidy text."""
         return self.mapped(column, str)
 
@@ -104,19 +135,44 @@ class Table:
 
     def blank(self, column: Column) -> Mask:
         """Where a column says nothing: an empty cell, a dash, N/A."""
+        if isinstance(column, str) and column not in self:
+            return np.ones(len(self), bool)
         return self.mapped(column, is_missing, bool)
 
     def require(self, column: Column) -> None:
         """Record the cells of a column of numbers that say nothing."""
         self.reject(self.mapped(column, numbers.is_blank, bool), column, "missing. Fill it in")
 
+    def _proved_marks(self) -> set[str]:
+        places = set(self.columns.values()) or range(min(len(self.headers), limits.FACTORS))
+        return {mark for place in places for mark in numbers.evidence(list(pd.unique(self.raw(place))))[0]}
+
+    def _stated_mark(self, column: Column, proved: set[str], doubtful: list[str]) -> str:
+        """``--decimal`` settles doubts.
+
+        It may be meant for another file, so it does not overrule a column's own proof.
+        """
+        stated = str(self.options.decimal)
+        other = "comma" if stated == "point" else "point"
+        if proved == {other} and not doubtful:
+            self.notes.assume(
+                f"{self.source}: {self.header(column)} is read with a decimal {other}, as its numbers show."
+            )
+            return other
+        if doubtful and not proved and self._proved_marks() == {other}:
+            self.notes.warn(
+                f"{self.source}: {self.header(column)} is read with a decimal {stated}, as --decimal says, but the"
+                f" table's"
+                f" other numbers have a decimal {other}. Check '{doubtful[0]}'."
+            )
+        return stated
+
     def _decimal_mark(self, column: Column, cells: Sequence[Any], *, amount: bool = False) -> str:
-        if self.options.decimal:
-            return self.options.decimal
         proved, doubtful = numbers.evidence(cells)
+        if self.options.decimal:
+            return self._stated_mark(column, proved, doubtful)
         if not proved and doubtful:
-            for place in set(self.columns.values()) or range(len(self.headers)):
-                proved |= numbers.evidence(list(pd.unique(self.raw(place))))[0]
+            proved = self._proved_marks()
             # Unproved, 1.125 is a decimal unless semicolons part the cells; but 500.000 is a likely amount.
             usual = self.delimiter != ";" and not (amount and all(re.search(r"\.[0-9]00", text) for text in doubtful))
             if not any("," in text for text in doubtful) and (proved == {"point"} or (usual and proved != {"comma"})):
@@ -131,10 +187,12 @@ class Table:
             )
             example = doubtful[0] if doubtful else next(cell for cell in cells if "," in str(cell))
             line = self.lines[np.argmax(self.raw(column) == example)]
-            raise InputError(
+            self.refuse(
+                column,
                 f"{self.source}, line {line}, {self.header(column)}: {fault}. Settle it with --decimal point or"
-                " --decimal comma."
+                " --decimal comma.",
             )
+            return "point"
         if proved == {"comma"} or any("," in text for text in doubtful):
             self.notes.assume(f"{self.source} is read with a decimal {next(iter(proved))}, as its numbers show.")
         return proved.pop()
@@ -150,6 +208,9 @@ class Table:
         values, bad, signed, currencies = numbers.parse(
             cells, self._decimal_mark(column, cells, amount=amount), dash_is_zero=dash_is_zero
         )
+        if bad.any():
+            dated = bad & np.array([isinstance(cell, dt.date) or bool(_CLOCK.fullmatch(str(cell))) for cell in cells])
+            self.reject(dated[codes], column, "a number that is formatted as a date or a time. Format it as a number")
         self.reject(bad[codes], column, "not a number. Write it in digits, such as 1250.5")
         return numbers.Parsed(values[codes], bad[codes], signed[codes], currencies)
 
@@ -163,7 +224,7 @@ class Table:
         if reporting and codes & set(numbers.CURRENCY_CODES):
             codes.add(reporting)
         if len(codes) > 1 and "currency" not in self:
-            raise InputError(
+            self.problems.refuse(
                 f"{self.source}, {self.header(column)}: amounts carry different currency signs, or not the reporting"
                 f" one ({some(sorted(codes))}). Add a currency column, and give --fx and --currency."
             )
@@ -220,18 +281,19 @@ class Table:
     def dates(self, column: Column, latest: int) -> tuple[NDArray[np.intp], list[dt.date | None]]:
         """Codes into a list of distinct dates, None where a cell is no date."""
         codes, distinct = pd.factorize(self.raw(column))
-        pairs = [dates.readings(cell, latest) for cell in distinct]
+        pairs = [dates.readings(cell, latest, self.epoch) for cell in distinct]
         order = self.options.date_order or dates.proved_order(pairs)
         doubtful = [i for i, (day, month) in enumerate(pairs) if day and month and day != month]
         if order is None and doubtful and all(re.match(r"\d+\.", str(distinct[i])) for i in doubtful):
             order = "day-first"  # no convention writes the month first with dots
         if order is None and doubtful:
-            raise InputError(
+            self.refuse(
+                column,
                 f"{self.source}, line {self.lines[np.argmax(codes == doubtful[0])]}, {self.header(column)}: "
                 f"'{distinct[doubtful[0]]}' could be day first or month first, and no other date tells. "
-                "Settle it with --date-order day-first or --date-order month-first."
+                "Settle it with --date-order day-first or --date-order month-first.",
             )
-        if doubtful and not self.options.date_order:
+        elif doubtful and not self.options.date_order:
             self.notes.assume(f"{self.source}: {self.header(column)} is read {order}, as its dates show.")
         return codes, [pair[order == "month-first"] for pair in pairs]
 

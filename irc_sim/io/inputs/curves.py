@@ -10,28 +10,14 @@ import pandas as pd
 from irc_sim import limits
 from irc_sim.arrays import Floats, Ints, Texts
 from irc_sim.errors import InputError, Notes, some
-from irc_sim.io.cells.headers import Schema, core_key, words
+from irc_sim.io.cells.headers import words
 from irc_sim.io.cells.reader import Reader, is_bundled
 from irc_sim.io.cells.table import Table
+from irc_sim.io.inputs.curve_layout import curve_name, locate_curves
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio.curves import Curves, continuous
-from irc_sim.ratings import DEFAULT, identity, is_any, is_missing, notch, tidy
+from irc_sim.ratings import DEFAULT, identity, is_any, is_missing, notch
 from irc_sim.tpm.pd_table import sector_key
-
-CURVES = Schema(
-    "curve table",
-    {
-        "tenor": "term maturity years year t horizon",
-        "risk_free": (
-            "rf riskfreerate riskfreeyield govt government treasury ustreasury tsy ust bund gilt ois sofr estr sonia"
-            " swap benchmark base"
-        ),
-        "sector": "issuersector",
-        "currency": "ccy crncy",
-    },
-    ("tenor",),
-)
-
 
 _ILLUSTRATIVE_CURRENCY = "USD"
 """The bundled curves are no market's, but their level is a dollar's."""
@@ -42,33 +28,17 @@ def _curve_unit(values: Floats) -> str | None:
     return "fraction" if top < 0.5 else None if top <= 1 else "percent" if top < 60 else "bp" if top >= 100 else None
 
 
-def _curve_name(header: Any) -> str:
-    parts = [
-        part
-        for part in tidy(header).replace("_", " ").split()
-        if core_key(part) not in ("spread", "spreads", "yield", "yields")
-        and part.strip("()[]").lower() not in ("%", "bp", "bps", "pct")
-    ]
-    return " ".join(parts)
-
-
 def _locate(reader: Reader, source: Any) -> tuple[Table, list[int]]:
     """The table, and the places of its ratings' columns."""
 
-    def score(row: list[Any]) -> float:
-        return max(reader.score(CURVES, row), 0.0) + sum(notch(_curve_name(cell)) is not None for cell in row) / 2
-
-    table = reader.locate(source, CURVES.kind, score)
-    if "tenor" not in CURVES.candidates(table.headers, reader.options.column) and table.headers[0] == "":
-        table.headers[0] = "tenor"
-    table = reader.name_columns(table, CURVES)
+    table = locate_curves(reader, source)
     places = [
         i
         for i, header in enumerate(table.headers)
-        if header != "" and i not in table.columns.values() and notch(_curve_name(header)) != DEFAULT
+        if header != "" and i not in table.columns.values() and notch(curve_name(header)) != DEFAULT
     ]
     places = table.without_remarks(places)
-    ratings = [_curve_name(table.headers[i]) for i in places]
+    ratings = [curve_name(table.headers[i]) for i in places]
     keys = [identity(rating) if notch(rating) is None else notch(rating) for rating in ratings]
     if not keys or len(set(keys)) < len(keys):
         raise InputError(f"{table.source} needs one column for each rating; it has {some(ratings, 30) or 'none'}.")
@@ -99,7 +69,7 @@ def _kind(table: Table, places: list[int], options: BookOptions) -> tuple[str, b
     """Yields or spreads, and whether the user or the headers said so."""
     said = "".join(word for place in places for word in words(table.headers[place]))
     # A lone column that is no rating, among ratings, is most likely a risk-free curve under another name.
-    others = sum(notch(_curve_name(table.headers[place])) is None for place in places)
+    others = sum(notch(curve_name(table.headers[place])) is None for place in places)
     has_base = "risk_free" in table or (len(places) > 2 and others == 1)
     kind = options.curve_kind or ("yields" if "spread" not in said and (has_base or "yield" in said) else "spreads")
     return kind, bool(options.curve_kind) or "spread" in said or "yield" in said
@@ -173,7 +143,7 @@ def read_curves(reader: Reader, source: Any, options: BookOptions, fallback: Cur
     found = []
     for (sector, currency), rows in sorted(scopes.items()):
         rows, held = rows[np.argsort(tenors[rows])], np.flatnonzero(~np.isnan(quoted[rows[0]]))
-        ratings = tuple(_curve_name(table.headers[places[i]]) for i in held)
+        ratings = tuple(curve_name(table.headers[places[i]]) for i in held)
         rates_in = currency if "risk_free" in table and not is_bundled(source) else _ILLUSTRATIVE_CURRENCY
         own_rates = tenors[rows], risk_free[rows], ratings, spreads[rows].T[held], quoted[rows].T[held]
         found.append(Curves(table.source, *own_rates, sector, currency, rates_in))

@@ -9,8 +9,12 @@ from irc_sim.errors import InputError, some
 from irc_sim.io.cells import numbers
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.cells.table import Table
+from irc_sim.io.inputs.matrix_layout import labelled_rows
 from irc_sim.ratings import identity
 from irc_sim.simulation.factors import Factors, nearest_correlation
+
+_ROUNDING = 1e-6
+"""Of a computed correlation, even in single precision."""
 
 
 def _factor_names(table: Table) -> tuple[list[int], np.ndarray]:
@@ -32,26 +36,41 @@ def _factor_names(table: Table) -> tuple[list[int], np.ndarray]:
     return places, np.array([rows.index(name) for name in names])
 
 
+def _header_from_labels(rows: list[list[Any]]) -> tuple[list[Any], int] | None:
+    found = labelled_rows(rows)
+    if found is None or len(found[0]) != found[1]:
+        return None
+    return ["", *found[0], *[""] * (len(rows[0]) - 1 - found[1])], found[2]
+
+
 def read_factors(reader: Reader, source: Any, *, repair: bool) -> Factors:
     """A correlation matrix of named factors. One triangle may be blank."""
     table = reader.locate(
         source,
         "factor matrix",
-        lambda row: 0.0 if any(map(numbers.is_number, row)) else 1 + sum(cell != "" for cell in row) / 1e4,
+        lambda row: (
+            0.0
+            if any(map(numbers.is_number, row))
+            else (sum(cell != "" for cell in row) > (len(row) > 2)) + sum(cell != "" for cell in row) / 1e4
+        ),
+        headless=_header_from_labels,
     )
     places, rows = _factor_names(table)
     table = table.rows(rows)
-    values = table.rates(places, "factors", lambda bare: "percent" if bare.max() == 100 else "fraction")
+    values = table.rates(places, "factors", lambda bare: "percent" if np.isclose(bare.max(), 100) else "fraction")
     values = np.where(np.isnan(values), values.T, values)
     for i, place in enumerate(places):
-        table.reject(~(np.abs(values[:, i]) <= 1), place, "must be a correlation, from -1 to 1")
+        table.reject(~(np.abs(values[:, i]) <= 1 + _ROUNDING), place, "must be a correlation, from -1 to 1")
         table.reject(
-            (np.arange(len(table)) == i) & (np.abs(values[:, i] - 1) > 1e-9), place, "on the diagonal, so it must be 1"
+            (np.arange(len(table)) == i) & (np.abs(values[:, i] - 1) > _ROUNDING),
+            place,
+            "on the diagonal, so it must be 1",
         )
         table.reject(
             np.abs(values[:, i] - values[i]) > 1e-6, place, "differs from its mirror image. Make the matrix symmetric"
         )
     reader.finish()
+    values = np.where(np.eye(len(values), dtype=bool), 1.0, values.clip(-1, 1))
     order = np.argsort([identity(table.headers[place]) for place in places])
     names, values = tuple(table.header(places[i]) for i in order), ((values + values.T) / 2)[np.ix_(order, order)]
     eigenvalues, vectors = np.linalg.eigh(values)

@@ -1,6 +1,5 @@
-"""Rating events, and histories of default rates in any of their four layouts."""
+"""Histories of default rates, in any of their layouts."""
 
-import datetime as dt
 from typing import Any
 
 import numpy as np
@@ -10,110 +9,26 @@ from irc_sim import limits
 from irc_sim.analysis.backtest import History
 from irc_sim.arrays import Floats
 from irc_sim.errors import InputError, some
-from irc_sim.io.cells.headers import Schema, words
+from irc_sim.io.cells.headers import Schema
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.cells.table import Table
-from irc_sim.io.inputs import matrices
-from irc_sim.io.inputs.issuers import ISSUER_COLUMNS
+from irc_sim.io.inputs import matrices, vocabulary
+from irc_sim.io.inputs.events import EVENTS, estimate_from
+from irc_sim.io.inputs.matrix_layout import has_row_labels
 from irc_sim.options.models import EventOptions
-from irc_sim.ratings import DEFAULT, LETTERS, NOTCHES, Scale, identity, is_missing, is_withdrawn, notch, tidy
-from irc_sim.tpm.estimation import WITHDRAWN, Estimate, Events, estimate
+from irc_sim.ratings import DEFAULT, NOTCHES, identity, notch, tidy
 
-EVENTS = Schema(
-    "rating history",
-    {
-        "issuer": ISSUER_COLUMNS["issuer"] + " customerid customer country sovereign id",
-        "date": "ratingdate actiondate eventdate effectivedate",
-        "rating": "newrating grade state",
-        "agency": "ratingagency",
-    },
-    ("issuer", "date", "rating"),
-)
 DEFAULTS = Schema(
     "default history",
     {
-        "year": "cohort cohortyear",
-        "rating": "grade",
-        "obligors": "issuers firms names observations count n",
-        "defaults": "defaulted ndefaults defaultcount",
+        "year": vocabulary.YEAR,
+        "rating": vocabulary.RATING,
+        "obligors": "issuers firms names observations count n " + vocabulary.COUNT,
+        "defaults": "defaulted ndefaults defaultcount numberdefaults numdefaults",
         "default_rate": "rate df defaultfrequency dr pd",
     },
     ("year",),
 )
-_MISSING, _UNREADABLE = -2, -3
-_EPOCH = dt.date(1970, 1, 1)
-
-
-def _one_agency(table: Table, agency: str | None) -> Table:
-    if "agency" not in table:
-        if agency is not None:
-            raise InputError(
-                f"{table.source} has no agency column. Leave out --agency, or name it with --column agency=HEADER."
-            )
-        return table
-    keys = table.mapped("agency", lambda text: "".join(words(text)))
-    chosen = keys == (keys[0] if agency is None else "".join(words(agency)))
-    if not (chosen.all() if agency is None else chosen.any()):
-        raise InputError(
-            f"{table.source} has ratings by {some(sorted(set(table.text('agency'))))}. Choose one with --agency."
-        )
-    return table.rows(chosen)
-
-
-def _events(table: Table, options: EventOptions) -> Events:
-    table = _one_agency(table, options.agency)
-    own = [tidy(state) for state in options.states.split(",")] if options.states else []
-    if own and not 2 <= len(set(map(identity, own))) == len(own) <= limits.STATES:
-        raise InputError(f"--states: list 2 to {limits.STATES} different states, best first and default last.")
-    scale = Scale(own or [*(LETTERS if options.scale == "letter" else NOTCHES), "D"])
-
-    def read(text: str) -> int:
-        state = scale.find(text)
-        return (
-            state
-            if state is not None
-            else WITHDRAWN
-            if is_withdrawn(text)
-            else _MISSING
-            if is_missing(text)
-            else _UNREADABLE
-        )
-
-    state = table.mapped("rating", read, np.int64)
-    if not options.skip_unreadable:
-        table.reject(
-            state == _UNREADABLE,
-            "rating",
-            "not a rating. Correct it, list your own scale with --states, or give --skip-unreadable",
-        )
-    codes, dates = table.dates("date", dt.date.today().year)
-    table.reject(np.array([date is None for date in dates])[codes], "date", "not a date. Write it as 2008-09-15")
-    table.reject(table.raw("issuer") == "", "issuer", "missing. Name the issuer")
-    table.problems.raise_if_any()
-    junk = state < WITHDRAWN
-    if junk.any():
-        named = (
-            f"line {line} '{text}'" for line, text in zip(table.lines[junk], table.text("rating")[junk], strict=True)
-        )
-        table.notes.warn(f"{table.source}: left out, as they hold no rating: {some(named, 20)}.")
-    default = len(scale.states) - 1
-    used = np.union1d(state[state >= 0], [default])
-    if len(used) < 2:
-        raise InputError(
-            f"{table.source} holds no rating other than default. Check --agency, --states and the rating column."
-        )
-    state = np.where(state >= 0, np.searchsorted(used, state), state)
-    day = np.array([(date - _EPOCH).days for date in dates if date])[codes]
-    issuer = pd.factorize(table.mapped("issuer", str.casefold))[0]
-    return Events.from_rows(tuple(scale.states[i] for i in used), issuer[~junk], day[~junk], state[~junk], table.notes)
-
-
-def estimate_from(table: Table, options: EventOptions, **method: str) -> Estimate:
-    """Estimate matrices from a table of events."""
-    start, end = (None if date is None else pd.Timestamp(date) for date in (options.start, options.end))
-    if any(date is not None and not 1700 < date.year < 2250 for date in (start, end)):
-        raise InputError("--start and --end must be dates from 1701 to 2249.")
-    return estimate(_events(table, options), table.notes, start=start, end=end, **method)
 
 
 def _spread(years: np.ndarray, columns: np.ndarray, values: Floats, width: int, blank: float = np.nan) -> Floats:
@@ -182,11 +97,10 @@ def _checked_rates(table: Table, columns: list[Any], ratings: Any) -> Floats:
     return rates
 
 
-def _wide(table: Table) -> History:
-    years = matrices.read_years(table, "year")
-    places = table.without_remarks(
-        [i for i, header in enumerate(table.headers) if header != "" and i != table.columns["year"]]
-    )
+def _wide(reader: Reader, table: Table) -> History:
+    years, taken = matrices.read_years(table, "year"), {table.columns["year"], *map(table.find, table.options.where)}
+    places = table.without_remarks([i for i, header in enumerate(table.headers) if header != "" and i not in taken])
+    reader.mark(table, {place: f"default rate of {table.header(place)}" for place in places})
     ratings = tuple(table.header(place) for place in places)
     if not 0 < len(set(ratings)) == len(ratings) <= limits.STATES:
         raise InputError(
@@ -199,8 +113,8 @@ def _wide(table: Table) -> History:
     return History(table.source, ratings, np.sort(years), rates[np.argsort(years)])
 
 
-def _matrix_series(table: Table) -> History:
-    states, start, rows, counts, table = matrices.read_rows(table)
+def _matrix_series(reader: Reader, table: Table) -> History:
+    states, start, rows, counts, table = matrices.read_rows(reader, table)
     years = matrices.read_years(table, "year")
     table.reject(table.repeats(years * len(states) + start), "year", "repeated for this rating. Keep one row")
     table.problems.raise_if_any()
@@ -216,15 +130,15 @@ def read_history(reader: Reader, source: Any, options: EventOptions) -> History:
         source, DEFAULTS.kind, lambda row: max(reader.score(EVENTS, row), reader.score(DEFAULTS, row))
     )
     of_events = reader.score(EVENTS, table.headers) > reader.score(DEFAULTS, table.headers)
-    table = reader.name_columns(table, EVENTS if of_events else DEFAULTS)
+    table = reader.filtered(reader.name_columns(table, EVENTS if of_events else DEFAULTS))
     reader.check_named_columns()
     if of_events:
-        found = estimate_from(table, options)
+        found = estimate_from(reader, table, options)
         counts = np.array(list(found.yearly.values()))
         return History.of_matrices(
             table.source, found.matrix.states, np.array(list(found.yearly)), counts, counts.sum(axis=2)
         )
     notches = [notch(tidy(header)) for i, header in enumerate(table.headers) if i != table.columns.get("defaults")]
-    if matrices.has_row_labels(table) and (DEFAULT in notches or "rating" not in table):
-        return _matrix_series(table)
-    return _long(table) if "rating" in table else _wide(table)
+    if has_row_labels(table) and (DEFAULT in notches or "rating" not in table):
+        return _matrix_series(reader, table)
+    return _long(table) if "rating" in table else _wide(reader, table)

@@ -10,29 +10,19 @@ import pandas as pd
 from irc_sim.arrays import Floats, Ints, Texts
 from irc_sim.errors import InputError, counted, some
 from irc_sim.io.cells.table import Table
+from irc_sim.io.inputs import vocabulary
+from irc_sim.io.inputs.vocabulary import AGENCIES
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio.holdings import Issuers
 from irc_sim.ratings import DEFAULT, NOTCHES, Scale, identity, is_missing, is_withdrawn, notch, tidy
 from irc_sim.simulation.factors import Factors
 from irc_sim.tpm.pd_table import sector_key
 
-_QUALIFIERS = ("", "rating", "lt", "ltrating", "longterm", "longtermrating", "issuerrating", "ltissuerrating")
-AGENCIES = {
-    f"rating_{names[0]}": " ".join(
-        spelling
-        for name in names
-        for spelling in (*(name + word for word in _QUALIFIERS), f"rtg{name}", f"rating{name}")
-    )
-    for names in (("sp", "standardpoors", "standardandpoors"), ("moodys", "moody"), ("fitch",), ("dbrs",))
-}
 ISSUER_COLUMNS = {
-    "issuer": (
-        "issuername obligor obligorname referenceentity refentity referencename referenceobligor underlying issuerid"
-        " obligorid entity company companyname name counterparty"
-    ),
+    "issuer": vocabulary.ISSUER,
     **AGENCIES,
-    "rating": "creditrating issuerrating compositerating internalrating grade rtg",
-    "sector": "issuersector",
+    "rating": vocabulary.RATING,
+    "sector": vocabulary.SECTOR,
     "correlation": "assetcorrelation corr rho",
     "region": "country",
     "industry": "",
@@ -42,20 +32,20 @@ ISSUER_COLUMNS = {
 
 def prefixed(table: Table, prefix: str) -> dict[str, int]:
     """The columns whose header is a prefix and a name, as ``pnl_AAA`` or ``Loading Europe``."""
-    found: dict[str, int] = {}
+    found: dict[str, tuple[str, int]] = {}
     for place, header in enumerate(table.headers):
         if match := re.fullmatch(rf"(?:{prefix})[ _:.-]+(.+)", tidy(header), re.IGNORECASE):
-            if identity(match[1]) in map(identity, found):
+            if identity(match[1]) in found:
                 raise InputError(f"{table.source}: the column '{tidy(header)}' appears twice. Remove one.")
-            found[match[1]] = place
-    return found
+            found[identity(match[1])] = match[1], place
+    return dict(found.values())
 
 
 class IssuerRows:
     """The rows of several tables, each tied to one of the issuers held. The first table has no other rows."""
 
-    def __init__(self, held: Texts, tables: Sequence[Table]) -> None:
-        names = [table.text("issuer") for table in tables]
+    def __init__(self, held: Texts, tables: Sequence[Table], renamed: Callable[[Texts], Texts]) -> None:
+        held, names = renamed(held), [renamed(table.text("issuer")) for table in tables]
         spelling, spellings = pd.factorize(np.concatenate([held, *names]), sort=False)
         code, _ = pd.factorize(np.array([name.casefold() for name in spellings], dtype=object))
         self.held, *issuers = np.split(code[spelling], np.cumsum([len(held), *map(len, tables)])[:-1])
@@ -114,7 +104,7 @@ class IssuerRows:
 
     def reject(self, bad: Any, column: str, remedy: str) -> None:
         """Record a fault of some issuers, at every row of the last table that has them and the column."""
-        bad = bad & (self.names != "")
+        bad = bad & (self.names != "") & (column not in self.tables[0].problems.muted)
         places = list(zip(self.tables, self.issuers, strict=True))
         for table, issuer in [*(place for place in reversed(places) if column in place[0]), *places]:
             table.reject(bad[issuer], column if column in table else "issuer", remedy)
@@ -179,13 +169,6 @@ def _ratings(table: Table, scale: Scale, grades: dict[str, str], rule: str) -> T
 
 def _read_ratings(rows: IssuerRows, scale: Scale, grades: dict[str, str], options: BookOptions) -> Texts:
     notes = rows.tables[0].notes
-    if options.unrated is None and not any(
-        column in table for table in rows.tables for column in ("rating", *AGENCIES)
-    ):
-        raise InputError(
-            f"{rows.tables[0].source}: the portfolio has no column for rating. Name it with --column rating=HEADER, or"
-            " give --issuers."
-        )
     unreadable = np.zeros(rows.count, bool)
 
     def read(table: Table) -> Texts | None:
@@ -205,7 +188,7 @@ def _read_ratings(rows: IssuerRows, scale: Scale, grades: dict[str, str], option
             " give --constituents",
         )
     elif scale.find(options.unrated) is None:
-        raise InputError(
+        rows.tables[0].problems.refuse(
             f"--unrated {options.unrated}: not a rating that the matrix has a state for ({some(scale.states, 30)})."
         )
     elif unrated.any():
@@ -231,8 +214,8 @@ def _read_loadings(rows: IssuerRows, factors: Factors | None) -> dict[str, Float
     found = [{identity(name): place for name, place in prefixed(table, "loading").items()} for table in rows.tables]
     names = sorted({name for one in found for name in one})
     if factors is None:
-        if names:
-            raise InputError(
+        if names and "loading" not in rows.tables[0].problems.muted:
+            rows.tables[0].problems.refuse(
                 f"there are loading_ columns ({some(names)}) but no factor matrix. Give --factors, or remove them."
             )
         return {}

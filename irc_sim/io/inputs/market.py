@@ -7,6 +7,7 @@ import numpy as np
 from irc_sim.errors import InputError
 from irc_sim.io.cells.headers import Schema
 from irc_sim.io.cells.reader import BUNDLED_CURVES, BUNDLED_RECOVERIES, Reader
+from irc_sim.io.inputs import vocabulary
 from irc_sim.io.inputs.curves import read_curves
 from irc_sim.io.inputs.factors import read_factors
 from irc_sim.io.inputs.matrices import read_matrix
@@ -16,19 +17,22 @@ from irc_sim.options.models import BookOptions
 from irc_sim.portfolio.recovery import RecoveryTable
 from irc_sim.ratings import identity, tidy
 from irc_sim.simulation.inputs import Market
+from irc_sim.tpm.matrix import Matrix
 from irc_sim.tpm.pd_table import sector_key
 
 RECOVERIES = Schema(
     "recovery table",
     {
-        "seniority": "rank class",
-        "mean": "recovery meanrecovery recoveryrate",
+        "seniority": vocabulary.SENIORITY + " class",
+        "mean": "recovery meanrecovery average " + vocabulary.RECOVERY,
         "sd": "stdev std stddev standarddeviation",
     },
     ("seniority", "mean"),
 )
 RATES = Schema(
-    "exchange rate table", {"currency": "ccy code", "rate": "fx fxrate exchangerate spot"}, ("currency", "rate")
+    "exchange rate table",
+    {"currency": vocabulary.CURRENCY + " code", "rate": "fx fxrate exchangerate spot"},
+    ("currency", "rate"),
 )
 SECTORS = ("government", "financial", "corporate")
 
@@ -76,28 +80,43 @@ def read_exchange_rates(reader: Reader, options: BookOptions) -> dict[str, float
     return {code: rate / unit for code, rate in rates.items()}
 
 
-def read_market(reader: Reader, options: BookOptions) -> Market:
-    """Read every input but the portfolio, with bundled ones standing in for those not given."""
+def _read_matrices(reader: Reader, options: BookOptions) -> tuple[dict[str, Matrix], set[str]]:
+    """By sector, and the sectors for which a bundled one stands in."""
     sources = {sector_key(sector): source for sector, source in options.matrix.items()}
     stand_ins = set() if {EVERY_SECTOR, "corporate"} & set(sources) else set(SECTORS) - set(sources)
-    sources |= {sector: f"moodys-{sector}" for sector in stand_ins}
-    matrices = {sector: read_matrix(reader, source) for sector, source in sorted(sources.items())}
-    pds = {}
-    if options.pd is not None:
-        reference = next(matrices[key] for key in (EVERY_SECTOR, "corporate") if key in matrices)
-        pds = dict.fromkeys(
-            matrices, read_pds(reader, options.pd, read_rating_map(reader, options.rating_map), reference)
-        )
-    elif not stand_ins:
-        warn_of_no_pds(reader, options)
-    else:
-        pds = dict.fromkeys(stand_ins, read_pds(reader, "basel", {}, matrices["corporate"]))
-        stand_ins.add("pd")
-    curves = read_curves(reader.bundled(), BUNDLED_CURVES, BookOptions())
+    matrices = {}
+    for sector, source in sorted((sources | {sector: f"moodys-{sector}" for sector in stand_ins}).items()):
+        with reader.problems.noting("rating", "pd"):
+            matrices[sector] = read_matrix(reader, source)
+        if sector not in matrices:
+            matrices[sector] = read_matrix(Reader(), "moodys-corporate")
+    return matrices, stand_ins
+
+
+def read_market(reader: Reader, options: BookOptions) -> Market:
+    """Read every input but the portfolio. Bundled ones stand in for those not given, and for those to be refused."""
+    (matrices, stand_ins), pds, factors = _read_matrices(reader, options), {}, None
+    with reader.problems.noting():
+        curves = read_curves(reader.bundled(), BUNDLED_CURVES, BookOptions())
+        if options.pd is not None:
+            reference = next(matrices[key] for key in (EVERY_SECTOR, "corporate") if key in matrices)
+            own = read_pds(reader, options.pd, read_rating_map(reader, options.rating_map), reference)
+            pds = dict.fromkeys(matrices, own)
+        elif not stand_ins:
+            warn_of_no_pds(reader, options)
+        else:
+            pds = dict.fromkeys(stand_ins, read_pds(reader, "basel", {}, matrices["corporate"]))
+            stand_ins.add("pd")
     if options.curves is None:
         stand_ins.add("curves")
     else:
-        curves = read_curves(reader, options.curves, options, curves[0])
-    recoveries = read_recoveries(reader, options.recovery_table, need_sd=options.random_recovery)
-    factors = None if options.factors is None else read_factors(reader, options.factors, repair=options.repair_factors)
+        with reader.problems.noting():
+            curves = read_curves(reader, options.curves, options, curves[0])
+    recoveries = None
+    with reader.problems.noting("seniority"):
+        recoveries = read_recoveries(reader, options.recovery_table, need_sd=options.random_recovery)
+    if options.factors is not None:
+        with reader.problems.noting("loading"):
+            factors = read_factors(reader, options.factors, repair=options.repair_factors)
+    recoveries = recoveries or read_recoveries(Reader(), None, need_sd=False)
     return Market(matrices, pds, frozenset(stand_ins), curves, recoveries, factors)

@@ -1,6 +1,7 @@
 """Transition matrices as agencies publish them, one at a time or as a series of years."""
 
-import re
+import itertools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,62 +10,31 @@ from irc_sim import limits
 from irc_sim.arrays import Floats
 from irc_sim.errors import InputError, some
 from irc_sim.io.cells import numbers
-from irc_sim.io.cells.headers import stated_unit, words
+from irc_sim.io.cells.headers import stated_unit
 from irc_sim.io.cells.reader import Reader, is_bundled
 from irc_sim.io.cells.table import Table
-from irc_sim.ratings import DEFAULT, Scale, identity, is_withdrawn, notch, tidy
+from irc_sim.io.inputs.matrix_layout import (
+    header_from_labels,
+    header_score,
+    is_total,
+    label_column,
+    layout,
+    state_name,
+    upright,
+    year_column,
+)
+from irc_sim.ratings import DEFAULT, Scale, identity, is_withdrawn, notch
 from irc_sim.tpm.estimation import warn_of_withdrawals
 from irc_sim.tpm.matrix import Matrix, with_default_row
 
 ROW_TOLERANCE = 0.005
-_OBSERVATIONS = {"observations", "obligors", "issuers", "n", "count", "cohortsize"}
-_YEAR = {"year", "cohort", "cohortyear"}
-_LABELS = {"from", "fromto", "rating", "fromrating", "initialrating", "state", "grade"}
-_TOTAL = {"total", "grandtotal", "rowtotal", "all", "sum", "rowsum", "check"}
 
 
-def _key(header: Any) -> str:
-    return "".join(words(header))
-
-
-def _state(header: Any) -> str:
-    return re.sub(r"^to[ _]|\s*\(%\)$|\s*%$", "", tidy(header), flags=re.IGNORECASE)
-
-
-def header_score(row: list[Any]) -> float:
-    """A header names several states: ratings, or else labels, or else consecutive whole numbers."""
-    cells = [_state(cell) for cell in row if cell != ""]
-    ratings = sum(notch(cell) is not None for cell in cells)
-    whole = [int(cell) for cell in cells if cell.isascii() and cell.isdigit() and len(cell) < 4]
-    counting = len(whole) if len(whole) > 1 and set(np.diff(whole)) == {1} else 0
-    labels = sum(not numbers.is_number(cell) for cell in cells)
-    if labels + counting < len(cells):
-        return 0.0
-    return (ratings >= 2 or (ratings == 1 and counting > 0)) + (ratings + labels + counting) / 1000
-
-
-def year_column(table: Table) -> int | None:
-    """Where a series of matrices has its years."""
-    return next((i for i, header in enumerate(table.headers) if _key(header) in _YEAR), None)
-
-
-def _label_column(table: Table) -> int | None:
-    """The last column before the numbers that holds row labels, if there is one."""
-    texts = [
-        i
-        for i in range(len(table.headers))
-        if _key(table.headers[i]) in _LABELS
-        or sum(cell != "" and not numbers.is_number(cell) and cell != "-" for cell in table.raw(i)) >= len(table) / 3
-    ]
-    named = next(i for i, header in enumerate(table.headers) if header != "" and _key(header) not in _YEAR)
-    before = [i for i in range(named) if (table.raw(i) != "").any() and i != year_column(table)]
-    candidates = [i for i in texts if i <= named + 1 and notch(_state(table.headers[i])) is None] or before
-    return candidates[-1] if candidates else None
-
-
-def has_row_labels(table: Table) -> bool:
-    """Whether a column names each row's initial rating."""
-    return any(_key(header) in _LABELS for header in table.headers)
+def _tolerance(values: Floats) -> Floats:
+    """Of each row's sum. Whole percentages can each be half a point out, and a row of them two points."""
+    if not np.allclose(100 * values, np.round(100 * values), rtol=0, atol=1e-9):
+        return np.full(len(values), ROW_TOLERANCE)
+    return np.asarray(np.maximum(np.minimum(0.005 * np.count_nonzero(values, axis=1), 0.02), ROW_TOLERANCE) + 1e-9)
 
 
 def _unit(table: Table, values: Floats, signed: bool) -> str:
@@ -77,7 +47,8 @@ def _unit(table: Table, values: Floats, signed: bool) -> str:
     sums = sums[sums > 0]
     near = {unit: np.abs(sums / 10**shift - 1) < 0.03 for unit, shift in numbers.SHIFTS.items()}
     unit = max(near, key=lambda name: near[name].sum())
-    if np.array_equal(values, np.round(values)) and not near[unit].all():
+    short = table.options.rest_withdrawn and bool(sums.size) and np.median(sums) > 50 and sums.max() <= 102
+    if np.array_equal(values, np.round(values)) and not near[unit].all() and not short:
         if near[unit].mean() > 0.5:
             raise InputError(
                 f"{table.source} could hold counts, or rates with a row that does not add up. "
@@ -108,7 +79,9 @@ def _check_states(table: Table, states: list[str], rows: int) -> None:
             " a last column, D."
         )
     if None not in notches and notches != sorted(notches):  # type: ignore[type-var]
-        raise InputError(f"{table.source}: the states are out of order ({some(states, 30)}). Put the best first.")
+        raise InputError(
+            f"{table.source}: the states are out of order ({some(states, 30)}). Put the best first, or label the rows."
+        )
 
 
 def _row_states(table: Table, label: int | None, states: list[str]) -> np.ndarray:
@@ -132,8 +105,8 @@ def _data_rows(table: Table, label: int | None, places: list[int]) -> Table:
         return table
     unlabelled = table.raw(label) == ""
     extra = ~unlabelled & (
-        (table.cells[:, places] == "").all(axis=1)
-        | table.mapped(label, lambda text: is_withdrawn(text) or _key(text) in _TOTAL, bool)
+        ~table.cells.filled()[:, places].any(axis=1)
+        | table.mapped(label, lambda text: is_withdrawn(text) or is_total(text), bool)
     )
     if unlabelled.any():
         table.notes.warn(
@@ -147,7 +120,7 @@ def _data_rows(table: Table, label: int | None, places: list[int]) -> Table:
 
 
 def _probabilities(table: Table, places: list[int], anchor: int, absorbing: np.ndarray) -> tuple[Floats, Floats | None]:
-    """The rows as fractions, and their sums if they were counts."""
+    """The rows as fractions, and their sums if they were counts. A last column holds what they lack."""
     parsed = [table.parsed(place, dash_is_zero=True) for place in places]
     for place, one in zip(places, parsed, strict=True):
         table.reject(one.values < 0, place, "a negative entry. Probabilities and counts are 0 or more")
@@ -156,46 +129,63 @@ def _probabilities(table: Table, places: list[int], anchor: int, absorbing: np.n
     unit = _unit(table, values[~absorbing], any(one.signed.any() for one in parsed))
     sums = values.sum(axis=1)
     if unit == "counts":
-        return values / np.where(sums > 0, sums, 1.0)[:, None], sums
+        return np.column_stack([values / np.where(sums > 0, sums, 1.0)[:, None], 0 * sums]), sums
     values = values / 10.0 ** numbers.SHIFTS[unit]
-    for row in np.flatnonzero((np.abs(values.sum(axis=1) - 1) > ROW_TOLERANCE) & ~absorbing):
-        remedy = (
-            f"this row sums to {values[row].sum():.2%}, not 100%. Look for a wrong cell, or a missing default or"
-            " withdrawn column"
+    rest, live = 1 - values.sum(axis=1), ~absorbing & (sums > 0)
+    wrong = live & (np.abs(rest) > _tolerance(values))
+    left_out = live & (rest > 1e-9) & (rest < 0.5) & table.options.rest_withdrawn
+    way_out = ". If the withdrawn share is left out, give --rest-withdrawn" * bool(
+        (abs(rest[wrong] - 0.25) < 0.25).all()
+    )
+    for row in np.flatnonzero(wrong & ~left_out):
+        remedy = f"this row sums to {1 - rest[row]:.2%}, not 100%. Look for a wrong cell, or a missing default column"
+        table.reject(np.arange(len(table)) == row, anchor, remedy + way_out)
+    if (rounded := live & ~wrong & ~left_out & (np.abs(rest) > ROW_TOLERANCE)).any():
+        values[rounded] /= 1 - rest[rounded, None]
+        table.notes.assume(
+            f"{table.source}, line {some(table.lines[rounded])}: whole percentages that miss 100% by their rounding"
+            f" are rescaled."
         )
-        table.reject(np.arange(len(table)) == row, anchor, remedy)
-    return values, None
+    return np.column_stack([values, np.where(left_out, rest, 0.0)]), None
 
 
-def read_rows(table: Table) -> tuple[tuple[str, ...], np.ndarray, Floats, Floats | None, Table]:
+def read_rows(reader: Reader, table: Table) -> tuple[tuple[str, ...], np.ndarray, Floats, Floats | None, Table]:
     """The states; and for each non-default row its state, probabilities and issuer count; and those rows."""
-    label, year = _label_column(table), year_column(table)
-    named = [i for i, header in enumerate(table.headers) if header != "" and i != year and (label is None or i > label)]
-    sized = next((i for i in named if _key(table.headers[i]) in _OBSERVATIONS), None)
-    named = table.without_remarks([i for i in named if i != sized and _key(table.headers[i]) not in _TOTAL])
-    gone = [i for i in named if is_withdrawn(_state(table.headers[i]))]
-    places = [i for i in named if i not in gone]
-    states = [_state(table.headers[i]) for i in places]
+    found = layout(table)
+    label, places, gone, sized = found
+    reader.understood = [entry for entry in reader.understood if entry[0] != table.source]
+    totals = {place: "total" for place, header in enumerate(table.headers) if is_total(header)}
+    reader.note_columns(table, totals | found.meanings(table))
+    states = [state_name(table.headers[i]) for i in places]
     table = _data_rows(table, label, places)
-    _check_states(table, states, len(table) if year is None else len(states))
+    _check_states(table, states, len(table) if year_column(table) is None else len(states))
     start, anchor = _row_states(table, label, states), places[0] if label is None else label
     absorbing = start == len(states) - 1
     values, counts = _probabilities(table, places + gone, anchor, absorbing)
     remedy = "the last state must be default, which is never left. Add a default column, or correct this row"
     table.reject(absorbing & values[:, : len(states) - 1].any(axis=1), anchor, remedy)
     if sized is not None:
-        counts = table.numbers(sized, required=~absorbing)
+        counts = table.numbers(sized, required=~absorbing & values.any(axis=1), dash_is_zero=True)
         table.reject(counts < 0, sized, "must be 0 or more")
+        counts = np.nan_to_num(counts)
     table.problems.raise_if_any()
-    rows = values[:, : len(states)]
-    if gone:
-        withdrawn, kept = values[:, len(states) :].sum(axis=1), rows.sum(axis=1)
+    rows, withdrawn = values[:, : len(states)], values[:, len(states) :].sum(axis=1)
+    if gone or withdrawn.any():
+        kept = rows.sum(axis=1)
         shares = np.bincount(start, withdrawn, len(states)) / np.maximum(np.bincount(start, minlength=len(states)), 1)
         warn_of_withdrawals(tuple(states), shares[:-1], f"removed pro rata from {table.source}", table.notes)
         rows = rows / np.where(kept > 0, kept, 1.0)[:, None]
         counts = None if counts is None else counts * (1 - withdrawn)
-    keep = ~absorbing
-    return tuple(states), start[keep], rows[keep], None if counts is None else counts[keep], table.rows(keep)
+    used = rows.any(axis=0) | (np.bincount(start, rows.any(axis=1), len(states)) > 0)
+    used[-1] = True
+    if not used[:-1].any():
+        raise InputError(f"{table.source} holds only zeros. Fill in its probabilities.")
+    if not used.all():
+        unused = some(itertools.compress(states, ~used), 30)
+        table.notes.assume(f"{table.source}: dropped, as no issuer starts or ends in them: {unused}.")
+    keep, states = ~absorbing & used[start], list(itertools.compress(states, used))
+    start, rows = (np.cumsum(used) - 1)[start[keep]], rows[keep][:, used]
+    return tuple(states), start, rows, None if counts is None else counts[keep], table.rows(keep)
 
 
 def read_years(table: Table, column: int | str) -> np.ndarray:
@@ -206,15 +196,22 @@ def read_years(table: Table, column: int | str) -> np.ndarray:
     return years.astype(np.int64)
 
 
-def read_matrix(reader: Reader, source: Any) -> Matrix:
-    """A matrix from a file, a bundled name or a DataFrame. A series of years is averaged."""
-    if is_bundled(source):
+def read_matrix(reader: Reader, source: Any, *, main: bool = False) -> Matrix:
+    """A matrix from a file, a bundled name or a DataFrame. A series of years is averaged.
+
+    ``--where`` applies to it if it is the command's main table.
+    """
+    if is_bundled(source) and not (main and reader.options.where):
         reader = reader.bundled()
-    states, start, rows, counts, table = read_rows(reader.locate(source, "matrix", header_score))
+    table = reader.locate(source, "matrix", header_score, headless=header_from_labels)
+    table = reader.filtered(table) if main else replace(table, options=table.options.model_copy(update={"where": {}}))
+    states, start, rows, counts, table = read_rows(reader, upright(table))
     year = year_column(table)
     keys = start if year is None else read_years(table, year) * limits.STATES + start
     table.reject(
-        table.repeats(keys), _label_column(table) or 0, "this rating already has a row. Keep one matrix in the file"
+        table.repeats(keys),
+        label_column(table) or 0,
+        "this rating already has a row. Keep one matrix in the file, or choose one with --where",
     )
     table.problems.raise_if_any()
     if year is not None:

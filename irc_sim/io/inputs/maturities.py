@@ -7,7 +7,7 @@ import numpy as np
 
 from irc_sim import limits
 from irc_sim.arrays import Dates, Floats, Ints, Mask
-from irc_sim.errors import InputError, counted, some
+from irc_sim.errors import counted, some
 from irc_sim.io.cells import dates
 from irc_sim.io.cells.headers import words
 from irc_sim.io.cells.table import Table
@@ -35,7 +35,10 @@ def _times(table: Table, column: str, as_of: dt.date | None) -> tuple[Floats, Da
     codes, days = rest.dates(column, (as_of or dt.date.today()).year + 79)
     if as_of is None and any(days):
         plural = "maturities" if column == "maturity" else "calls"
-        raise InputError(f"{table.source}: {plural} are dates, so a valuation date is needed. Give --as-of YYYY-MM-DD.")
+        table.refuse(
+            column, f"{table.source}: {plural} are dates, so a valuation date is needed. Give --as-of YYYY-MM-DD."
+        )
+        as_of = min(filter(None, days))
     # The 30-day months would put the 31st at no distance from the 30th.
     spans = [max(dates.years_between(as_of, day), 1 / 360) if day > as_of else -1.0 for day in days if day and as_of]
     distinct = np.full(len(days), np.nan)

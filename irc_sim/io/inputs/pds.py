@@ -9,6 +9,7 @@ from irc_sim.errors import some
 from irc_sim.io.cells.headers import Schema
 from irc_sim.io.cells.reader import Reader, is_bundled
 from irc_sim.io.cells.table import Table, UnitRule
+from irc_sim.io.inputs import vocabulary
 from irc_sim.options.models import MatrixOptions
 from irc_sim.ratings import NOTCHES, identity, is_any, notch
 from irc_sim.tpm.matrix import Matrix
@@ -17,9 +18,9 @@ from irc_sim.tpm.pd_table import PdTable, find_state, sector_key
 PDS = Schema(
     "PD table",
     {
-        "rating": "grade internalrating internalgrade brr ratinggrade",
-        "pd": "baselpd probabilityofdefault defaultprobability defaultrate 1ypd pd1y",
-        "sector": "",
+        "rating": "grade brr " + vocabulary.RATING,
+        "pd": vocabulary.PD + " defaultrate",
+        "sector": vocabulary.SECTOR,
     },
     ("rating", "pd"),
 )
@@ -27,7 +28,9 @@ RATING_MAP = Schema(
     "rating map",
     {
         "grade": "internalrating internalratings internalgrade internal brr",
-        "rating": "ircalphabetic agencyrating letter sp",
+        "rating": "ircalphabetic agencyrating letter sp externalrating "
+        + " ".join(vocabulary.AGENCIES.values())
+        + " creditrating",
     },
     ("grade", "rating"),
 )

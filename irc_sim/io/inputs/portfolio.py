@@ -8,6 +8,7 @@ import numpy as np
 
 from irc_sim.arrays import Texts
 from irc_sim.errors import InputError, some
+from irc_sim.io.cells.columns import reject_failed_cells, with_required
 from irc_sim.io.cells.headers import Schema
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.cells.table import Table
@@ -15,8 +16,10 @@ from irc_sim.io.inputs.constituents import Indices, Split, read_constituents
 from irc_sim.io.inputs.ignored import warn_of_ignored
 from irc_sim.io.inputs.issuers import ISSUER_COLUMNS, IssuerRows, prefixed, read_issuers, refuse_chains
 from irc_sim.io.inputs.market import read_exchange_rates, read_market
+from irc_sim.io.inputs.names import Renames, read_renames, warn_of_lookalikes
 from irc_sim.io.inputs.pds import read_rating_map
 from irc_sim.io.inputs.positions import PNL, POSITION_COLUMNS, has_own_pnl, read_positions, without_cash
+from irc_sim.io.inputs.vocabulary import AGENCIES
 from irc_sim.options.base import EVERY_SECTOR
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio.holdings import Kind, Portfolio, take
@@ -25,7 +28,7 @@ from irc_sim.ratings import Scale, tidy
 from irc_sim.simulation.inputs import Market
 from irc_sim.tpm.pd_table import sector_key
 
-PORTFOLIO = Schema("portfolio", ISSUER_COLUMNS | POSITION_COLUMNS, ("issuer",))
+PORTFOLIO = Schema("portfolio", ISSUER_COLUMNS | POSITION_COLUMNS, ("issuer",), patient=True)
 ISSUERS = Schema("issuer table", ISSUER_COLUMNS, ("issuer",))
 
 
@@ -39,6 +42,7 @@ class Context:
     indices: Indices
     issuer_tables: list[Table]
     """Those that only say more about issuers."""
+    renames: Renames
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +132,7 @@ def _labeller(rows: _Rows, issuers: IssuerRows) -> Callable[[str], Texts | None]
 
 def _assemble(reader: Reader, rows: _Rows, context: Context, options: BookOptions) -> Portfolio:
     market, split = context.market, rows.split
-    described = IssuerRows(split.issuer, [rows.direct, *context.issuer_tables])
+    described = IssuerRows(split.issuer, [rows.direct, *context.issuer_tables], context.renames)
     sector = next(
         (sector_key(table.text("sector")[0]) for table in described.tables if "sector" in table and len(table)), ""
     )
@@ -149,30 +153,73 @@ def _assemble(reader: Reader, rows: _Rows, context: Context, options: BookOption
     return portfolio
 
 
+def _exposures(portfolio: Portfolio) -> dict[str, float]:
+    """Each issuer's gross notional, or for P&L that is supplied the largest."""
+    positions = portfolio.positions
+    size = np.nan_to_num(np.abs(positions.notional))
+    for pnl in positions.supplied.values():
+        size = np.where(positions.kind == Kind.SUPPLIED, np.fmax(size, np.abs(pnl)), size)
+    sums = np.bincount(positions.issuer, size * positions.exchange_rate)
+    return dict(zip(portfolio.issuers.name, sums.tolist(), strict=True))
+
+
+def _review_columns(reader: Reader, table: Table, tables: list[Table]) -> None:
+    warn_of_ignored(table, PORTFOLIO, tables)
+    for prefix, meaning in ((PNL, "P&L in"), ("loading", "loading on")):
+        reader.mark(table, {place: f"{meaning} {name}" for name, place in prefixed(table, prefix).items()})
+        reject_failed_cells(table, prefixed(table, prefix).values())
+
+
+def _read_context(reader: Reader, options: BookOptions) -> Context:
+    """A file that is refused leaves a stand-in, so that the portfolio's own faults are found in the same round."""
+    market, rates, grades, indices, tables, renames = read_market(reader, options), {}, {}, Indices(), [], Renames()
+    with reader.problems.noting("currency"):
+        rates = read_exchange_rates(reader, options)
+    with reader.problems.noting("rating"):
+        grades = read_rating_map(reader, options.rating_map)
+    with reader.problems.noting():
+        renames = read_renames(reader, options.issuer_map)
+    if options.constituents is not None:
+        with reader.problems.noting("issuer", "rating"):
+            indices, members = read_constituents(reader, options.constituents)
+            tables.append(members)
+    if options.issuers is not None:
+        with reader.problems.noting("issuer", "rating"):
+            tables.append(reader.table(options.issuers, ISSUERS))
+    return Context(market, rates, grades, indices, tables, renames)
+
+
 def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
     """Read a portfolio and everything that its options name."""
-    market, rates = read_market(reader, options), read_exchange_rates(reader, options)
-    grades = read_rating_map(reader, options.rating_map)
-    tables, indices = [reader.table(source, PORTFOLIO)], Indices()
-    if options.constituents is not None:
-        indices, members = read_constituents(reader, options.constituents)
-        tables.append(members)
-    if options.issuers is not None:
-        tables.append(reader.table(options.issuers, ISSUERS))
-    reader.check_named_columns()
-    for table in tables:
-        warn_of_ignored(table, PORTFOLIO, tables)
-        for prefix, meaning in ((PNL, "P&L in"), ("loading", "loading on")):
-            reader.mark(table, {place: f"{meaning} {name}" for name, place in prefixed(table, prefix).items()})
-    context = Context(market, rates, grades, indices, tables[1:])
-    rows = _Rows.of(tables[0], context, options)
-    portfolio = _assemble(reader, rows, context, options)
+    with reader.problems.all_at_once():
+        context = _read_context(reader, options)
+        table = reader.filtered(reader.table(source, PORTFOLIO))
+        reader.check_named_columns()
+        tables = [table, *context.issuer_tables]
+        for one in tables:
+            _review_columns(reader, one, tables)
+        if options.unrated is None and not any(name in one for one in tables for name in ("rating", *AGENCIES)):
+            table = with_required(table, "portfolio", ["rating"], ", or give --issuers")
+        rows = _Rows.of(table, context, options)
+        if options.similar_names == "join":
+            listed = [name for one in context.issuer_tables for name in context.renames(one.text("issuer"))]
+            context = replace(context, renames=context.renames.joining(rows.split.issuer, reader.notes, listed))
+        portfolio = _assemble(reader, rows, context, options)
+    if options.similar_names is None:
+        warn_of_lookalikes(table.source, _exposures(portfolio), (), context.renames, reader.notes)
+    _warn_of_unused(reader, rows, context, portfolio, options)
+    return Inputs(context, portfolio, rows.direct)
+
+
+def _warn_of_unused(reader: Reader, rows: _Rows, context: Context, portfolio: Portfolio, options: BookOptions) -> None:
+    """Of inputs that the user meant to matter, and that match nothing."""
+    tables = [rows.table, *context.issuer_tables]
     if options.constituents is not None and rows.direct is rows.table:
         reader.notes.warn(
             f"No position is in an index of {tables[1].source}. Check that the names match the portfolio's."
         )
     if options.issuers is not None:
-        listed = {name for table in tables[1:] for name in table.mapped("issuer", str.casefold)}
+        listed = {name.casefold() for table in tables[1:] for name in context.renames(table.text("issuer"))}
         if unlisted := sorted(name for name in portfolio.issuers.name if name.casefold() not in listed):
             reader.notes.warn(
                 f"{tables[-1].source} has no row for {some(unlisted)}. Check that the names match the portfolio's."
@@ -181,19 +228,30 @@ def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
     for option, sectors in (("--matrix", options.matrix), ("--pd-floor", options.pd_floor)):
         if unused := sorted(set(map(sector_key, sectors)) - held - {EVERY_SECTOR, "corporate"}):
             reader.notes.warn(f"{option} names sectors that no issuer has: {some(unused)}. Check the spelling.")
-    return Inputs(context, portfolio, rows.direct)
 
 
 def read_trades(reader: Reader, source: Any, base: Inputs, options: BookOptions) -> Portfolio:
     """Read trades, whose issuers take the rating and other traits that the base book gives them."""
-    trades, book = reader.table(source, PORTFOLIO), base.portfolio.positions
-    warn_of_ignored(trades, PORTFOLIO, [trades, *base.context.issuer_tables])
+    with reader.problems.all_at_once():
+        portfolio = _read_trades(reader, source, base, options)
+    return portfolio  # noqa: RET504 - the block may swallow an error, to raise it with the others
+
+
+def _read_trades(reader: Reader, source: Any, base: Inputs, options: BookOptions) -> Portfolio:
+    trades, book, renames = reader.table(source, PORTFOLIO), base.portfolio.positions, base.context.renames
+    _review_columns(reader, trades, [trades, *base.context.issuer_tables])
     rows = _Rows.of(trades, base.context, options)
-    named = {name.casefold() for name in rows.split.issuer}
+    if options.similar_names == "join":
+        renames = renames.joining(rows.split.issuer, reader.notes, base.portfolio.issuers.name)
+    named = {name.casefold() for name in renames(rows.split.issuer)}
     touched = np.array([name.casefold() in named for name in base.portfolio.issuers.name])
     known = [base.direct.rows(touched[book.issuer[book.index == ""]]), *base.context.issuer_tables]
     tables = [replace(table, problems=reader.problems, notes=reader.notes) for table in known]
-    portfolio = _assemble(reader, rows, replace(base.context, issuer_tables=tables), options)
+    portfolio = _assemble(reader, rows, replace(base.context, issuer_tables=tables, renames=renames), options)
+    known_names = {name.casefold() for name in base.portfolio.issuers.name[touched]}
+    if options.similar_names is None and not named <= known_names:
+        new = {name: size for name, size in _exposures(portfolio).items() if name.casefold() not in known_names}
+        warn_of_lookalikes(trades.source, new, base.portfolio.issuers.name, renames, reader.notes)
     refuse_chains(portfolio.issuers, base.portfolio.issuers)
     held = {
         name.casefold(): base.portfolio.issuers.traits(i)

@@ -7,13 +7,16 @@ import numpy as np
 from irc_sim import limits
 from irc_sim.arrays import Floats, Ints, Mask
 from irc_sim.errors import InputError, counted, some
+from irc_sim.io.cells.columns import with_required
 from irc_sim.io.cells.headers import words
 from irc_sim.io.cells.table import Table
+from irc_sim.io.inputs import vocabulary
 from irc_sim.io.inputs.issuers import prefixed
 from irc_sim.io.inputs.marks import read_marks
 from irc_sim.io.inputs.maturities import read_lives
+from irc_sim.io.inputs.vocabulary import CASH, instrument, joined, rank, seniority_key
 from irc_sim.options.models import BookOptions
-from irc_sim.portfolio.holdings import ON_CURVES, Kind, Positions
+from irc_sim.portfolio.holdings import ON_CURVES, Kind, Positions, Rank
 from irc_sim.portfolio.recovery import RecoveryTable
 from irc_sim.ratings import is_missing, notch
 
@@ -31,27 +34,16 @@ POSITION_COLUMNS = {
     "spread": "quotedspread cdsspread parspread marketspread",
     "market_value": "mv mktval mktvalue marketval mtm marktomarket mtmvalue fairvalue dirtyvalue npv",
     "call_date": "firstcalldate firstcall nextcalldate nextcall nxtcalldt",
-    "recovery": "recoveryrate rr",
+    "recovery": vocabulary.RECOVERY,
     "lgd": "lossgivendefault",
-    "seniority": "paymentrank rank",
-    "currency": "ccy crncy curr cur tradeccy tradecurrency notionalcurrency",
+    "seniority": vocabulary.SENIORITY,
+    "currency": vocabulary.CURRENCY + " tradeccy tradecurrency notionalcurrency",
     "liquidity_horizon": "horizon lh liqhorizon",
     "desk": "tradingdesk",
 }
 PNL = "pnl|p&l"
 REGULATORY_HORIZON = 3
 
-_KINDS = {
-    Kind.BOND: (
-        "bond bonds note corporatebond corpbond governmentbond govtbond sovereignbond fixedratebond coveredbond"
-        " callable callablebond perpetual perpetualbond bondfund"
-    ),
-    Kind.FRN: "frn floater floatingratenote floatingratebond floatingrate",
-    Kind.CDS: "cds creditdefaultswap singlenamecds cdsindex indexcds cdx itraxx",
-    Kind.EQUITY: "equity equities stock share shares equityfund equityindex",
-}
-INSTRUMENTS = {name: kind for kind, spellings in _KINDS.items() for name in spellings.split()}
-CASH = {"cash", "cashbalance"}
 _FREQUENCIES = {
     "annual": 1,
     "annually": 1,
@@ -76,18 +68,6 @@ SIDES = {
     "s": -1,
     "short": -2,
 }
-_SENIORITY_WORDS = {
-    "sr": "senior",
-    "snr": "senior",
-    "jr": "junior",
-    "sub": "subordinated",
-    "unsec": "unsecured",
-    "sec": "secured",
-}
-
-
-def _joined(text: str) -> str:
-    return "".join(words(text))
 
 
 def _amounts(table: Table, column: str | int, required: Mask) -> Floats:
@@ -101,10 +81,11 @@ def _amounts(table: Table, column: str | int, required: Mask) -> Floats:
 
 
 def _kinds(table: Table, supplied: Mask) -> Ints:
-    names = {"": Kind.BOND, **INSTRUMENTS}
-    kind = np.where(
-        supplied, Kind.SUPPLIED, table.mapped("instrument", lambda text: names.get(_joined(text), -1), np.int64)
-    )
+    def read(text: str) -> int:
+        kind = instrument(text) if joined(text) else Kind.BOND
+        return -1 if kind is None else kind
+
+    kind = np.where(supplied, Kind.SUPPLIED, table.mapped("instrument", read, np.int64))
     table.reject(
         kind < 0,
         "instrument",
@@ -123,7 +104,7 @@ def _notionals(table: Table, kind: Ints) -> Floats:
         return notional
     # Where the other rows say L, an S is short and not sell.
     lettered = (table.mapped("side", str.upper) == "L").any() or words(table.header("side")) == ["l", "s"]
-    side = table.mapped("side", lambda text: SIDES.get(_joined(text), 0), np.int64)
+    side = table.mapped("side", lambda text: SIDES.get(joined(text), 0), np.int64)
     table.reject(termed & (side == 0), "side", "not a side. Use buy, sell, long or short")
     table.reject(
         (kind == Kind.CDS) & (lettered | (np.abs(side) == 2)),
@@ -143,7 +124,7 @@ def _coupon_unit(values: Floats) -> str | None:
 
 
 def _frequencies(table: Table) -> Floats:
-    named = table.mapped("frequency", lambda text: _FREQUENCIES.get(_joined(text), np.nan), float)
+    named = table.mapped("frequency", lambda text: _FREQUENCIES.get(joined(text), np.nan), float)
     named[np.isnan(named)] = table.rows(np.isnan(named)).numbers("frequency")
     table.reject(
         ~np.isnan(named) & ~np.isin(named, (0, 1, 2, 3, 4, 6, 12)),
@@ -160,11 +141,24 @@ def _recoveries(table: Table) -> Floats:
 
 
 def _seniorities(table: Table, recoveries: RecoveryTable, needed: Mask) -> Ints:
-    def key(text: str) -> str:
-        return "".join(_SENIORITY_WORDS.get(word, word) for word in words(text))
+    rows = {seniority_key(name): row for row, name in enumerate(recoveries.seniorities)}
+    ranked = {rank(name): row for row, name in reversed(list(enumerate(recoveries.seniorities)))}
+    placed = {}
 
-    rows = {key(name): row for row, name in enumerate(recoveries.seniorities)}
-    seniority = table.mapped("seniority", lambda text: -1 if is_missing(text) else rows.get(key(text), -2), np.int64)
+    def read(text: str) -> int:
+        if is_missing(text) or seniority_key(text) in rows:
+            return rows.get(seniority_key(text), -1)
+        own = rank(text)
+        own = Rank.SECURED if own == Rank.COVERED and own not in ranked else own
+        if own is None or own not in ranked:
+            return -2
+        placed[text] = recoveries.seniorities[ranked[own]]
+        return ranked[own]
+
+    seniority = table.mapped("seniority", read, np.int64)
+    if placed and needed.any():
+        taken = (f"{text} as {row}" for text, row in sorted(placed.items()))
+        table.notes.assume(f"Seniorities are placed in the recovery table: {some(taken)}.")
     table.reject(
         needed & (seniority == -2),
         "seniority",
@@ -200,7 +194,7 @@ def _exchange_rates(table: Table, rates: Mapping[str, float], options: BookOptio
     used = sorted(set(codes) - {""})
     if options.currency is None:
         if len(used) > 1:
-            raise InputError(
+            table.problems.refuse(
                 f"{table.source} mixes the currencies {some(used)}. Give --fx with their rates, and --currency to"
                 " report in."
             )
@@ -218,7 +212,7 @@ def _exchange_rates(table: Table, rates: Mapping[str, float], options: BookOptio
 
 def without_cash(table: Table, rates: Mapping[str, float], options: BookOptions) -> tuple[Table, dict[int, float]]:
     """The rows with credit risk, and the amounts of the others by line."""
-    is_cash = table.mapped("instrument", lambda text: _joined(text) in CASH, bool)
+    is_cash = table.mapped("instrument", lambda text: joined(text) in CASH, bool)
     if not is_cash.any():
         return table, {}
     is_cash &= ~has_own_pnl(table)
@@ -241,7 +235,7 @@ def without_cash(table: Table, rates: Mapping[str, float], options: BookOptions)
 
 def has_own_pnl(table: Table) -> Mask:
     """The rows that fill a ``pnl_`` column."""
-    filled = (table.raw(place) != "" for place in prefixed(table, PNL).values())
+    filled = (table.cells.filled(place) for place in prefixed(table, PNL).values())
     return np.asarray(np.any([np.zeros(len(table), bool), *filled], axis=0))
 
 
@@ -254,13 +248,8 @@ def read_positions(
         supplied[:] = True
     kind = _kinds(table, supplied)
     priced = np.isin(kind, ON_CURVES)
-    for column, needed in (("notional", priced | (kind == Kind.EQUITY)), ("maturity", priced)):
-        if needed.any() and column not in table:
-            raise InputError(
-                f"{table.source}: the portfolio has no column for {column}. Its headers are"
-                f" {some((h for h in table.headers if h != ''), 30)}. Name it with --column {column}=HEADER, or give"
-                " P&L in pnl_ columns."
-            )
+    needed = ["notional"] * bool((priced | (kind == Kind.EQUITY)).any()) + ["maturity"] * bool(priced.any())
+    table = with_required(table, "portfolio", needed, ", or give P&L in pnl_ columns")
     coupon = table.rates(["coupon"], "coupon", _coupon_unit)[:, 0]
     table.reject(
         (coupon < np.where(kind == Kind.FRN, -0.05, 0)) | (coupon > 1), "coupon", "must be from 0 to 100% a year"

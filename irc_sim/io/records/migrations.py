@@ -6,6 +6,7 @@ from irc_sim.io.records.record import Record
 
 _BOOK_COMMANDS = ("run", "check", "compare", "stress", "what-if")
 _UNREAD_IN_0_1 = ("spread", "market_value", "call_date")
+_NEW_IN_EVENTS = ("valid_to", "action_class", "rating_type", "rating_sub_type", "rating_term")
 
 
 def current_options(record: Record) -> dict[str, Any]:
@@ -15,4 +16,7 @@ def current_options(record: Record) -> dict[str, Any]:
         del options["maturing"]
     if record.command in _BOOK_COMMANDS and str(record.version).startswith("0.1."):
         options |= {"keep_bundled_pds": True, "column": dict.fromkeys(_UNREAD_IN_0_1, "") | options.get("column", {})}
+    if record.command in ("estimate", "backtest") and str(record.version).startswith("0.1."):
+        unread = _NEW_IN_EVENTS + ("agency",) * (options.get("agency") is None)
+        options["column"] = dict.fromkeys(unread, "") | options.get("column", {})
     return options

@@ -15,19 +15,20 @@ import zlib
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
-from typing import Any, Generic
+from typing import TYPE_CHECKING, Any, Generic
 
 import pandas as pd
 
 from irc_sim import __version__, limits
 from irc_sim.errors import InputError, Notes, printable
 from irc_sim.io.cells.reader import Reader, read_bytes
-from irc_sim.io.records import samplers
+from irc_sim.io.records.folder import RECORD_FILE
 from irc_sim.options.base import O, Options
-from irc_sim.simulation.sampler import Sampler
+
+if TYPE_CHECKING:  # samplers bring Numba with them, and not every command needs it
+    from irc_sim.simulation.sampler import Sampler
 
 FORMAT = 2
-RECORD_FILE = "result.json"
 _FRAME = "dataframe"
 
 
@@ -40,7 +41,7 @@ class Call(Generic[O]):
     options: O
     reader: Reader
     shared_sampler: bool = False
-    samplers: dict[str, Sampler] = field(default_factory=dict)
+    samplers: dict[str, "Sampler"] = field(default_factory=dict)
     """Those of its simulations, by label."""
 
     @property
@@ -54,7 +55,7 @@ class Call(Generic[O]):
 
         def plain(value: Any) -> Any:
             if id(value) in self.reader.frames:
-                data = json.dumps(self.reader.frames[id(value)].cells.tolist(), default=str).encode()
+                data = json.dumps(self.reader.frames[id(value)].cells.block().tolist(), default=str).encode()
                 name = f"{_FRAME} {hashlib.sha256(data).hexdigest()[:12]}"
                 contents[name] = data
                 return {_FRAME: name}
@@ -69,7 +70,11 @@ class Call(Generic[O]):
         arguments, options = plain(self.arguments), plain(self.options)
         hashes = {name: hashlib.sha256(data).hexdigest() for name, data in contents.items()}
         files = {hashes[name]: data for name, data in contents.items()}
-        fitted = samplers.to_bytes(self.samplers) if self.samplers else None
+        fitted = None
+        if self.samplers:
+            from irc_sim.io.records import samplers
+
+            fitted = samplers.to_bytes(self.samplers)
         digest = fitted and hashlib.sha256(fitted).hexdigest()
         files |= {digest: fitted} if digest and fitted else {}
         record = {
@@ -120,11 +125,23 @@ class Record:
         """The stored inputs, checked against their hashes."""
         return {name: self._file(name, digest) for name, digest in self.inputs.items()}
 
-    def samplers(self) -> dict[str, Sampler]:
+    def samplers(self) -> dict[str, "Sampler"]:
         """The stored samplers, by label."""
         if self.samplers_hash is None:
             return {}
+        from irc_sim.io.records import samplers
+
         return samplers.from_bytes(self._file("its sampler", self.samplers_hash), printable(self.folder))
+
+
+def stored_charge(record: Record) -> float:
+    """The charge of a run, checked."""
+    charge = record.results.get("irc")
+    if isinstance(charge, bool) or not isinstance(charge, int | float) or not 0 <= charge <= limits.AMOUNT * 1e12:
+        raise InputError(
+            printable(f"{record.folder}: the record's charge, {charge!r}, is damaged. Restore it, or run it again.")
+        )
+    return float(charge)
 
 
 def restored(value: Any, files: dict[str, bytes]) -> Any:
@@ -149,7 +166,10 @@ def load(path: str | os.PathLike[str]) -> Record:
             parts = dict(stored["arguments"]), dict(stored["options"]), inputs, dict(stored["results"])
             fitted = str(stored["samplers"]["sha256"]) if version > 1 and stored["samplers"] else None
             made = stored["version"], str(stored["command"])
-            return Record(file.parent, *made, *parts, stored["shared_sampler"], version, fitted)
+            record = Record(file.parent, str(made[0]), made[1], *parts, stored["shared_sampler"], version, fitted)
+            if not record.results or not record.options:
+                raise ValueError
+            return record
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(
             f"{printable(file)} is not an irc-sim record, or is damaged. Name a folder that --out wrote."

@@ -1,0 +1,53 @@
+"""Reading: ten times the input should cost about ten times the time."""
+
+import pandas as pd
+import pytest
+
+import irc_sim
+from benchmarks import books
+from benchmarks.measure import seconds
+
+pytestmark = pytest.mark.long
+
+
+def rows(count):
+    return books.positions(count // 10)
+
+
+def subtotals(count):
+    table = rows(count).reset_index(drop=True)
+    sums = table.groupby(table.index // 5)["notional"].sum().to_frame().assign(issuer="Subtotal")
+    return pd.concat([table, sums.set_axis(5 * sums.index + 4.5)]).sort_index()
+
+
+def columns(count):
+    table = rows(5000).reset_index(drop=True)
+    return pd.concat([table, pd.DataFrame({f"x{i}": table["notional"] + i for i in range(count)})], axis=1)
+
+
+def reading(path):
+    return seconds(lambda: irc_sim.check(path, as_of="2026-03-31", matrix=books.MATRIX))
+
+
+@pytest.mark.parametrize(("table", "count"), [(rows, 20_000), (subtotals, 5000), (columns, 99)])
+def test_growth(report, tmp_path, table, count):
+    times = []
+    for size in (count, 10 * count):
+        table(size).to_csv(tmp_path / "book.csv", index=False)
+        times.append(min(reading(tmp_path / "book.csv") for _ in range(2)))
+    detail = f"{times[0]:.2f} s for {count:,}, then {times[1]:.2f} s"
+    report(f"reading, ten times the {table.__name__}", times[1] / times[0], 12, detail, most=True)
+
+
+def test_a_workbook(report, tmp_path):
+    table = rows(200_000)
+    table.to_csv(tmp_path / "book.csv", index=False)
+    table.to_excel(tmp_path / "book.xlsx", index=False, engine="xlsxwriter")
+    ours, text = reading(tmp_path / "book.xlsx"), reading(tmp_path / "book.csv")
+    other = seconds(lambda: pd.read_excel(tmp_path / "book.xlsx", engine="openpyxl"))
+    report(
+        "200,000 rows of a workbook, openpyxl's time over ours",
+        other / ours,
+        None,
+        f"{ours:.1f} s with valuing; {text:.1f} s as CSV",
+    )

@@ -1,0 +1,160 @@
+"""The words of every table: headers, instruments and seniorities. Ratings are in `irc_sim.ratings`."""
+
+import re
+
+from irc_sim.io.cells.headers import words
+from irc_sim.portfolio.holdings import Kind, Rank
+
+ISSUER = (
+    "issuername obligor obligorname referenceentity refentity referencename referenceobligor underlying issuerid"
+    " obligorid entity entityname company companyname borrower borrowername name counterparty"
+)
+RATING = (
+    "creditrating issuerrating compositerating internalrating grade rtg ratinggrade internalgrade longtermrating"
+    " ltrating issuercreditrating ratingclass ratingcategory letterrating ratings"
+)
+SECTOR = "issuersector"
+CURRENCY = "ccy crncy curr cur"
+SENIORITY = "paymentrank rank tier debtseniority senioritytier"
+RECOVERY = "recoveryrate rr"
+PD = "baselpd probabilityofdefault defaultprobability probabilitydefault 1ypd pd1y oneyearpd pd1yr irbpd"
+YEAR = "cohort cohortyear calendaryear"
+COUNT = (
+    "observations obligors issuers firms companies names count counts n cohortsize noutstanding outstanding number no"
+    " num nobs obs size issuercount"
+)
+"""Of issuers."""
+
+_AGENCY_NAMES = {
+    "rating_sp": ("sp", "standardpoors", "standardandpoors", "sandp"),
+    "rating_moodys": ("moodys", "moody", "mdy"),
+    "rating_fitch": ("fitch",),
+    "rating_dbrs": ("dbrs",),
+}
+_QUALIFIERS = (
+    "",
+    "rating",
+    "lt",
+    "ltrating",
+    "longterm",
+    "longtermrating",
+    "issuerrating",
+    "ltissuerrating",
+    "creditrating",
+    "rtg",
+)
+AGENCIES = {
+    column: " ".join(
+        spelling
+        for name in names
+        for spelling in (*(name + word for word in _QUALIFIERS), f"rtg{name}", f"rating{name}")
+    )
+    for column, names in _AGENCY_NAMES.items()
+}
+
+
+def joined(text: object) -> str:
+    """A cell's letters and digits, in lower case."""
+    return "".join(words(text))
+
+
+def agency_in(text: object) -> str | None:
+    """The rating column of the agency that a header or a cell names."""
+    own = words(text)
+    runs = {"".join(own[start : start + length]) for start in range(len(own)) for length in (1, 2, 3, 4)}
+    return next((column for column, names in _AGENCY_NAMES.items() if runs & set(names)), None)
+
+
+def is_short_term(text: object) -> bool:
+    """Whether a header or a cell says that a rating is on a short-term scale."""
+    return bool({"st", "shortterm"} & set(words(text))) or "shortterm" in joined(text)
+
+
+def counts_issuers(header: object) -> bool:
+    """Whether a header is one like ``observations``, ``n_outstanding`` or ``Number of issuers``."""
+    own = set(words(header)) - {"of", "total", "rated", "at", "start"}
+    return joined(header) in COUNT.split() or (bool(own) and own <= set(COUNT.split())) or header == "#"
+
+
+CASH = {"cash", "cashbalance"}
+_WHOLE = {
+    Kind.BOND: (
+        "bond bonds note corporatebond corpbond governmentbond govtbond sovereignbond fixedratebond coveredbond"
+        " callable callablebond perpetual perpetualbond bondfund fixedincome"
+    ),
+    Kind.FRN: "frn floater floatingratenote floatingratebond floatingrate",
+    Kind.CDS: "cds creditdefaultswap singlenamecds cdsindex indexcds cdx itraxx",
+    Kind.EQUITY: "equity equities stock share shares equityfund equityindex",
+}
+INSTRUMENTS = {name: kind for kind, spellings in _WHOLE.items() for name in spellings.split()}
+_NOUNS = {
+    Kind.FRN: "frn frns floater floaters floating",
+    Kind.CDS: "cds",
+    Kind.EQUITY: "equity equities stock stocks share shares",
+    Kind.BOND: (
+        "bond bonds note notes debenture debentures mtn emtn debt bill bills treasury treasuries gilt gilts bund"
+        " pfandbrief"
+    ),
+}
+_ADJECTIVES = {
+    *(
+        "corporate",
+        "corp",
+        "government",
+        "govt",
+        "sovereign",
+        "agency",
+        "supranational",
+        "municipal",
+        "financial",
+        "us",
+    ),
+    *("senior", "sr", "subordinated", "sub", "unsecured", "secured", "covered", "fixed", "rate", "income", "coupon"),
+    *("medium", "term", "bullet", "plain", "vanilla", "callable", "perpetual", "high", "yield", "investment", "grade"),
+    *("single", "name", "common", "ordinary", "listed", "cash"),
+}
+
+
+def instrument(text: str) -> Kind | None:
+    """What a cell names. Any word that is not known to be harmless, such as convertible or option, makes it nothing."""
+    if joined(text) in INSTRUMENTS:
+        return INSTRUMENTS[joined(text)]
+    own = set(words(text)) - _ADJECTIVES
+    for kind, nouns in _NOUNS.items():
+        beside = _NOUNS[Kind.BOND] if kind == Kind.FRN else ""
+        if own & set(nouns.split()) and own <= {*nouns.split(), *beside.split()}:
+            return kind
+    return None
+
+
+_ABBREVIATIONS = {
+    "sr": "senior",
+    "snr": "senior",
+    "sen": "senior",
+    "jr": "junior",
+    "sub": "subordinated",
+    "subord": "subordinated",
+    "unsec": "unsecured",
+    "sec": "secured",
+}
+_RANKS = {
+    Rank.COVERED: "covered pfandbrief",
+    Rank.SECURED: "seniorsecured secured secdom 1stlien firstlien",
+    Rank.SENIOR: "seniorunsecured senior unsecured snrfor seniorpreferred",
+    Rank.NON_PREFERRED: "seniorsubordinated snrlac seniornonpreferred nonpreferredsenior snp",
+    Rank.SUBORDINATED: "subordinated nonsenior sublt2 tier2 t2 lt2 lowertier2",
+    Rank.JUNIOR: "juniorsubordinated junior jrsubut2 preft1 ut2 uppertier2 tier1 t1 at1 additionaltier1",
+    Rank.EQUITY: "equity common commonequity",
+}
+_RANK_OF = {name: rank for rank, spellings in _RANKS.items() for name in spellings.split()}
+
+
+def seniority_key(text: str) -> str:
+    """What two spellings of one seniority share."""
+    own = (word for word in words(text) if not re.fullmatch("debt|bonds?|notes?", word))
+    return "".join(_ABBREVIATIONS.get(word, word) for word in own) or joined(text)
+
+
+def rank(text: str) -> Rank | None:
+    """A seniority in an agency's words, as one of Markit's tiers, or as one of the FRTB's classes."""
+    return _RANK_OF.get(seniority_key(text))
