@@ -26,9 +26,9 @@ for _ in sys.stdin:
 """
 
 
-def against_baseline(benchmark, model, rounds):
+def against_baseline(benchmark, model, rounds, theirs=None):
     """Each side draws the same number of cells whatever the steps, and so takes long enough to time."""
-    baseline, issuers = Baseline(model), len(model.book.names.name)
+    baseline, issuers = Baseline(theirs or model), len(model.book.names.name)
     paths, fewer = (count * 12 // model.book.chains.steps for count in (PATHS, BASELINE_PATHS))
     ours, theirs = in_turns(
         benchmark, lambda: simulate(model, paths=paths, sampling="plain"), lambda: baseline(fewer), rounds
@@ -50,11 +50,15 @@ def test_trading_book(benchmark, report, quick):
 
 
 @pytest.mark.parametrize("draw", [0, *(pytest.param(draw, marks=pytest.mark.long) for draw in (1, 2))])
-@pytest.mark.parametrize(("name", "target"), [("bank book", 20), ("its DRC", 10)])
+@pytest.mark.parametrize(("name", "target"), [("bank book", 20), ("its DRC", 10), ("its DRC on own PDs", 10)])
 def test_bank_book(benchmark, report, quick, name, target, draw):
     table, options = bank.bank(draw)
-    model = model_of(table, **options, **({"charge": "drc", "mode": "direct-jump"} if name == "its DRC" else {}))
-    ratio, detail = against_baseline(benchmark, model, 5 if quick else 21)
+    rated = model = model_of(table, **options, charge="drc" if "DRC" in name else "irc")
+    if "own PDs" in name:  # the baseline makes one comparison either way
+        issuers, by_rating = options.pop("issuers"), options["matrix"]["D"]
+        pds = by_rating[issuers["rating"]].to_numpy() * np.random.default_rng(draw).uniform(0.5, 1.5, len(issuers))
+        model = model_of(table, issuers=issuers.assign(pd=pds), **options, charge="drc")
+    ratio, detail = against_baseline(benchmark, model, 5 if quick else 21, rated)
     report(f"kernel, {name} {draw}", ratio, target, detail)
 
 

@@ -17,6 +17,7 @@ from benchmarks.measure import (
     simulate,
 )
 from irc_sim.simulation.tail import Tail
+from tests.books import glasserman_li
 
 CASES = [
     ("granular", 1000, 10**6),
@@ -67,6 +68,18 @@ def test_variance_gain(report, name):
         beyond = np.concatenate([run.weights * (run.losses > charge) for run in runs])
         gains.append(beyond.mean() * (1 - beyond.mean()) / beyond.var())
     report(f"variance gain, {name} book, least of three", min(gains), target, ", ".join(f"{one:.0f}" for one in gains))
+
+
+@pytest.mark.long
+def test_glasserman_and_li(report):
+    table, options = glasserman_li()
+    runs = [simulate(model_of(table, **options), 2, paths=200_000, seed=seed) for seed in range(5)]
+    losses, weights = (np.concatenate([getattr(run, name) for run in runs]) for name in ("losses", "weights"))
+    chances = ", ".join(f"{np.mean(weights * (losses > 1000 * level)):.5f}" for level in (10, 14, 18, 22, 30))
+    beyond, detail = weights * (losses > 22_000), f"{chances}; 99.9% loss {Tail.of(losses, weights).quantile():,.0f}"
+    report(
+        "variance gain, Glasserman and Li at 22,000", beyond.mean() * (1 - beyond.mean()) / beyond.var(), None, detail
+    )
 
 
 @pytest.mark.long

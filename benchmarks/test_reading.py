@@ -1,5 +1,7 @@
 """Reading: ten times the input should cost about ten times the time."""
 
+import time
+
 import pandas as pd
 import pytest
 
@@ -51,3 +53,16 @@ def test_a_workbook(report, tmp_path):
         None,
         f"{ours:.1f} s with valuing; {text:.1f} s as CSV",
     )
+
+
+def test_the_standardised_charge_of_a_million_positions(report, tmp_path, monkeypatch):
+    from irc_sim.api import standardised
+
+    rows(1_000_000).assign(seniority="senior").to_csv(tmp_path / "book.csv", index=False)
+    read, started = standardised.read_inputs, []
+    monkeypatch.setattr(
+        standardised, "read_inputs", lambda *given: (read(*given), started.append(time.perf_counter()))[0]
+    )
+    whole = seconds(lambda: irc_sim.standardised(tmp_path / "book.csv", as_of="2026-03-31").summary())
+    beyond = time.perf_counter() - started[0]
+    report("standardised, 1,000,000 positions, seconds beyond reading", beyond, 10, f"{whole:.0f} s in all", most=True)

@@ -23,6 +23,11 @@ def printable(text: object) -> str:
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
 
 
+def inert(text: str) -> str:
+    """Text for a CSV file, with a leading apostrophe where a spreadsheet would evaluate it."""
+    return "'" + printable(text) if text.lstrip().startswith(("=", "+", "-", "@")) else printable(text)
+
+
 def some(names: Iterable[object], most: int = 10) -> str:
     """A list for a sentence, cut short with a count."""
     names = list(names)

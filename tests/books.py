@@ -75,3 +75,15 @@ def assert_law(result, values, chances):
             assert abs(np.mean(weights * beyond) - exact) < Z * error / np.sqrt(len(weights)), (value, exact)
             checked += 1
     assert checked
+
+
+def glasserman_li():
+    """The 21-factor portfolio of Glasserman and Li (Management Science, 2005, section 6), and its options."""
+    k, names = np.arange(1000), [f"f{i}" for i in range(21)]
+    book = pd.DataFrame(
+        {"issuer": k, "pd": 0.01 * (1 + np.sin(16 * np.pi * (k + 1) / 1000)), "pnl_D": -1 - 99 * k / 999}
+    )
+    loadings = np.zeros((1000, 21))
+    loadings[:, 0], loadings[k, 1 + k // 100], loadings[k, 11 + k % 100 // 10] = 0.8, 0.4, 0.4
+    book[[f"loading_{name}" for name in names]] = loadings
+    return book, {"charge": "drc", "pd_floor": 0, "factors": factor_matrix(names, 0)}

@@ -1,3 +1,8 @@
+import os
+
+# The matrices here are small, and a linear algebra library's spinning threads would only starve the other test process.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 from pathlib import Path
 
 import pytest

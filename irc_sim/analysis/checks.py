@@ -21,7 +21,7 @@ def conditional_expected_loss(model: Model) -> float:
     order of magnitude of a granular long book, and nothing more.
     """
     issuer = model.portfolio.positions.issuer[model.live]
-    pds = model.law.matrices.pds[model.law.matrices.of_issuer[issuer], model.law.state[issuer]]
+    pds = model.law.annual_pd[issuer]
     return float(np.sort(model.terms.loss[:, -1] * default_rate(pds, model.law.stated[issuer], float(LEVEL))).sum())
 
 

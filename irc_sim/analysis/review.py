@@ -5,7 +5,7 @@ import numpy as np
 from irc_sim.errors import Notes, amount, counted
 from irc_sim.kernels.layout import MONTHS
 from irc_sim.options.models import BookOptions
-from irc_sim.portfolio.holdings import BONDS
+from irc_sim.portfolio.holdings import BONDS, Kind
 from irc_sim.simulation.model import Model
 
 _MATERIAL = 0.1
@@ -47,7 +47,9 @@ def _expiring(model: Model, options: BookOptions, notes: Notes) -> None:
     law, terms = model.law, model.terms
     exposed = np.bitwise_count(terms.months) / law.default_columns
     loss, issuer = np.maximum(terms.loss[:, -1], 0.0), model.portfolio.positions.issuer[model.live]
-    expected = loss * law.matrices.pds[law.matrices.of_issuer[issuer], law.state[issuer]]
+    expected = loss * law.annual_pd[issuer]
+    if options.equity_horizon == "60d":
+        exposed[model.portfolio.positions.kind[model.live] == Kind.EQUITY] = 1.0
     share = max(float((one * (1 - exposed)).sum() / (one.sum() or 1.0)) for one in (loss, expected))
     if share >= _MATERIAL:
         say = notes.assume if "maturing" in options.model_fields_set or options.charge == "drc" else notes.warn

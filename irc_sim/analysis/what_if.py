@@ -49,9 +49,21 @@ def try_trades(
     base: Run, trades: Sequence[Model], market: Market, options: SimulationOptions, simulator: Simulator, notes: Notes
 ) -> tuple[Run, Run]:
     """The book before and after some trades, on the same paths: the base's own, if they can show the trades' effect."""
+    books = [base.model.portfolio, *(one.portfolio for one in trades)]
+    if options.join_groups and any((book.issuers.legal_group != "").any() for book in books):
+        # A trade then takes its group's asset value, and can change it, so it is no book of its own.
+        trades = [
+            resolve(market, book, options, Notes())
+            for book in (joined(*books), books[0].reversed(np.arange(len(books[0].positions))))
+        ]
     sampler, after = base.job.sampler, _with_trades(base, trades, simulator.workers)
     if not sampler_serves(base, after) or any(overlooks(sampler, after.tail, model) for model in trades):
-        whole = resolve(market, joined(base.model.portfolio, *(one.portfolio for one in trades)), options, Notes())
+        if base.outside is not None:
+            raise InputError(
+                "these trades need paths of their own, on which --path-pnl is not known. Put them in the book, and"
+                " write its scenarios again."
+            )
+        whole = resolve(market, joined(*books), options, Notes())
         sampler = sampler.joined(simulator.fit("trades", whole, options.seed))
         paths = min(2 * base.tail.paths, engine.KEPT_PATHS)
         base = engine.run(base.model, options.changed(paths=paths, precision=None), simulator.workers, notes, sampler)

@@ -5,19 +5,25 @@ import time
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from irc_sim.analysis import checks, paired
 from irc_sim.analysis import compare as choices
 from irc_sim.analysis import stress as stresses
 from irc_sim.analysis.concentration import warn_of_concentration
+from irc_sim.analysis.path_pnl import with_path_pnl
 from irc_sim.analysis.review import review, review_positions
+from irc_sim.analysis.standardised import Standardised, standardised
 from irc_sim.analysis.variants import Study
 from irc_sim.analysis.what_if import closing, try_trades
 from irc_sim.api.call import Source, begin, public
 from irc_sim.errors import InputError, Notes, some
+from irc_sim.io.inputs.jumps import jumps_of
 from irc_sim.io.inputs.matrices import read_matrix
+from irc_sim.io.inputs.path_pnl import read_path_pnl
 from irc_sim.io.inputs.portfolio import Inputs, read_inputs, read_trades
+from irc_sim.io.records import scenarios
 from irc_sim.io.records.record import Call
 from irc_sim.options.base import flag
 from irc_sim.options.models import (
@@ -33,6 +39,7 @@ from irc_sim.results.run import Finished, RunResult, finished
 from irc_sim.results.studies import CompareResult, StressResult, WhatIfResult
 from irc_sim.simulation import engine
 from irc_sim.simulation.cluster import open_workers
+from irc_sim.simulation.defaults import default_tables, scenario_set
 from irc_sim.simulation.engine import Simulator
 from irc_sim.simulation.model import Model, resolve
 from irc_sim.simulation.sampler import Sampler
@@ -59,6 +66,28 @@ def _simulate(call: Call[Any], model: Model, simulator: Simulator) -> engine.Run
     return done
 
 
+def _standardised(call: Call[RunOptions], inputs: Inputs) -> Standardised | None:
+    """The figure to show beside a modelled DRC, if the book has what it needs."""
+    own = Notes()
+    try:
+        if inputs.portfolio.issuers.unrated.all():
+            raise InputError("no issuer has a rating.")
+        found = standardised(jumps_of(inputs.portfolio, inputs.market, call.options, own), call.options.rules)
+    except InputError as error:
+        call.notes.assume(
+            f"The standardised charge is not shown: {' '.join(map(str.strip, str(error).splitlines()[:2]))}"
+        )
+        return None
+    for table in (inputs.direct, *inputs.context.issuer_tables):
+        call.reader.mark(
+            table, {place: name for name in ("bucket", "zero_weight") if (place := table.find(name)) is not None}
+        )
+    for text in own.warnings:
+        if text not in call.notes.warnings:
+            call.notes.assume(f"For the standardised charge: {text}")
+    return found
+
+
 @public("run")
 def run(call: Call[RunOptions], portfolio: Source, *, sampler: Sampler | None = None) -> RunResult:
     """The one-year 99.9% default and migration loss of a portfolio.
@@ -73,12 +102,26 @@ def run(call: Call[RunOptions], portfolio: Source, *, sampler: Sampler | None = 
     inputs, model = _load(call, portfolio)
     for column in set(options.by) - {"position"}:
         inputs.portfolio.labels(column)  # a misspelt column should not cost a whole run
+    priced = None if options.path_pnl is None else read_path_pnl(call.reader, options.path_pnl)
+    if options.scenarios is not None:
+        scenarios.check_target(Path(options.scenarios), call.reader.paths)
+    beside = _standardised(call, inputs) if options.charge == "drc" else None
     with _simulator(call) as simulator:
         if sampler is not None:
             call, simulator.samplers[_BASE] = replace(call, shared_sampler=True), sampler
-        done = _simulate(call, model, simulator)
+        done = simulator.run(_BASE, model, options, call.notes)
         reruns = checks.rerun(done, options, options.reruns, simulator, call.notes) if options.reruns else None
-    return RunResult(Finished(call, inputs, done), reruns, started)
+    if priced is not None:
+        done = with_path_pnl(done, priced.on(scenario_set(done), done.tail.paths), options.precision, call.notes)
+    if options.scenarios is not None:
+        scenarios.write_scenarios(
+            Path(options.scenarios), default_tables(done, inputs.market.recoveries), call.reader.paths
+        )
+        call.notes.assume(
+            f"The defaults of {done.tail.paths:,} paths are in {options.scenarios}, as {scenario_set(done)}."
+        )
+    warn_of_concentration(done, call.notes)
+    return RunResult(Finished(call, inputs, done), reruns, beside, started)
 
 
 @public("check")

@@ -13,6 +13,7 @@ from irc_sim.results.matrices import MatrixResult
 from irc_sim.results.pools import ImpliedResult
 from irc_sim.results.pools import PoolResult
 from irc_sim.results.run import RunResult
+from irc_sim.results.standardised import StandardisedResult
 from irc_sim.results.studies import CapitalResult
 from irc_sim.results.studies import CompareResult
 from irc_sim.results.studies import StressResult
@@ -146,6 +147,9 @@ def check(
     mode: Literal['multi-step', 'direct-jump'] | None = None,
     charge: Literal['irc', 'drc'] = 'irc',
     pd_floor: Any = {},
+    equity_horizon: Literal['1y', '60d'] = '1y',
+    own_issuer: Any = (),
+    join_groups: bool = False,
     copula: Literal['gaussian', 't'] = 'gaussian',
     dof: float | str | None = None,
     factors: Source | None = None,
@@ -166,6 +170,9 @@ def check(
     by: Any = (),
     explain: float | str | None = None,
     reruns: float | str = 0,
+    rules: Literal['basel', 'eu'] = 'basel',
+    scenarios: Source | None = None,
+    path_pnl: Source | None = None,
     config: str | os.PathLike[str] | None = None,
 ) -> CheckResult:
     """Read and value a run's inputs without simulating, to see how they were understood.
@@ -212,6 +219,9 @@ def check(
             DRC without --step-months.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
         pd_floor: The DRC's PD floor. Default: 0.03%.
+        equity_horizon: The DRC's horizon for equity.
+        own_issuer: The bank itself. Its own default is no gain or loss.
+        join_groups: Give each legal group one asset value: that of its parent.
         copula: The dependence between issuers.
         dof: The t copula's degrees of freedom.
         factors: A correlation matrix of named factors.
@@ -232,6 +242,9 @@ def check(
         by: Also give contributions by this column of the portfolio.
         explain: List the moves of one simulated year.
         reruns: Rerun with this many other seeds, and set their spread against the stated error.
+        rules: Whose weights the standardised charge takes, beside a DRC.
+        scenarios: Write each path's weight and defaults to this Parquet or CSV file.
+        path_pnl: Your own P&L on those paths (columns scenario_set, path, pnl), to add to the book's.
         config: A TOML file of options. Keywords override it.
     """
 
@@ -271,6 +284,9 @@ def compare(
     mode: Literal['multi-step', 'direct-jump'] | None = None,
     charge: Literal['irc', 'drc'] = 'irc',
     pd_floor: Any = {},
+    equity_horizon: Literal['1y', '60d'] = '1y',
+    own_issuer: Any = (),
+    join_groups: bool = False,
     copula: Literal['gaussian', 't'] = 'gaussian',
     dof: float | str | None = None,
     factors: Source | None = None,
@@ -337,6 +353,9 @@ def compare(
             DRC without --step-months.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
         pd_floor: The DRC's PD floor. Default: 0.03%.
+        equity_horizon: The DRC's horizon for equity.
+        own_issuer: The bank itself. Its own default is no gain or loss.
+        join_groups: Give each legal group one asset value: that of its parent.
         copula: The dependence between issuers.
         dof: The t copula's degrees of freedom.
         factors: A correlation matrix of named factors.
@@ -564,6 +583,9 @@ def run(
     mode: Literal['multi-step', 'direct-jump'] | None = None,
     charge: Literal['irc', 'drc'] = 'irc',
     pd_floor: Any = {},
+    equity_horizon: Literal['1y', '60d'] = '1y',
+    own_issuer: Any = (),
+    join_groups: bool = False,
     copula: Literal['gaussian', 't'] = 'gaussian',
     dof: float | str | None = None,
     factors: Source | None = None,
@@ -584,6 +606,9 @@ def run(
     by: Any = (),
     explain: float | str | None = None,
     reruns: float | str = 0,
+    rules: Literal['basel', 'eu'] = 'basel',
+    scenarios: Source | None = None,
+    path_pnl: Source | None = None,
     config: str | os.PathLike[str] | None = None,
 ) -> RunResult:
     """The one-year 99.9% default and migration loss of a portfolio.
@@ -633,6 +658,9 @@ def run(
             DRC without --step-months.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
         pd_floor: The DRC's PD floor. Default: 0.03%.
+        equity_horizon: The DRC's horizon for equity.
+        own_issuer: The bank itself. Its own default is no gain or loss.
+        join_groups: Give each legal group one asset value: that of its parent.
         copula: The dependence between issuers.
         dof: The t copula's degrees of freedom.
         factors: A correlation matrix of named factors.
@@ -653,6 +681,72 @@ def run(
         by: Also give contributions by this column of the portfolio.
         explain: List the moves of one simulated year.
         reruns: Rerun with this many other seeds, and set their spread against the stated error.
+        rules: Whose weights the standardised charge takes, beside a DRC.
+        scenarios: Write each path's weight and defaults to this Parquet or CSV file.
+        path_pnl: Your own P&L on those paths (columns scenario_set, path, pnl), to add to the book's.
+        config: A TOML file of options. Keywords override it.
+    """
+
+def standardised(
+    portfolio: Source,
+    *,
+    column: Any = {},
+    unit: Any = {},
+    decimal: Literal['point', 'comma'] | None = None,
+    date_order: Literal['day-first', 'month-first'] | None = None,
+    encoding: str | None = None,
+    where: Any = {},
+    rest_withdrawn: bool = False,
+    rules: Literal['basel', 'eu'] = 'basel',
+    by: Any = (),
+    as_of: dt.date | str | None = None,
+    issuers: Source | None = None,
+    constituents: Source | None = None,
+    similar_names: Literal['join', 'apart'] | None = None,
+    issuer_map: Source | None = None,
+    own_issuer: Any = (),
+    rating_map: Source | None = None,
+    rating_rule: Literal['second-best', 'worst', 'best'] = 'second-best',
+    unrated: str | None = None,
+    curves: Source | None = None,
+    curve_kind: Literal['yields', 'spreads'] | None = None,
+    compounding: Literal['annual', 'semiannual', 'continuous'] = 'annual',
+    recovery_table: Source | None = None,
+    fx: Source | None = None,
+    currency: str | None = None,
+    config: str | os.PathLike[str] | None = None,
+) -> StandardisedResult:
+    """The FRTB's standardised default risk charge for non-securitisations, from a portfolio or a CRIF file.
+
+    Options:
+        column: Name a column that is not recognised. With no HEADER, that column is not read.
+        unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
+            or counts.
+        decimal: The decimal mark, where a file leaves it in doubt.
+        date_order: How to read 01/02/2030, where a file leaves it in doubt.
+        encoding: The encoding of text files that are not Unicode, such as cp1250.
+        where: Keep only the main table's rows that match: any of a column's values, in every column.
+        rest_withdrawn: Take what a matrix's rows lack of 100% as withdrawn ratings.
+        rules: Whose risk weights to take.
+        by: Also give contributions by this column of the portfolio.
+        as_of: The valuation date, as 2026-03-31. Required where maturities are dates.
+        issuers: Issuer-level columns, in a table of their own.
+        constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
+            column).
+        similar_names: Whether names like X INC and X INC 4.5% 2031 are one issuer. Default: apart, with a
+            warning.
+        issuer_map: Names, and the issuer that each stands for (columns name, issuer).
+        own_issuer: The bank itself. Its own default is no gain or loss.
+        rating_map: Internal grades and their ratings (columns grade, rating).
+        rating_rule: How several agencies' ratings combine.
+        unrated: The curve that values an unrated issuer's positions, if they have no price.
+        curves: Tenors down, ratings across: yields with a risk-free column, or spreads. Optionally by sector
+            and currency.
+        curve_kind: What the rating columns of --curves hold, where that is in doubt.
+        compounding: Of the curves' zero rates.
+        recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
+        fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
+        currency: The reporting currency.
         config: A TOML file of options. Keywords override it.
     """
 
@@ -692,6 +786,9 @@ def stress(
     mode: Literal['multi-step', 'direct-jump'] | None = None,
     charge: Literal['irc', 'drc'] = 'irc',
     pd_floor: Any = {},
+    equity_horizon: Literal['1y', '60d'] = '1y',
+    own_issuer: Any = (),
+    join_groups: bool = False,
     copula: Literal['gaussian', 't'] = 'gaussian',
     dof: float | str | None = None,
     factors: Source | None = None,
@@ -757,6 +854,9 @@ def stress(
             DRC without --step-months.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
         pd_floor: The DRC's PD floor. Default: 0.03%.
+        equity_horizon: The DRC's horizon for equity.
+        own_issuer: The bank itself. Its own default is no gain or loss.
+        join_groups: Give each legal group one asset value: that of its parent.
         copula: The dependence between issuers.
         dof: The t copula's degrees of freedom.
         factors: A correlation matrix of named factors.
@@ -868,6 +968,9 @@ def what_if(
     mode: Literal['multi-step', 'direct-jump'] | None = None,
     charge: Literal['irc', 'drc'] = 'irc',
     pd_floor: Any = {},
+    equity_horizon: Literal['1y', '60d'] = '1y',
+    own_issuer: Any = (),
+    join_groups: bool = False,
     copula: Literal['gaussian', 't'] = 'gaussian',
     dof: float | str | None = None,
     factors: Source | None = None,
@@ -934,6 +1037,9 @@ def what_if(
             DRC without --step-months.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
         pd_floor: The DRC's PD floor. Default: 0.03%.
+        equity_horizon: The DRC's horizon for equity.
+        own_issuer: The bank itself. Its own default is no gain or loss.
+        join_groups: Give each legal group one asset value: that of its parent.
         copula: The dependence between issuers.
         dof: The t copula's degrees of freedom.
         factors: A correlation matrix of named factors.

@@ -11,7 +11,7 @@ from typing import Any
 from irc_sim import __version__
 from irc_sim.analysis.agreement import Verdict, differing, headline_gap
 from irc_sim.analysis.capital import Dated, weekly
-from irc_sim.api import backtests, matrices, pools, portfolios
+from irc_sim.api import backtests, matrices, pools, portfolios, standardised
 from irc_sim.api.call import announce, begin, public
 from irc_sim.errors import InputError, Notes, printable, some
 from irc_sim.io.records.folder import RECORD_FILE
@@ -24,6 +24,7 @@ from irc_sim.results.studies import CapitalResult
 _REPEATABLE: dict[str, Callable[..., Result]] = {
     "run": portfolios.run,
     "check": portfolios.check,
+    "standardised": standardised.standardised,
     "compare": portfolios.compare,
     "stress": portfolios.stress,
     "what-if": portfolios.what_if,

@@ -23,6 +23,7 @@ _STARTER = Path(irc_sim.__file__).parent / "data" / "starter"
 # The function behind each command, its arguments, and its line of help.
 _TABLE = {
     "run": ("run", "portfolio", "Compute the charge of a portfolio."),
+    "standardised": ("standardised", "portfolio", "Compute the standardised default risk charge."),
     "check": ("check", "portfolio", "Show how a run's inputs are understood, without simulating."),
     "compare": ("compare", "portfolio", "Price each way of building the matrices."),
     "stress": ("stress", "portfolio", "Compute the charge under stresses."),

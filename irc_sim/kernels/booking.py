@@ -89,7 +89,8 @@ def recover(
 
     The score loads on ``sigma y - beta e``: the part of the factor that the issuer's own default
     does not already reveal. That is standard normal and independent of the default, so recoveries
-    fall in bad months and yet keep their stated law over all defaults.
+    fall in bad months and yet keep their stated law over all defaults. Where default is certain, as
+    for debt that is already in it, ``y`` is the whole year's.
     """
     slots, draws, count = work.item_state, work.item_draws, 0
     for slot in range(0, moved, PACKED):
@@ -102,11 +103,14 @@ def recover(
         draws[2 * i + 1] = uniform(mix(issuer.key), block.paths[lane], step)
     to_normals(draws, 2 * count, work.tails, work.tail_values)
     sigma, alone = math.sqrt(1.0 - issuer.beta**2), math.sqrt(1.0 - claims.loading**2)
+    span = block.steps if chains.thresholds[issuer.first_row + issuer.rating, chains.ratings] == np.inf else 1
     for i in range(count):
         lane, step, _, _ = unpack_move(np.int64(work.moves[slots[i]]))
-        cell = block.steps * lane + step
+        cell, factor = block.steps * lane + step, 0.0
+        for month in range(cell, cell + min(span, block.steps - step)):
+            factor += systematic(loadings, work, issuer.direction, month)
         own = work.forced_draw[cell] if issuer.forced and work.is_forced[cell] else draws[2 * i]
-        surprise = sigma * systematic(loadings, work, issuer.direction, cell) - issuer.beta * own
+        surprise = sigma * factor / math.sqrt(span) - issuer.beta * own
         work.item_score[slots[i]] = claims.loading * surprise + alone * draws[2 * i + 1]
     for leg in range(issuer.first_leg, issuer.last_leg):
         for claim in range(claims.start[leg], claims.start[leg + 1]):

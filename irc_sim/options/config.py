@@ -54,6 +54,8 @@ def read_config(path: str | os.PathLike[str], command: str) -> dict[str, Any]:
                 raise InputError(f"{printable(path)}: {unknown_option(key, known)}")
             if name in OUTPUT_KEYS:
                 values[name] = str(Path(path).parent / str(value)) if name == "out" else value
+            elif name == "scenarios" and name in fields:  # it need not exist yet
+                values[name] = str(Path(path).parent / str(value))
             elif name in fields:
                 values[name] = _relative_to(Path(path).parent, value) if "FILE" in metavar(fields[name]) else value
     return values

@@ -1,7 +1,8 @@
 """The options of each command."""
 
 import datetime as dt
-from typing import Annotated, Any, Literal, Self
+from copy import copy
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -21,13 +22,27 @@ from irc_sim.options.base import (
     as_list,
     as_rate,
     as_years,
+    check,
     option,
 )
 
 DEFAULT_SEED = 20110117
 DEFAULT_PATHS = 100_000
+Rules = Literal["basel", "eu"]
 UnitOf = Literal[
-    "coupon", "spread", "recovery", "lgd", "correlation", "pd", "mean", "sd", "matrix", "curves", "factors", "history"
+    "coupon",
+    "spread",
+    "recovery",
+    "lgd",
+    "correlation",
+    "pd",
+    "pd_floor",
+    "mean",
+    "sd",
+    "matrix",
+    "curves",
+    "factors",
+    "history",
 ]
 
 
@@ -178,6 +193,9 @@ class BacktestOptions(EventOptions, PoolModelOptions):
 class BookOptions(MatrixOptions):
     """What a portfolio is and which model it follows."""
 
+    modelled: ClassVar[bool] = True
+    """Whether the book is read for a simulation, and not for the standardised charge."""
+
     matrix: Annotated[dict[str, Source], Pairs] = option(
         {},
         "[SECTOR=]FILE",
@@ -231,6 +249,9 @@ class BookOptions(MatrixOptions):
     pd_floor: Annotated[dict[str, Share], Pairs] = option(
         {}, "[SECTOR=]P", "The DRC's PD floor. Default: 0.03%.", repeat=True
     )
+    equity_horizon: Literal["1y", "60d"] = option("1y", "", "The DRC's horizon for equity.")
+    own_issuer: Strings = option((), "NAME", "The bank itself. Its own default is no gain or loss.", repeat=True)
+    join_groups: bool = option(False, "", "Give each legal group one asset value: that of its parent.")
     copula: Literal["gaussian", "t"] = option("gaussian", "", "The dependence between issuers.")
     dof: float | None = option(None, "N", "The t copula's degrees of freedom.", ge=2, le=1e6)
     factors: Source = option(None, "FILE", "A correlation matrix of named factors.")
@@ -257,6 +278,8 @@ class BookOptions(MatrixOptions):
             raise ValueError("--copula t and --dof go together: give both, or neither.")
         if self.pd_floor and self.charge != "drc":
             raise ValueError("--pd-floor applies to --charge drc. For the IRC, floor PDs with --pd.")
+        if self.equity_horizon != "1y" and self.charge != "drc":
+            raise ValueError("--equity-horizon applies to --charge drc. For the IRC, give a liquidity_horizon.")
         if self.fx is not None and self.currency is None:
             raise ValueError("--fx needs --currency, the reporting currency.")
         if self.recovery_correlation != 0.25 and not self.random_recovery:
@@ -295,6 +318,58 @@ class RunOptions(SimulationOptions):
     reruns: int = option(
         0, "N", "Rerun with this many other seeds, and set their spread against the stated error.", ge=0, le=1000
     )
+    rules: Rules = option("basel", "", "Whose weights the standardised charge takes, beside a DRC.")
+    scenarios: Source = option(None, "FILE", "Write each path's weight and defaults to this Parquet or CSV file.")
+    path_pnl: Source = option(
+        None, "FILE", "Your own P&L on those paths (columns scenario_set, path, pnl), to add to the book's."
+    )
+
+    @model_validator(mode="after")
+    def _same_paths(self) -> Self:
+        if self.path_pnl is not None and self.reruns:
+            raise ValueError("--path-pnl holds for one seed's paths, so it cannot go with --reruns.")
+        if not isinstance(self.scenarios, str | None):
+            raise ValueError("--scenarios names a file to write. Give a path.")
+        return self
+
+
+class StandardisedBook(BookOptions):
+    """How the standardised charge reads a book."""
+
+    modelled: ClassVar[bool] = False
+
+
+def _of_book(name: str) -> Any:
+    return copy(BookOptions.model_fields[name])
+
+
+class StandardisedOptions(ReadOptions):
+    """Options of ``standardised``."""
+
+    rules: Rules = option("basel", "", "Whose risk weights to take.")
+    by: Strings = option((), "COLUMN", "Also give contributions by this column of the portfolio.", repeat=True)
+    as_of: dt.date | None = _of_book("as_of")
+    issuers: Source = _of_book("issuers")
+    constituents: Source = _of_book("constituents")
+    similar_names: Literal["join", "apart"] | None = _of_book("similar_names")
+    issuer_map: Source = _of_book("issuer_map")
+    own_issuer: Strings = _of_book("own_issuer")
+    rating_map: Source = _of_book("rating_map")
+    rating_rule: Literal["second-best", "worst", "best"] = _of_book("rating_rule")
+    unrated: str | None = option(
+        None, "RATING", "The curve that values an unrated issuer's positions, if they have no price."
+    )
+    curves: Source = _of_book("curves")
+    curve_kind: Literal["yields", "spreads"] | None = _of_book("curve_kind")
+    compounding: Literal["annual", "semiannual", "continuous"] = _of_book("compounding")
+    recovery_table: Source = _of_book("recovery_table")
+    fx: Source = _of_book("fx")
+    currency: str | None = _of_book("currency")
+
+    def book(self) -> StandardisedBook:
+        """The same choices, as the readers take them."""
+        shared = {name: value for name, value in self.given().items() if name in BookOptions.model_fields}
+        return check(StandardisedBook, shared | {"charge": "drc"})
 
 
 class CompareOptions(SimulationOptions):
@@ -353,6 +428,7 @@ class RerunOptions(Options):
 COMMANDS: dict[str, type[Options]] = {
     "run": RunOptions,
     "check": RunOptions,
+    "standardised": StandardisedOptions,
     "compare": CompareOptions,
     "stress": StressOptions,
     "what-if": WhatIfOptions,

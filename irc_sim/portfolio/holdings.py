@@ -1,6 +1,6 @@
 """A checked portfolio, as columns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from typing import Any, TypeVar
@@ -52,6 +52,11 @@ class Issuers:
     legal_group: Texts
     correlation: Floats
     loadings: Mapping[str, Floats]
+    pd: Floats
+    """Its own, for the DRC. An issuer that has one may have no rating."""
+    pd_floor: Floats
+    unrated: Mask
+    """Whether it has no rating of its own, whatever stands in for one."""
 
     def __len__(self) -> int:
         return len(self.name)
@@ -62,16 +67,16 @@ class Issuers:
             "rating": _state_key(self.rating[issuer]),
             "sector": sector_key(self.sector[issuer]),
             **{name: identity(getattr(self, name)[issuer]) for name in ("region", "industry", "legal_group")},
-            "correlation": np.nan_to_num(self.correlation[issuer], nan=-1),
+            **{name: np.nan_to_num(getattr(self, name)[issuer], nan=-1) for name in ("correlation", "pd", "pd_floor")},
             "loading": {
                 name: values[issuer] for name, values in self.loadings.items() if np.nan_to_num(values[issuer])
             },
         }
 
     def states(self, scale: Scale) -> Ints:
-        """Each issuer's state on a scale."""
+        """Each issuer's state on a scale; -1 where it has no rating."""
         codes, ratings = pd.factorize(self.rating)
-        found = [scale.find(rating) for rating in ratings]
+        found = [scale.find(rating) if rating else -1 for rating in ratings]
         if None in found:
             lost = [rating for rating, state in zip(ratings, found, strict=True) if state is None]
             raise InputError(
@@ -119,6 +124,23 @@ class Positions:
     def __len__(self) -> int:
         return len(self.issuer)
 
+    def outlive_default(self) -> Mask:
+        """Those that are still open if their issuer is in default.
+
+        A CDS index has settled with such a member, unless the book shows otherwise by holding a CDS on that name.
+        """
+        swap = self.kind == Kind.CDS
+        pending = np.bincount(self.issuer, swap & (self.index == "")) > 0
+        return np.asarray(np.isin(self.kind, BONDS) | (swap & pending[self.issuer]))
+
+    def marked(self) -> Mask:
+        """Those whose value today is given."""
+        return np.asarray(~(np.isnan(self.price) & np.isnan(self.spread) & np.isnan(self.unit_value)))
+
+    def need_curves(self) -> Mask:
+        """Those whose value today depends on their rating's curve. With no coupon, a position is at par on any."""
+        return np.asarray(np.isin(self.kind, ON_CURVES) & ~self.marked() & ~np.isnan(self.coupon))
+
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
@@ -154,6 +176,25 @@ class Portfolio:
     def names(self) -> Texts:
         """What each position's line holds: an issuer, or an index."""
         return np.where(self.positions.index == "", self.labels("issuer"), self.positions.index)
+
+    def held_by(self, names: Iterable[str]) -> Mask:
+        """The positions in some issuers."""
+        keys = set(map(identity, names))
+        if not keys:
+            return np.zeros(len(self.positions), bool)
+        return np.asarray(
+            np.array([name.casefold() in keys for name in self.issuers.name], bool)[self.positions.issuer]
+        )
+
+    def groups(self, column: str) -> tuple[Ints, pd.Index]:
+        """Each position's group by its line (``position``) or by a column, and the groups' names."""
+        if column == "position":
+            lines, groups = np.unique(self.positions.line, return_inverse=True)
+            return groups, pd.Index(lines, name="line")
+        spelling, spellings = pd.factorize(self.labels(column), sort=True)
+        group, _ = pd.factorize(np.array([identity(text) for text in spellings], dtype=object))
+        names = spellings[np.unique(group, return_index=True)[1]]
+        return group[spelling], pd.Index(np.where(names == "", "(blank)", names), name=column)
 
     def labels(self, column: str) -> Texts:
         """Each position's text in a column, where an issuer's traits count as columns of its positions."""

@@ -20,7 +20,7 @@ _AGREED = 0.0025
 
 @dataclass(frozen=True, eq=False)
 class Valuation:
-    """In the reporting currency. A position already in default has zeros."""
+    """In the reporting currency. A position already in default has zeros, but for its exposure to recovery."""
 
     pnl: Floats
     """[position, state]"""
@@ -115,4 +115,6 @@ def value(
     if (broken := np.flatnonzero(~(np.abs(values) < limits.AMOUNT * 1e6).all(axis=1))).size:
         raise InputError(f"{portfolio.lines(broken)}: cannot be valued. Check the price, coupon and maturity.")
     _check_market_values(portfolio, live, worth, notes)
-    return Valuation(values, worth * face, pricer.table_names(), recovery, claim * face)
+    unsettled = ~live & positions.outlive_default()
+    owed = np.where(positions.kind == Kind.CDS, -1.0, 1.0) * positions.notional * positions.exchange_rate
+    return Valuation(values, worth * face, pricer.table_names(), recovery, np.where(unsettled, owed, claim * face))

@@ -30,6 +30,11 @@ def money(scale: float, *, signed: bool = False) -> Format:
     return lambda value: f"{value:{'+' if signed and value else ''}z,.{decimals}f}"
 
 
+def spaced(name: str) -> str:
+    """A column's name as words."""
+    return name.replace("_", " ")
+
+
 def significant(value: float) -> str:
     """Four digits."""
     return f"{value:z.4g}"
@@ -46,6 +51,8 @@ class Section:
     note: str = ""
     brief: bool = True
     """Whether the terminal's summary shows it too."""
+    figures: bool = False
+    """Whether its cells are figures already written as text."""
 
     def _labelled(self) -> pd.DataFrame:
         return self.table.reset_index(allow_duplicates=True) if any(self.table.index.names) else self.table
@@ -59,8 +66,9 @@ class Section:
     def numeric(self) -> list[bool]:
         """Which columns align on the right."""
         return [
-            pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind)
-            for kind in self._labelled().dtypes
+            (self.figures and place > 0)
+            or (pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind))
+            for place, kind in enumerate(self._labelled().dtypes)
         ]
 
     @property

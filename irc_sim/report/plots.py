@@ -96,6 +96,12 @@ def _bars(figure: Any, labels: Any, xlabel: str, row_height: float) -> tuple[Any
     return axes, places
 
 
+def bars(figure: Any, values: pd.Series, label: str) -> None:
+    """An amount for each of some names."""
+    axes, places = _bars(figure, values.index, label, 0.27)
+    axes.barh(places, values, color=BLUE)
+
+
 def contributors(figure: Any, table: pd.DataFrame) -> None:
     """The largest contributions to the charge, split into default and migration."""
     axes, places = _bars(figure, table.index, "Contribution to the 99.9% loss", 0.27)

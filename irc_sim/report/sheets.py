@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from irc_sim.errors import printable
+from irc_sim.errors import inert, printable
 
 EXCEL_ROWS = 100_000
 """Longer tables go to CSV alone, since a workbook of them takes minutes to write or open."""
@@ -23,14 +23,10 @@ def _with_text(table: pd.DataFrame, change: Any) -> pd.DataFrame:
     return table.set_axis([change(str(name)) for name in table.columns], axis=1)
 
 
-def _inert(text: str) -> str:
-    return "'" + printable(text) if text.lstrip().startswith(("=", "+", "-", "@")) else printable(text)
-
-
 def csv(table: pd.DataFrame) -> bytes:
     """UTF-8 CSV. Text that a spreadsheet would evaluate gets a leading apostrophe."""
     file = io.BytesIO()
-    _with_text(table, _inert).to_csv(file, index=False, lineterminator="\n")
+    _with_text(table, inert).to_csv(file, index=False, lineterminator="\n")
     return file.getvalue()
 
 

@@ -1,9 +1,11 @@
 """What every result can do."""
 
 import datetime as dt
+import itertools
 import json
 import math
 import os
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -33,6 +35,21 @@ def _plain(value: Any) -> Any:
     if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
         return None
     return value.isoformat() if isinstance(value, dt.date) else value
+
+
+def contribution_tables(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Each grouping's table under a file name of its own, though two groupings may differ only in punctuation."""
+    named: dict[str, pd.DataFrame] = {}
+    for by, table in tables.items():
+        name = "contributions_by_" + re.sub(r"\W+", "_", by).lower()[:60]
+        names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
+        named[next(one for one in names if one not in named)] = table
+    return named
+
+
+def by_group(table: pd.DataFrame, groups: pd.Index) -> pd.DataFrame:
+    """A table with its groups as the index, under a name that no column has."""
+    return table.set_axis(groups.rename(f"{groups.name} (group)") if groups.name in table.columns else groups)
 
 
 class Result(ABC):

@@ -42,6 +42,7 @@ class CheckResult(Result):
                 "market_value": model.valuation.value,
                 "curves": model.valuation.curves,
                 "index": positions.index,
+                "pd": model.law.annual_pd[issuer],
                 **{
                     f"pnl_{state}": pnl + 0.0
                     for state, pnl in zip(model.law.states, model.valuation.pnl.T, strict=True)
@@ -107,6 +108,7 @@ class CheckResult(Result):
                     "stated_correlation",
                     "curves",
                     "index",
+                    *["pd"] * (not model.law.own_pds),
                     *self.book.columns[-len(model.law.states) : -1],
                 ]
             )
@@ -116,7 +118,7 @@ class CheckResult(Result):
             "notional": amount,
             "market_value": amount,
             first.columns[-1]: amount,
-            **dict.fromkeys(("correlation", "coupon", "recovery"), percent()),
+            **dict.fromkeys(("correlation", "coupon", "recovery", "pd"), percent()),
         }
         parts = [
             *column_sections(self.columns),

@@ -1,7 +1,5 @@
 """The result of simulating a portfolio."""
 
-import itertools
-import re
 import time
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -12,23 +10,24 @@ import pandas as pd
 
 from irc_sim import limits
 from irc_sim.analysis.checks import Reruns, conditional_expected_loss
+from irc_sim.analysis.standardised import Standardised
 from irc_sim.errors import InputError, counted
 from irc_sim.io.inputs.portfolio import Inputs
 from irc_sim.io.records.record import Call
 from irc_sim.options.models import RunOptions
-from irc_sim.ratings import identity
 from irc_sim.report import plots
 from irc_sim.report.document import Chart, Document, Section, money, percent
-from irc_sim.results.base import Result
+from irc_sim.report.standardised import RULES
+from irc_sim.results.base import Result, by_group, contribution_tables
 from irc_sim.results.matrices import heat_map
+from irc_sim.results.standardised import standardised_figures
 from irc_sim.simulation import replay
 from irc_sim.simulation.contributions import contributions
-from irc_sim.simulation.engine import Run, charge
+from irc_sim.simulation.engine import OUTSIDE, Run, charge
 from irc_sim.simulation.sampler import Sampler
 from irc_sim.simulation.tail import LEVELS, Z95
 
 _DISTRIBUTION_ROWS = 2000
-_BLANK = "(blank)"
 
 
 def charge_line(run: Run, options: Any) -> tuple[str, str]:
@@ -58,7 +57,7 @@ def finished(result: "RunResult") -> Finished:
 class RunResult(Result):
     """The charge of a portfolio. Amounts are in the portfolio's own unit of money, and losses are positive."""
 
-    def __init__(self, done: Finished, reruns: Reruns | None, started: float) -> None:
+    def __init__(self, done: Finished, reruns: Reruns | None, beside: Standardised | None, started: float) -> None:
         super().__init__(done.call)
         run = done.run
         self._inputs, self._run, self._options, self._reruns = done.inputs, run, done.call.options, reruns
@@ -69,7 +68,11 @@ class RunResult(Result):
         self.irc_ci95 = (low, high)
         self.expected_shortfall, error = tail.shortfall()
         self.expected_shortfall_ci95 = (self.expected_shortfall - Z95 * error, self.expected_shortfall + Z95 * error)
-        self.expected_loss = run.model.expected_loss
+        self._standardised = beside
+        outside = (
+            0.0 if run.outside is None else float(np.mean(run.outside * (1.0 if run.weights is None else run.weights)))
+        )
+        self.expected_loss = run.model.expected_loss + outside
         """Exact, from the matrices."""
         self.quantiles = {level: tail.quantile(level) for level in LEVELS}
         self.quantiles_ci95 = {level: tail.interval(level) for level in LEVELS}
@@ -104,16 +107,11 @@ class RunResult(Result):
 
     def _grouping(self, by: str) -> tuple[np.ndarray, pd.Index]:
         model = self._run.model
-        if by == "position":
-            lines, groups = np.unique(model.portfolio.positions.line, return_inverse=True)
-            return groups, pd.Index(lines, name="line")
-        if by == "rating":
-            held, groups = np.unique(model.law.state[model.portfolio.positions.issuer], return_inverse=True)
-            return groups, pd.Index(np.array(model.law.states, dtype=object)[held], name=by)
-        spelling, spellings = pd.factorize(model.portfolio.labels(by), sort=True)
-        group, _ = pd.factorize(np.array([identity(text) for text in spellings], dtype=object))
-        names = spellings[np.unique(group, return_index=True)[1]]
-        return group[spelling], pd.Index(np.where(names == "", _BLANK, names), name=by)
+        if by != "rating":
+            return model.portfolio.groups(by)
+        state = np.where(model.portfolio.issuers.rating == "", -1, model.law.state) % (len(model.law.states) + 1)
+        held, groups = np.unique(state[model.portfolio.positions.issuer], return_inverse=True)
+        return groups, pd.Index(np.array([*model.law.states, "(unrated)"], dtype=object)[held], name=by)
 
     def _replay(self, groupings: list[str]) -> None:
         """Find several groupings' contributions in one replay of the tail."""
@@ -124,12 +122,11 @@ class RunResult(Result):
             self._run, {by: (groups, len(index)) for by, (groups, index) in wanted.items()}, self._options.threads
         )
         for by, table in found.items():
-            index = wanted[by][1]
-            table = table.set_axis(index.rename(f"{by} (group)") if by in table.columns else index)
+            (groups, index), outside = wanted[by], [OUTSIDE] * (self._run.outside is not None)
+            table = by_group(table, index.append(pd.Index(outside, name=index.name)) if outside else index)
             if by == "position":
-                table.insert(
-                    0, "issuer", self._run.model.portfolio.names()[np.unique(wanted[by][0], return_index=True)[1]]
-                )
+                names = self._run.model.portfolio.names()[np.unique(groups, return_index=True)[1]]
+                table.insert(0, "issuer", np.append(names, np.array(outside, dtype=object)))
             self._contributions[by] = (
                 table
                 if by == "rating"
@@ -173,13 +170,8 @@ class RunResult(Result):
         """Every table, by the name of its CSV file."""
         groupings = [*self._groupings(), "position"]
         self._replay(groupings)
-        named: dict[str, pd.DataFrame] = {}
-        for by in dict.fromkeys(groupings):
-            name = "contributions_by_" + re.sub(r"\W+", "_", by).lower()[:60]
-            names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
-            named[next(one for one in names if one not in named)] = self.contributions(by)
         return {
-            **named,
+            **contribution_tables({by: self.contributions(by) for by in groupings}),
             "loss_distribution": self.loss_distribution(),
             "convergence": self.convergence(),
             "worst_paths": self._tail_paths(),
@@ -219,6 +211,7 @@ class RunResult(Result):
                 if explain is None
                 else {"path": self._path_number(explain), "moves": self.explain(explain).to_dict("records")}
             ),
+            "standardised": self._standardised and standardised_figures(self._standardised, options.rules),
             "reruns": None if self._reruns is None else asdict(self._reruns),
         }
 
@@ -235,7 +228,7 @@ class RunResult(Result):
         lines = [
             charge_line(self._run, self._options),
             ("Expected shortfall", with_interval(self.expected_shortfall, self.expected_shortfall_ci95)),
-            ("Expected loss", f"{amount(self.expected_loss)}  (exact)"),
+            ("Expected loss", amount(self.expected_loss) + "  (exact)" * (self._run.outside is None)),
             *(
                 (f"{100 * float(level):g}% loss", with_interval(self.quantiles[level], self.quantiles_ci95[level]))
                 for level in ("0.99", "0.9995")
@@ -249,6 +242,8 @@ class RunResult(Result):
         ]
         if self._run.job.book.chains.steps > 1 and not np.isnan(annual):
             lines.insert(-2, ("Mean correlation", f"{step:.1%} in each step, which acts as {annual:.1%} over the year"))
+        if self._standardised is not None:
+            lines.insert(1, (f"Standardised, {RULES[self._options.rules]} weights", amount(self._standardised.charge)))
         if (reruns := self._reruns) is not None:
             lines.append(
                 (

@@ -38,6 +38,8 @@ from irc_sim.simulation.sampler import Sampler
 
 _ISSUERS_AT_ONCE = 8192
 """Kernels cannot be interrupted, so each call is kept to under a tenth of a second."""
+_MOST_FORCED = max(lanes_for(steps) * (steps + picks.ORDERS) for steps in (1, 4, MONTHS))
+"""On every path of a block, an event forces a draw in each step, and each pick forces one."""
 _NO_LOG = new_log()
 _Arrays = tuple[Chains, Names, Legs, Loadings, Claims, Scenarios, Forced, Scratch]
 
@@ -77,7 +79,11 @@ class _Buffers:
 
     def __init__(self, factors: int, student: bool) -> None:
         self.shape = factors, student
-        self.work, self.forced, self.log = new_scratch(factors), new_forced(2 * ROW), new_log((MONTHS + 1) * LEG_LOG)
+        self.work, self.forced, self.log = (
+            new_scratch(factors),
+            new_forced(_MOST_FORCED),
+            new_log((MONTHS + 1) * LEG_LOG),
+        )
         self.normals = aligned((factors + student) * ROW, np.float64).reshape(-1, ROW)
         self.scale = np.ones(ROW * student)
 

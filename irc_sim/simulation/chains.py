@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from irc_sim.arrays import Floats
+from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels.layout import MONTHS, NO_THRESHOLD, Chains
 
 
@@ -50,19 +50,18 @@ def chi_scale(scores: Floats, dof: float, divisor: float) -> Floats:
     return np.asarray(np.sqrt(2 * half / divisor))
 
 
-def column_odds(rows: Floats, steps: int, rating: int, period: int) -> Floats:
-    """The expected number of a leg's periods that end in each column of `Legs.loss`."""
-    ratings, states = rows.shape
-    odds = np.zeros(2 * ratings + MONTHS)
-    alive = np.zeros(ratings)
+def column_odds(chains: Floats, chain: Ints, steps: int, rating: Ints, period: int) -> Floats:
+    """[leg, column]: the expected number of each leg's periods that end in each column of `Legs.loss`."""
+    rows, (_, ratings, states) = chains[chain], chains.shape
+    odds, alive = np.zeros((len(chain), 2 * ratings + MONTHS)), np.zeros((len(chain), ratings))
     for step in range(steps):
         if step % period == 0:
             alive = np.eye(ratings)[rating]
-        moved = (alive[:, None] * rows).sum(axis=0)
-        alive = moved[:ratings]
-        odds[2 * ratings + step :][: states - ratings] += moved[: ratings - 1 : -1]
+        moved = (alive[:, :, None] * rows).sum(axis=1)
+        alive = moved[:, :ratings]
+        odds[:, 2 * ratings + step :][:, : states - ratings] += moved[:, : ratings - 1 : -1]
         if (step + 1) % period == 0:
-            odds[:ratings] += alive
+            odds[:, :ratings] += alive
         elif step + 1 == steps:
-            odds[ratings : 2 * ratings] += alive
+            odds[:, ratings : 2 * ratings] += alive
     return odds

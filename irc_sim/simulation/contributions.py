@@ -78,6 +78,9 @@ def _replay(run: Run, chosen: _Selection, stop: threading.Event | None) -> tuple
                 tally(book.chains, book.legs, book.claims, log, moves, chosen.weights[part], sums)
             attribute(terms, book.claims, np.flatnonzero((terms.leg >= first) & (terms.leg < last)), sums, losses)
             pooled += _summer(names.rating[book.owner[first:last]], ratings) @ sums.ends.reshape(last - first, -1)
+    if run.outside is not None:
+        own = (run.outside[chosen.paths, None] * chosen.weights).sum(axis=0)
+        losses = np.dstack([losses, np.column_stack([own, 0 * own])])
     full, short, defaults = np.split(pooled.reshape(ratings, -1, measures), [ratings, 2 * ratings], axis=1)
     by_state = np.hstack([full + short, defaults.sum(axis=1, keepdims=True)])
     return losses, np.maximum(by_state, 0.0).transpose(2, 0, 1)
@@ -95,7 +98,7 @@ def _least_variance(run: Run, groups: Ints, count: int, rates: Floats) -> Floats
     """
     book, terms = run.job.book, run.model.terms
     names = len(book.names.name)
-    pairs, pair = np.unique(groups * names + book.owner[terms.leg], return_inverse=True)
+    pairs, pair = np.unique(groups[: len(terms.leg)] * names + book.owner[terms.leg], return_inverse=True)
     (group, name), largest = np.divmod(pairs, names), _MINOR * run.tail.shortfall()[0]
     variance, rating = np.zeros((2, 3, count)), book.names.rating[name]
     for state in range(rates.shape[2]):
@@ -147,14 +150,22 @@ class _Sums:
 
 
 def contributions(run: Run, groupings: Mapping[str, tuple[Ints, int]], threads: int | None) -> dict[str, pd.DataFrame]:
-    """Euler contributions for each grouping, given as every position's group and the number of groups."""
+    """Euler contributions for each grouping, given as every position's group and the number of groups.
+
+    The P&L that a user priced on the paths is one more group, and counts as default.
+    """
     chosen = _select(run, len(run.losses))
     most = int(np.clip(_REPLAYED_LEG_YEARS // max(len(run.job.book.legs.period), 1), *REPLAYED_PATHS))
     if len(chosen.paths) > most:
         # Use only the run's first paths; but a heavy atom must not crowd out the paths beyond it.
         enough = int(run.tail.paths * _FEWEST_IN_TAIL / run.tail.effective_tail_size())
         chosen = _select(run, min(max(int(chosen.paths[most]), enough), len(run.losses)))
-    sums = {name: _Sums(groups[run.model.live], count) for name, (groups, count) in groupings.items()}
+    sums = {
+        name: _Sums(groups[run.model.live], count)
+        if run.outside is None
+        else _Sums(np.append(groups[run.model.live], count), count + 1)
+        for name, (groups, count) in groupings.items()
+    }
     batches = [
         _Selection(chosen.paths[own], chosen.weights[own])
         for own in (chosen.paths % BATCHES == batch for batch in range(BATCHES))

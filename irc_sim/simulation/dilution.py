@@ -68,6 +68,34 @@ def _implied(pd: Floats, joint: Floats, dof: float | None) -> Floats:
     return np.where(possible, low + width, np.nan)
 
 
+def _step_pds(pd: Floats, steps: int) -> tuple[Floats, Floats]:
+    """Annual PDs kept inside (0, 1), and those of a step at a constant rate."""
+    pd = np.clip(pd, 1e-12, 1 - 1e-12)
+    return pd, -np.expm1(np.log1p(-pd) / steps)
+
+
+def _rescaled(pd: Floats, other: Floats, correlation: Floats, power: float, dof: float | None) -> Floats:
+    """With no migration, two issuers both survive a year if they both survive each step."""
+    result = np.empty(len(pd))
+    for part in (slice(start, start + 4096) for start in range(0, len(pd), 4096)):
+        either = 2 * pd[part] - joint_default_by_jump(pd[part], correlation[part], dof)
+        joint = 2 * other[part] + np.expm1(power * np.log1p(-np.minimum(either, 1 - 1e-16)))
+        result[part] = _implied(other[part], joint, dof)
+    return np.where((correlation >= 1) | ((correlation == 0) & (dof is None)), correlation, result)
+
+
+def annual_of_step(pd: Floats, steps: int, dof: float | None, correlation: Floats) -> Floats:
+    """`effective_correlation`, for issuers that have these annual PDs and never migrate."""
+    annual, step = _step_pds(pd, steps)
+    return _rescaled(step, annual, correlation, steps, dof)
+
+
+def step_of_annual(pd: Floats, steps: int, dof: float | None, correlation: Floats) -> Floats:
+    """`calibrate`, for the same."""
+    annual, step = _step_pds(pd, steps)
+    return np.clip(np.round(np.nan_to_num(_rescaled(annual, step, correlation, 1 / steps, dof)), 8), 0.0, 1.0)
+
+
 def effective_correlation(step: Floats, steps: int, dof: float | None, rating: Ints, correlation: Floats) -> Floats:
     """The effective annual correlation of each rating at its step correlation; NaN for one that cannot default."""
     diluted = (correlation <= _HIGHEST) & ((correlation > 0) | (dof is not None)) & (steps > 1)

@@ -22,6 +22,8 @@ from irc_sim.simulation.workers import Workers, split
 
 KEPT_PATHS = 1 << 21
 """The first paths are kept one by one, for replays. Later ones survive only in the `Tail`."""
+OUTSIDE = "(path P&L)"
+"""What the P&L that a user priced on the paths is called, among issuers and other groups."""
 PRECISION_CAP = 20_000_000
 _MISFIT = "this sampler was fitted under other steps, factors or copula. Leave it out, to fit a new one."
 _FIRST_CHECK = 4 * BLOCK
@@ -46,6 +48,8 @@ class Run:
     weights: Floats | None
     seconds: float
     checks: _Checks = field(default_factory=dict)
+    outside: Floats | None = None
+    """The part of each path's loss that the user priced."""
 
     def first(self, paths: int) -> Tail:
         """The tail of the first paths alone."""

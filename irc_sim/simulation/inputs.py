@@ -53,11 +53,18 @@ class SectorMatrices:
 
     names: list[str]
     built: list[StepMatrix]
-    pds: Floats
-    """[matrix, rating]: the annual PDs, before any stress."""
+    unfloored: Floats
+    """[matrix, rating]: the annual PDs, before the DRC's floor and any stress."""
+    floors: Floats
+    """[matrix]: the DRC's."""
     of_issuer: Ints
     scale: Scale
     """The states before any fold."""
+
+    @property
+    def pds(self) -> Floats:
+        """[matrix, rating]: floored, but before any stress."""
+        return np.asarray(np.maximum(self.unfloored, self.floors[:, None]))
 
 
 def build_with(matrix: Matrix, pds: Floats | None, options: MatrixOptions, *, direct: bool = False) -> StepMatrix:
@@ -143,7 +150,7 @@ def choose_matrices(
     places: dict[tuple[str, bytes, float], int] = {}
     names: list[str] = []
     matrices: list[StepMatrix] = []
-    base_pds, of_sector = [], []
+    unfloored, floors, of_sector = [], [], []
     for sector in sectors:
         key, pds, floor = (
             market.sector_matrix(sector),
@@ -165,9 +172,12 @@ def choose_matrices(
         names.append(f"{source.name} ({sector})" if source.name in names else source.name)
         for warning in diagnose(built).warnings:
             notes.warn(f"{names[-1]}: {warning}")
-        base_pds.append(np.maximum(built.annual[:-1, -1], floor))
-        stressed = np.clip(base_pds[-1] * stress.pd_scale + stress.pd_shift, floor, 1.0)
+        unfloored.append(built.annual[:-1, -1])
+        floors.append(floor)
+        stressed = np.clip(np.maximum(unfloored[-1], floor) * stress.pd_scale + stress.pd_shift, floor, 1.0)
         matrices.append(
             built if np.array_equal(stressed, built.annual[:-1, -1]) else _rebuilt(built, stressed, options)
         )
-    return SectorMatrices(names, matrices, np.array(base_pds), np.array(of_sector)[merged][codes], scale)
+    return SectorMatrices(
+        names, matrices, np.array(unfloored), np.array(floors), np.array(of_sector)[merged][codes], scale
+    )

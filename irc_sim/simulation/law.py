@@ -1,6 +1,6 @@
 """The joint law of a book's issuers: their matrices, ratings and correlations. It knows nothing of money."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +8,13 @@ import pandas as pd
 
 from irc_sim.arrays import Floats, Ints, Mask
 from irc_sim.errors import InputError, Notes, counted, some
-from irc_sim.kernels.layout import MONTHS
 from irc_sim.options.models import BookOptions, Stress, steps_in_year
-from irc_sim.portfolio.holdings import Portfolio
+from irc_sim.portfolio.holdings import ON_CURVES, Issuers, Portfolio
 from irc_sim.simulation import dilution
 from irc_sim.simulation.factors import Exposure, basel_correlation, expose
+from irc_sim.simulation.groups import tie_groups
 from irc_sim.simulation.inputs import Market, SectorMatrices, choose_matrices
+from irc_sim.simulation.rows import Rows, default_chains, own_rows
 from irc_sim.tpm.matrix import with_default_row
 
 
@@ -23,10 +24,19 @@ class Law:
 
     matrices: SectorMatrices
     rows: Floats
-    """[matrix, rating, end state]: the probabilities of one step."""
+    """[chain, slot, end state]: the probabilities of one step. See `simulation.rows`."""
+    chain: Ints
+    slot: Ints
     steps: int
     dof: float | None
     state: Ints
+    """Each issuer's rating. For one with a PD and none, it is that of the nearest PD."""
+    annual_pd: Floats
+    """Each issuer's annual one, floored, before any stress."""
+    own_pds: bool
+    """Whether the chains hold the issuers' own PDs, and not the matrices."""
+    walked: Mask
+    """The issuers that are simulated: the live ones, and those in default whose recovery is still random."""
     stated: Floats
     """Each issuer's correlation as given, on its own basis."""
     annual: Mask
@@ -46,11 +56,6 @@ class Law:
         return len(self.states) - 1
 
     @property
-    def rating(self) -> Ints:
-        """`state`, with the lowest rating standing in for default."""
-        return np.minimum(self.state, self.ratings - 1)
-
-    @property
     def default_columns(self) -> int:
         """How many times of default are told apart: the steps, or the months where one step stands for the year."""
         return max(self.steps, int(self.rows.shape[2]) - self.ratings)
@@ -62,10 +67,13 @@ class Law:
 
     def _dilution(self, chosen: Mask) -> pd.DataFrame:
         held = pd.DataFrame({"matrix": self.matrices.of_issuer, "rating": self.state, "correlation": self.correlation})
-        groups = held[chosen].sort_values("correlation").groupby(["matrix", "rating"])["correlation"]
-        table = groups.agg(issuers="size", correlation="mean").reset_index()
+        held["pd"] = self.annual_pd
+        groups = held[chosen].sort_values(["correlation", "pd"]).groupby(["matrix", "rating"])
+        table = groups["correlation"].agg(issuers="size", correlation="mean").reset_index()
         matrix, rating, effective = (table[name].to_numpy(copy=True) for name in ("matrix", "rating", "correlation"))
-        for one in np.unique(matrix) if self.steps > 1 else ():
+        if self.own_pds and self.steps > 1:
+            effective = dilution.annual_of_step(groups["pd"].mean().to_numpy(), self.steps, self.dof, effective)
+        for one in np.unique(matrix) if self.steps > 1 and not self.own_pds else ():
             own, step = matrix == one, with_default_row(self.rows[one])
             effective[own] = dilution.effective_for_table(step, self.steps, self.dof, rating[own], effective[own])
         return table.assign(
@@ -89,28 +97,65 @@ class Law:
         return step, annual
 
 
-def _step_rows(matrices: SectorMatrices, options: BookOptions) -> tuple[Floats, int]:
-    """Step probabilities, and steps in a year. The DRC's chain defaults at a constant rate and never migrates."""
-    if options.charge == "irc":
-        return np.array([built.step[:-1] for built in matrices.built]), matrices.built[0].steps
-    survival = 1 - np.array([built.annual[:-1, -1] for built in matrices.built])[..., None]
-    steps = steps_in_year(options)
-    alive = survival ** (np.linspace(1, 0, MONTHS + 1) if steps == 1 else np.array([1 / steps, 0.0]))
-    return np.concatenate([np.eye(survival.shape[1]) * alive[..., :1], np.diff(alive)], axis=2), steps
+def _nearest_states(pds: Floats, of_ratings: Floats) -> Ints:
+    """For PDs [issuer], among the PDs [issuer, rating]."""
+    return np.asarray(np.abs(np.log(np.maximum(of_ratings, 1e-9) / np.maximum(pds, 1e-9)[:, None])).argmin(axis=1))
 
 
 def _issuer_states(portfolio: Portfolio, matrices: SectorMatrices, stress: Stress, notes: Notes) -> Ints:
-    default, names = len(matrices.built[0].states) - 1, portfolio.issuers.name
-    state = np.minimum(portfolio.issuers.states(matrices.scale), default)
-    direct = np.zeros(len(names), bool)
-    direct[portfolio.positions.issuer[portfolio.positions.index == ""]] = True
-    if (members := (state == default) & ~direct).any():
-        notes.assume(f"Members of an index that are already in default carry no risk: {some(sorted(names[members]))}.")
-    if (held := (state == default) & direct).any():
-        notes.warn(
-            f"Already in default, or folded into it, and so carrying no further risk: {some(sorted(names[held]), 20)}."
-        )
+    default, issuers = len(matrices.built[0].states) - 1, portfolio.issuers
+    state = np.minimum(issuers.states(matrices.scale), default)
+    if (unrated := state < 0).any():
+        state[unrated] = _nearest_states(issuers.pd[unrated], matrices.pds[matrices.of_issuer[unrated]])
+        if (unrated[portfolio.positions.issuer] & np.isin(portfolio.positions.kind, ON_CURVES)).any():
+            notes.assume(
+                "An issuer with a PD and no rating takes the curve of the rating with the nearest PD. It sets only a"
+                " missing coupon."
+            )
     return np.where(state == default, default, np.clip(state + stress.downgrade, 0, default - 1))
+
+
+def _unsettled(portfolio: Portfolio, fallen: Mask, options: BookOptions, notes: Notes) -> Mask:
+    """Of the issuers in default, those whose recovery is simulated."""
+    positions, names = portfolio.positions, portfolio.issuers.name
+    direct, debt = (
+        np.bincount(positions.issuer, held, len(names)) > 0
+        for held in (positions.index == "", positions.outlive_default())
+    )
+    if (members := fallen & ~direct & ~debt).any():
+        notes.assume(f"Members of an index that are already in default carry no risk: {some(sorted(names[members]))}.")
+    if (unsettled := fallen & debt & options.random_recovery).any():
+        notes.assume(
+            f"Already in default, and so carrying only the risk of their recovery:"
+            f" {some(sorted(names[unsettled]), 20)}."
+        )
+    if (held := fallen & (direct | debt) & ~unsettled).any():
+        remedy = " The rules ask for the risk in their recovery: give --random-recovery." * bool((held & debt).any())
+        notes.warn(
+            f"Already in default, or folded into it, and so carrying no further risk:"
+            f" {some(sorted(names[held]), 20)}.{remedy}"
+        )
+    return np.asarray(unsettled)
+
+
+def _own_pds(
+    issuers: Issuers, matrices: SectorMatrices, rating: Ints, live: Mask, notes: Notes
+) -> tuple[Floats, Floats]:
+    """Each issuer's PD, floored, and its floor."""
+    of_rating, absent = matrices.unfloored[matrices.of_issuer, rating], np.isnan(issuers.pd)
+    floor = np.where(np.isnan(issuers.pd_floor), matrices.floors[matrices.of_issuer], issuers.pd_floor)
+    if not absent.all():
+        if (absent & live).any():
+            notes.assume(f"{counted((absent & live).sum(), 'issuer')} with no pd: that of the rating, from the matrix.")
+        if (raised := issuers.pd < floor).any():
+            notes.assume(f"The floor raises the PD of {counted(raised.sum(), 'issuer')}.")
+        rated = live & ~issuers.unrated & (issuers.pd > 0)
+        if rated.any() and abs(np.median(np.log10(issuers.pd[rated] / np.maximum(of_rating[rated], 1e-4)))) > 1.7:
+            notes.warn(
+                "The issuers' PDs are 50 times or more above or below those of their ratings. Check their unit; see"
+                " --unit pd=."
+            )
+    return np.maximum(np.where(absent, of_rating, issuers.pd), floor), floor
 
 
 def _correlations(
@@ -157,17 +202,48 @@ def _annual(by_formula: Mask, steps: int, options: BookOptions, notes: Notes) ->
     return annual
 
 
+def _step_correlations(law: Law, pds: Floats) -> Floats:
+    """With the annual ones raised until the steps give a year's joint defaults."""
+    annual, correlation = law.annual & (law.steps > 1), law.stated.copy()
+    if law.own_pds:
+        correlation[annual] = dilution.step_of_annual(pds[annual], law.steps, law.dof, correlation[annual])
+        return correlation
+    for chain in np.unique(law.chain[annual]):
+        own, step = annual & (law.chain == chain), with_default_row(law.rows[chain])
+        correlation[own] = dilution.calibrate(step, law.steps, law.dof, law.slot[own], law.stated[own])
+    return correlation
+
+
 def choose_law(market: Market, portfolio: Portfolio, options: BookOptions, stress: Stress, notes: Notes) -> Law:
     """Build the matrices, place the issuers on them, and tie the issuers to the factors."""
-    matrices = choose_matrices(market, portfolio, options, stress, notes)
-    rows, steps = _step_rows(matrices, options)
-    state = _issuer_states(portfolio, matrices, stress, notes)
-    rating = np.minimum(state, rows.shape[1] - 1)
-    exposure = expose(portfolio.issuers, market.factors, notes)
-    stated, by_formula = _correlations(portfolio, matrices.pds[matrices.of_issuer, rating], exposure, options, notes)
+    issuers, steps = portfolio.issuers, steps_in_year(options)
+    matrices = choose_matrices(market, portfolio, options, stress, notes if np.isnan(issuers.pd).any() else Notes())
+    state, ratings = _issuer_states(portfolio, matrices, stress, notes), matrices.pds.shape[1]
+    rating, live = np.minimum(state, ratings - 1), state < ratings
+    pds, floors = _own_pds(issuers, matrices, rating, live, notes)
+    stressed = np.clip(pds * stress.pd_scale + stress.pd_shift, floors, 1.0)
+    own_pds = not (np.isnan(issuers.pd) & np.isnan(issuers.pd_floor)).all()
+    if own_pds:
+        rows = own_rows(stressed, ratings, steps)
+    elif options.charge == "drc":
+        rows = Rows(
+            default_chains(np.array([one.annual[:-1, -1] for one in matrices.built]), steps), matrices.of_issuer, rating
+        )
+    else:
+        rows = Rows(np.array([one.step[:-1] for one in matrices.built]), matrices.of_issuer, rating)
+    unsettled, exposure = _unsettled(portfolio, ~live, options, notes), expose(issuers, market.factors, notes)
+    stated, by_formula = _correlations(portfolio, pds, exposure, options, notes)
     stated = np.clip(stated * stress.correlation_scale + stress.correlation_shift, 0.0, 1.0)
-    annual, correlation = _annual(by_formula, steps, options, notes), stated.copy()
-    for matrix in np.unique(matrices.of_issuer[annual]) if steps > 1 else ():
-        own, step = annual & (matrices.of_issuer == matrix), with_default_row(rows[matrix])
-        correlation[own] = dilution.calibrate(step, steps, options.dof, rating[own], stated[own])
-    return Law(matrices, rows, steps, options.dof, state, stated, annual, correlation, exposure)
+    annual = _annual(by_formula, steps, options, notes)
+    law = Law(
+        matrices, *rows, steps, options.dof, state, pds, own_pds, live | unsettled, stated, annual, stated, exposure
+    )
+    correlation = np.where(unsettled, 0.0, _step_correlations(law, stressed))
+    lead, rows = (
+        tie_groups(issuers, correlation, exposure.direction, live, notes, join=options.join_groups),
+        rows.defaulting_at_once(unsettled),
+    )
+    exposure = replace(exposure, direction=exposure.direction[lead])
+    return replace(
+        law, rows=rows.chains, chain=rows.chain, stated=stated[lead], correlation=correlation[lead], exposure=exposure
+    )

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from irc_sim.arrays import Floats, Ints
-from irc_sim.errors import Notes
+from irc_sim.errors import Notes, counted
 from irc_sim.kernels.layout import MONTHS, Terms
 from irc_sim.options.models import BookOptions, Stress
-from irc_sim.portfolio.holdings import ON_CURVES, Portfolio
+from irc_sim.portfolio.holdings import BONDS, ON_CURVES, Kind, Portfolio
 from irc_sim.portfolio.recovery import recoveries
 from irc_sim.portfolio.valuation import Valuation, value
 from irc_sim.ratings import Scale
@@ -23,6 +23,7 @@ from irc_sim.simulation.packing import Book, LegOrder, RandomRecovery
 
 NO_STRESS = Stress(name="base")
 _LEGS_AT_ONCE = 1 << 16
+_SIXTY_DAYS = 60 / 360
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class Model:
     law: Law
     valuation: Valuation
     live: Ints
-    """The positions that are not already in default, which `terms` describes."""
+    """The positions that still carry risk, which `terms` describes."""
     terms: Terms
     leg_issuer: Ints
     book: Book
@@ -47,11 +48,13 @@ class Model:
             np.ravel_multi_index(((names.first_row + names.rating)[self.book.owner], legs.period), shape),
             return_inverse=True,
         )
-        table = [
-            column_odds(self.law.rows[row // ratings], self.law.steps, row % ratings, period)
-            for row, period in zip(*np.unravel_index(kinds, shape), strict=True)
-        ]
-        return np.array(table).reshape(len(kinds), legs.loss.shape[1]), kind
+        (rows, periods), table = np.unravel_index(kinds, shape), np.zeros((len(kinds), legs.loss.shape[1]))
+        for period in np.unique(periods).tolist():
+            for part in np.array_split(np.flatnonzero(periods == period), len(kinds) // 2048 + 1):
+                table[part] = column_odds(
+                    self.law.rows, rows[part] // ratings, self.law.steps, rows[part] % ratings, period
+                )
+        return table, kind
 
     def odds(self, legs: slice) -> Floats:
         """[leg, column]: the expected number of periods that end there."""
@@ -69,7 +72,9 @@ class Model:
 
 
 def _note_model(market: Market, portfolio: Portfolio, exposure: Exposure, options: BookOptions, notes: Notes) -> None:
-    if "curves" in market.stand_ins and np.isin(portfolio.positions.kind, ON_CURVES).any():
+    positions = portfolio.positions
+    on_curves = np.isin(positions.kind, ON_CURVES) & (~positions.marked() | (options.charge == "irc"))
+    if "curves" in market.stand_ins and on_curves.any():
         notes.assume(
             "Curves are the bundled ones, which are illustrative and not market data; see --curves.",
             caution="the curves are illustrative (--curves)",
@@ -84,6 +89,12 @@ def _note_model(market: Market, portfolio: Portfolio, exposure: Exposure, option
             notes.assume(
                 f"PDs are floored at {DRC_PD_FLOOR:.2%}{' in the other sectors' if options.pd_floor else ''}; see"
                 " --pd-floor."
+            )
+        if options.equity_horizon == "60d":
+            notes.assume(
+                f"{counted((positions.kind == Kind.EQUITY).sum(), 'equity position')} are exposed to default for 60"
+                f" days,"
+                " rounded up to whole steps, with the year's correlation."
             )
         if exposure.kinds < 2:
             notes.warn(
@@ -101,9 +112,17 @@ def _note_model(market: Market, portfolio: Portfolio, exposure: Exposure, option
 def _value(
     market: Market, portfolio: Portfolio, law: Law, options: BookOptions, stress: Stress, notes: Notes
 ) -> Valuation:
-    recovery = np.clip(recoveries(portfolio, market.recoveries, notes) + stress.recovery_shift, 0.0, 1.0)
+    positions, recovery = portfolio.positions, recoveries(portfolio, market.recoveries, notes)
+    mark = np.where(np.isnan(positions.price), positions.unit_value, positions.price / 100)
+    traded = ~law.live[positions.issuer] & np.isin(positions.kind, BONDS) & (positions.index == "") & ~np.isnan(mark)
+    recovery = np.clip(np.where(traded, mark, recovery) + stress.recovery_shift, 0.0, 1.0)
     curves = [table.scaled(stress.spread_scale) for table in market.curves]
-    return value(portfolio, Scale(law.states), law.state, recovery, curves, options, notes)
+    valuation = value(portfolio, Scale(law.states), law.state, recovery, curves, options, notes)
+    if (own := portfolio.held_by(options.own_issuer)).any():
+        valuation.pnl[own, -1], valuation.recovery_exposure[own] = 0.0, 0.0
+        risk = "their migration counts, and their default does not" if options.charge == "irc" else "they carry no risk"
+        notes.assume(f"{counted(own.sum(), 'position')} are in the bank itself: {risk}.")
+    return valuation
 
 
 def _terms(
@@ -117,6 +136,8 @@ def _terms(
 ) -> Terms:
     """What each live position books, and when."""
     maturity = portfolio.positions.maturity[live] if options.maturing == "expire" else np.full(len(live), np.inf)
+    if options.equity_horizon == "60d":
+        maturity = np.where(portfolio.positions.kind[live] == Kind.EQUITY, np.minimum(maturity, _SIXTY_DAYS), maturity)
     return Terms(
         leg=order.of_position,
         loss=-valuation.pnl[live],
@@ -134,10 +155,13 @@ def resolve(
     law = choose_law(market, portfolio, options, stress, notes)
     _note_model(market, portfolio, law.exposure, options, notes)
     valuation = _value(market, portfolio, law, options, stress, notes)
-    live = np.flatnonzero(law.state[portfolio.positions.issuer] < law.ratings)
-    period = periods(portfolio, law.steps, options, stress, notes)[live]
+    issuer = portfolio.positions.issuer
+    live = np.flatnonzero(law.walked[issuer])
+    period = np.where(law.live[issuer], periods(portfolio, law.steps, options, stress, notes), law.steps)[live]
     order = packing.order_legs(law, portfolio.issuers, portfolio.positions.issuer[live], period)
     terms = _terms(portfolio, valuation, live, period, order, law, options)
-    recovery = RandomRecovery(market.recoveries, valuation.recovery[live], options.recovery_correlation)
+    recovery = RandomRecovery(
+        market.recoveries, valuation.recovery[live], options.recovery_correlation, options.random_recovery
+    )
     book, terms = packing.pack(law, order, terms, recovery)
     return Model(portfolio, law, valuation, live, terms, order.issuer, book)

@@ -67,6 +67,7 @@ class RandomRecovery(NamedTuple):
     table: RecoveryTable
     mean: Floats
     correlation: float
+    drawn: bool
 
 
 def order_legs(law: Law, issuers: Issuers, issuer: Ints, period: Ints) -> LegOrder:
@@ -77,7 +78,7 @@ def order_legs(law: Law, issuers: Issuers, issuer: Ints, period: Ints) -> LegOrd
     own_name, grouped = hash_names(issuers.name, b"issuer"), issuers.legal_group != ""
     name = own_name.copy()
     name[grouped] = hash_names(issuers.legal_group[grouped], b"issuer")
-    keys = (own_name, np.sqrt(law.correlation), law.rating, law.matrices.of_issuer, law.exposure.direction)
+    keys = (own_name, np.sqrt(law.correlation), law.slot, law.chain, law.exposure.direction)
     order = np.lexsort((period, *(key[issuer] for key in keys)))
     return LegOrder(issuer[order], period[order], name[issuer[order]], np.argsort(order)[leg])
 
@@ -164,7 +165,7 @@ def bands(beta: Floats, row: Ints, direction: Ints) -> tuple[Ints, Floats]:
 def pack(law: Law, order: LegOrder, terms: Terms, recovery: RandomRecovery) -> tuple[Book, Terms]:
     """The kernel's arrays, and the terms with each position's claim filled in."""
     issuer, tick, claims = order.issuer, tick_size(terms), NO_CLAIMS
-    if terms.exposure.any():
+    if recovery.drawn and len(issuer):
         laws = RecoveryLaws(recovery.table, SCORE_LIMIT)
         claims, claim = pack_claims(terms, recovery.mean, len(issuer), tick, laws, recovery.correlation**0.5)
         terms = terms._replace(claim=claim)
@@ -173,8 +174,8 @@ def pack(law: Law, order: LegOrder, terms: Terms, recovery: RandomRecovery) -> t
     names = pack_names(
         order.name[first],
         np.sqrt(law.correlation[own]),
-        law.matrices.of_issuer[own] * law.ratings,
-        law.rating[own],
+        law.chain[own] * law.ratings,
+        law.slot[own],
         exposure.direction[own],
         np.append(first, len(issuer)),
     )

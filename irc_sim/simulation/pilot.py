@@ -145,16 +145,21 @@ class _Candidates:
         shocks, by_picks = _shocks(directions, book.chains.steps), np.array([2.0, *[1.0] * (ORDERS - 1) * bool(picks)])
         self._profile, by_picks = profile, by_picks * 0.8 ** np.arange(len(by_picks))
         self._prior = np.outer([0.1, *(0.65 * share for share in shocks.values()), 0.25], by_picks)
-        laws = _rows(book.loadings.root), book.chains.ratings, _rows(book.chains.thresholds)
+        laws = _rows(book.loadings.root), book.chains.ratings, ()
         self._mixture = Mixture(*laws, _rows(directions), tuple(shocks), (), picks, _rows(self._prior), ())
 
     def given(self, tail: Tail | None) -> tuple[Mixture, _Shares]:
         """The parts and a guess at their shares, with the events that suit what is known of the tail."""
         events, guess = likely_events(self._profile, tail)
         parts = np.vstack([self._prior[:-1], self._prior[-1] * bool(events)])
-        return self._mixture._replace(events=events, event_shares=tuple(guess.tolist())), _Shares(
-            parts / parts.sum(), guess
+        chains = self._profile.book.chains
+        firsts = sorted({event.first_row for event in events}) or [0]  # a book can have a chain for every few issuers
+        mixture = self._mixture._replace(
+            thresholds=_rows(np.vstack([chains.thresholds[first : first + chains.ratings] for first in firsts])),
+            events=tuple(event._replace(first_row=firsts.index(event.first_row) * chains.ratings) for event in events),
+            event_shares=tuple(guess.tolist()),
         )
+        return mixture, _Shares(parts / parts.sum(), guess)
 
 
 def fit(model: Model, seed: int, workers: Workers) -> Sampler:

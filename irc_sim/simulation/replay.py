@@ -8,7 +8,7 @@ from irc_sim.kernels.booking import tally
 from irc_sim.kernels.fields import unpack_moves
 from irc_sim.kernels.layout import MONTHS, Log, new_tally
 from irc_sim.simulation.blocks import Driver
-from irc_sim.simulation.engine import Run
+from irc_sim.simulation.engine import OUTSIDE, Run
 from irc_sim.simulation.model import Model
 from irc_sim.simulation.packing import Book
 
@@ -47,15 +47,17 @@ def moves(run: Run, path: int) -> pd.DataFrame:
     model, book, driver = run.model, run.job.book, Driver(run.job)
     _, block = next(driver.blocks(np.array([path], np.int64)))
     log, states = driver.whole_log(book, block), np.array(model.law.states, dtype=object)
-    _, step, old, new = unpack_moves(log.moves.astype(np.int64))
+    (_, step, old, new), issuer = unpack_moves(log.moves.astype(np.int64)), model.leg_issuer[log.legs]
     table = pd.DataFrame(
         {
             "month": months(model, step, new),
-            "issuer": model.portfolio.issuers.name[model.leg_issuer[log.legs]],
+            "issuer": model.portfolio.issuers.name[issuer],
             "liquidity_horizon": book.legs.period[log.legs] * MONTHS // book.chains.steps,
-            "from": states[old],
+            "from": states[np.where(model.law.own_pds | ~model.law.live[issuer], model.law.state[issuer], old)],
             "to": states[np.minimum(new, book.chains.ratings)],
             "loss": np.array([_cost(book, Log(log.moves[i:], log.legs[i:], log.scores[i:])) for i in range(len(old))]),
         }
     )
+    if run.outside is not None:
+        table.loc[len(table)] = [MONTHS, OUTSIDE, MONTHS, "", "", run.outside[path]]
     return table.sort_values(["month", "loss", "issuer"], ascending=[True, False, True], ignore_index=True)

@@ -42,6 +42,7 @@ RESULTS = {
     "stress": lambda: irc_sim.stress(
         nasty_book(), paths=2000, stresses=[{"name": name, "pd_scale": 2} for name in NASTY]
     ),
+    "standardised": lambda: irc_sim.standardised(nasty_book(), by="desk"),
     "tpm": lambda: irc_sim.transition_matrix(
         books.matrix(np.eye(8) * 0.92 + 0.01, [*NASTY, "D"])[:-1], all_methods=True
     ),

@@ -258,9 +258,9 @@ class Reader:
         """Refuse the bad cells found so far."""
         self.problems.raise_if_any()
 
-    def check_named_columns(self) -> None:
+    def check_named_columns(self, ignoring: Iterable[str] = ()) -> None:
         """Record a ``--column`` that no table took up, since the user meant it to matter."""
-        used = {name for _, _, name in self.understood}
+        used = {name for _, _, name in self.understood} | set(ignoring)
         headers = {identity(header) for _, header, _ in self.understood}
         for name, header in self.options.column.items():
             start = printable(f"--column {name}={header}")

@@ -47,10 +47,12 @@ def _advice_on_ratings(table: Table, header: str) -> str:
     return f"If they are another agency's, name it: {' or '.join(naming(name, header) for name in free)}."
 
 
-def warn_of_ignored(table: Table, schema: Schema, tables: list[Table]) -> None:
+def warn_of_ignored(table: Table, schema: Schema, tables: list[Table], *, drc: bool) -> None:
     """Look at each of a table's ignored columns, given all the tables that describe the book."""
     absent = [
-        name for name in _MATTER if not any(name in one for one in tables) and table.options.column.get(name) != ""
+        name
+        for name in (*_MATTER, *["pd"] * drc)
+        if name in schema.columns and not any(name in one for one in tables) and table.options.column.get(name) != ""
     ]
     by_agency = "rating" not in table and any(name in table for name in AGENCIES)
     read = {*table.columns.values(), *map(table.find, table.options.where)}

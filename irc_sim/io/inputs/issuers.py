@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from irc_sim.arrays import Floats, Ints, Texts
+from irc_sim.arrays import Floats, Ints, Mask, Texts
 from irc_sim.errors import InputError, counted, some
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs import vocabulary
+from irc_sim.io.inputs.own_pds import PD_COLUMNS, own_pds
 from irc_sim.io.inputs.vocabulary import AGENCIES
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio.holdings import Issuers
@@ -27,6 +29,7 @@ ISSUER_COLUMNS = {
     "region": "country",
     "industry": "",
     "legal_group": "ultimateparent parent parentcompany",
+    **PD_COLUMNS,
 }
 
 
@@ -167,7 +170,10 @@ def _ratings(table: Table, scale: Scale, grades: dict[str, str], rule: str) -> T
     return np.where((texts == "?").any(axis=1), "?", np.array([*NOTCHES, "D", ""], dtype=object)[chosen])
 
 
-def _read_ratings(rows: IssuerRows, scale: Scale, grades: dict[str, str], options: BookOptions) -> Texts:
+def _read_ratings(
+    rows: IssuerRows, scale: Scale, grades: dict[str, str], options: BookOptions, optional: Mask
+) -> tuple[Texts, Mask]:
+    """The ratings, blank only where they are optional; and who has none of its own."""
     notes = rows.tables[0].notes
     unreadable = np.zeros(rows.count, bool)
 
@@ -182,9 +188,10 @@ def _read_ratings(rows: IssuerRows, scale: Scale, grades: dict[str, str], option
     unrated = (ratings == "") & ~unreadable
     if options.unrated is None:
         rows.reject(
-            unrated,
+            unrated & ~optional,
             "rating",
-            "this issuer has no rating. Give it one, or rate all such issuers with --unrated RATING. For an index,"
+            f"this issuer has no rating. Give it one{' or a pd' * (options.charge == 'drc')}, or rate all such"
+            f" issuers with --unrated RATING. For an index,"
             " give --constituents",
         )
     elif scale.find(options.unrated) is None:
@@ -207,7 +214,7 @@ def _read_ratings(rows: IssuerRows, scale: Scale, grades: dict[str, str], option
         notes.assume(
             f"Ratings are mapped onto the matrix's scale: {some((f'{text} to {moved[text]}' for text in ordered), 6)}."
         )
-    return ratings
+    return ratings, unrated
 
 
 def _read_loadings(rows: IssuerRows, factors: Factors | None) -> dict[str, Floats]:
@@ -252,7 +259,15 @@ def read_issuers(
     rows: IssuerRows, scale: Scale, grades: dict[str, str], factors: Factors | None, options: BookOptions
 ) -> Issuers:
     """Each issuer's rating, sector and ties to the factors."""
-    ratings, loadings = _read_ratings(rows, scale, grades, options), _read_loadings(rows, factors)
+    nothing, used = np.full(rows.count, np.nan), options.modelled and options.charge == "drc"
+    pds, floors = (rows.gather(column, partial(own_pds, column=column)) if used else nothing for column in PD_COLUMNS)
+    ratings, unrated = _read_ratings(rows, scale, grades, options, ~np.isnan(pds) | (not options.modelled))
+    if not options.modelled:
+        blank = np.full(rows.count, "", dtype=object)
+        return Issuers(
+            rows.names, ratings, rows.text("sector", sector_key), blank, blank, blank, nothing, {}, pds, floors, unrated
+        )
+    loadings = _read_loadings(rows, factors)
     labels = {
         column: rows.text(column) if factors else np.full(rows.count, "", dtype=object)
         for column in ("region", "industry")
@@ -283,4 +298,7 @@ def read_issuers(
         groups,
         correlation,
         loadings,
+        pds,
+        floors,
+        unrated,
     )

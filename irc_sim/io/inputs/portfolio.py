@@ -13,22 +13,25 @@ from irc_sim.io.cells.headers import Schema
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs.constituents import Indices, Split, read_constituents
+from irc_sim.io.inputs.crif import CRIF, crif_positions, is_crif
 from irc_sim.io.inputs.ignored import warn_of_ignored
 from irc_sim.io.inputs.issuers import ISSUER_COLUMNS, IssuerRows, prefixed, read_issuers, refuse_chains
 from irc_sim.io.inputs.market import read_exchange_rates, read_market
 from irc_sim.io.inputs.names import Renames, read_renames, warn_of_lookalikes
+from irc_sim.io.inputs.own_pds import PD_COLUMNS
 from irc_sim.io.inputs.pds import read_rating_map
 from irc_sim.io.inputs.positions import PNL, POSITION_COLUMNS, has_own_pnl, read_positions, without_cash
 from irc_sim.io.inputs.vocabulary import AGENCIES
 from irc_sim.options.base import EVERY_SECTOR
 from irc_sim.options.models import BookOptions
-from irc_sim.portfolio.holdings import Kind, Portfolio, take
+from irc_sim.portfolio.holdings import Kind, Portfolio, Positions, take
 from irc_sim.portfolio.valuation import supplied_columns
-from irc_sim.ratings import Scale, tidy
+from irc_sim.ratings import Scale, identity, tidy
 from irc_sim.simulation.inputs import Market
 from irc_sim.tpm.pd_table import sector_key
 
 PORTFOLIO = Schema("portfolio", ISSUER_COLUMNS | POSITION_COLUMNS, ("issuer",), patient=True)
+_FOR_STANDARDISED = {"bucket": "drcbucket", "zero_weight": "zeroriskweight zerorw"}
 ISSUERS = Schema("issuer table", ISSUER_COLUMNS, ("issuer",))
 
 
@@ -87,6 +90,25 @@ class _Rows(NamedTuple):
         return cls(table, cash, split, table.rows(~in_index))
 
 
+def _schema(schema: Schema, options: BookOptions) -> Schema:
+    """With the columns that the charge reads."""
+    if options.modelled:
+        return schema
+    unused = ("correlation", "region", "industry", "legal_group", "liquidity_horizon", *PD_COLUMNS)
+    columns = {name: others for name, others in schema.columns.items() if name not in unused} | _FOR_STANDARDISED
+    return replace(schema, columns=columns | ({"jtd": "jumptodefault grossjtd"} if schema is PORTFOLIO else {}))
+
+
+def _default_alone(positions: Positions, scale: Scale, options: BookOptions) -> Positions:
+    """The DRC needs a position's own P&L only in default."""
+    labels = list(positions.supplied)
+    if options.charge != "drc" or len(labels) != 1 or scale.find(labels[0]) != len(scale.states) - 1:
+        return positions
+    return replace(
+        positions, supplied={**dict.fromkeys(scale.states[:-1], np.zeros(len(positions))), **positions.supplied}
+    )
+
+
 def _check_supplied(table: Table, portfolio: Portfolio, scale: Scale, fold: str | None) -> None:
     """A position's own P&L must be a change from today, so zero at today's rating."""
     positions = portfolio.positions
@@ -98,7 +120,7 @@ def _check_supplied(table: Table, portfolio: Portfolio, scale: Scale, fold: str 
     found = {rating: scale.find(rating) for rating in set(portfolio.issuers.rating)}
     state = np.array([found[rating] for rating in portfolio.issuers.rating], dtype=float)[positions.issuer]
     size = np.abs(np.nan_to_num([positions.supplied[label] for label in labels])).max(axis=0)
-    for own, label in enumerate(labels[:-1]):
+    for own, label in enumerate(labels[:-1] if len(places) > 1 else ()):
         moved = (state == own) & (np.abs(positions.supplied[label]) > 1e-9 * size)
         table.reject(
             np.isin(table.lines, positions.line[moved]),
@@ -121,7 +143,11 @@ def _labeller(rows: _Rows, issuers: IssuerRows) -> Callable[[str], Texts | None]
     def label(column: str) -> Texts | None:
         place = rows.table.find(column)
         own = None if place is None else rows.table.text(place)[rows.split.row]
-        of_issuer = place is None or any(rows.table.columns.get(name) == place for name in ISSUER_COLUMNS)
+        of_issuer = (
+            place is None
+            or identity(column) in _FOR_STANDARDISED
+            or any(rows.table.columns.get(name) == place for name in ISSUER_COLUMNS)
+        )
         texts = issuers.labels(column) if own is None or (of_issuer and member.any()) else None
         if texts is None:
             return own
@@ -138,16 +164,29 @@ def _assemble(reader: Reader, rows: _Rows, context: Context, options: BookOption
     )
     scale = market.matrices[market.sector_matrix(sector)].scale
     issuers = read_issuers(described, scale, context.grades, market.factors, options)
-    positions = read_positions(rows.table, market.recoveries, context.rates, options)
+    positions = _default_alone(read_positions(rows.table, market.recoveries, context.rates, options), scale, options)
     currency = tidy(options.currency or max(set(positions.currency))).upper()
     if rows.direct is not rows.table:
         positions = take(positions, split.row)
+        supplied = {state: pnl * split.weight for state, pnl in positions.supplied.items()}
         positions = replace(
-            positions, notional=positions.notional * split.weight, index=split.index, weight=split.weight
+            positions,
+            notional=positions.notional * split.weight,
+            supplied=supplied,
+            index=split.index,
+            weight=split.weight,
         )
     positions = replace(positions, issuer=described.held)
     portfolio = Portfolio(rows.table.source, issuers, positions, _labeller(rows, described), currency, rows.cash)
-    _check_supplied(rows.table, portfolio, scale, options.fold)
+    if options.modelled:
+        _check_supplied(rows.table, portfolio, scale, options.fold)
+    if (
+        unvalued := positions.need_curves() & (issuers.rating == "")[positions.issuer]
+    ).any() and "rating" not in reader.problems.muted:
+        remedy = "has no rating, so no curve can value it. Give a rating, --unrated, or a price, spread or market_value"
+        rows.table.reject(
+            np.isin(rows.table.lines, positions.line[unvalued]) & bool(options.charge == "drc"), "issuer", remedy
+        )
     reader.finish()
     refuse_chains(issuers)
     return portfolio
@@ -163,9 +202,17 @@ def _exposures(portfolio: Portfolio) -> dict[str, float]:
     return dict(zip(portfolio.issuers.name, sums.tolist(), strict=True))
 
 
-def _review_columns(reader: Reader, table: Table, tables: list[Table]) -> None:
-    warn_of_ignored(table, PORTFOLIO, tables)
-    for prefix, meaning in ((PNL, "P&L in"), ("loading", "loading on")):
+def _review_columns(reader: Reader, table: Table, tables: list[Table], options: BookOptions) -> None:
+    if not is_crif(table):
+        warn_of_ignored(table, _schema(PORTFOLIO, options), tables, drc=options.charge == "drc")
+    if options.charge == "irc" and (unused := [name for name in PD_COLUMNS if name in table]):
+        reader.mark(table, {table.columns[name]: "" for name in unused})
+        reader.notes.warn(
+            f"{table.source}: the IRC does not use the column {some(map(table.header, unused))}, since its PDs come"
+            f" from the matrix. It is"
+            " for --charge drc. To merge PDs by rating into the matrix, give --pd."
+        )
+    for prefix, meaning in ((PNL, "P&L in"), ("loading", "loading on"))[: 1 + options.modelled]:
         reader.mark(table, {place: f"{meaning} {name}" for name, place in prefixed(table, prefix).items()})
         reject_failed_cells(table, prefixed(table, prefix).values())
 
@@ -185,20 +232,29 @@ def _read_context(reader: Reader, options: BookOptions) -> Context:
             tables.append(members)
     if options.issuers is not None:
         with reader.problems.noting("issuer", "rating"):
-            tables.append(reader.table(options.issuers, ISSUERS))
+            tables.append(reader.table(options.issuers, _schema(ISSUERS, options)))
     return Context(market, rates, grades, indices, tables, renames)
+
+
+def _main_table(reader: Reader, source: Any, options: BookOptions) -> Table:
+    schema = _schema(PORTFOLIO, options)
+    if options.modelled:
+        return reader.table(source, schema)
+    table = reader.locate(source, schema.kind, lambda row: max(reader.score(schema, row), reader.score(CRIF, row)))
+    return crif_positions(reader, table) if is_crif(table) else reader.name_columns(table, schema)
 
 
 def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
     """Read a portfolio and everything that its options name."""
     with reader.problems.all_at_once():
         context = _read_context(reader, options)
-        table = reader.filtered(reader.table(source, PORTFOLIO))
-        reader.check_named_columns()
+        table = reader.filtered(_main_table(reader, source, options))
+        reader.check_named_columns(ignoring=() if options.modelled else PORTFOLIO.columns)
         tables = [table, *context.issuer_tables]
         for one in tables:
-            _review_columns(reader, one, tables)
-        if options.unrated is None and not any(name in one for one in tables for name in ("rating", *AGENCIES)):
+            _review_columns(reader, one, tables, options)
+        rated_by = ["rating", *AGENCIES, *["pd"] * (options.modelled and options.charge == "drc")]
+        if options.unrated is None and not any(name in one for one in tables for name in rated_by):
             table = with_required(table, "portfolio", ["rating"], ", or give --issuers")
         rows = _Rows.of(table, context, options)
         if options.similar_names == "join":
@@ -224,6 +280,8 @@ def _warn_of_unused(reader: Reader, rows: _Rows, context: Context, portfolio: Po
             reader.notes.warn(
                 f"{tables[-1].source} has no row for {some(unlisted)}. Check that the names match the portfolio's."
             )
+    if absent := [name for name in options.own_issuer if not portfolio.held_by([name]).any()]:
+        reader.notes.warn(f"--own-issuer names no issuer of the book: {some(absent)}. Check the spelling.")
     held = {sector_key(sector) or "corporate" for sector in set(portfolio.issuers.sector)}
     for option, sectors in (("--matrix", options.matrix), ("--pd-floor", options.pd_floor)):
         if unused := sorted(set(map(sector_key, sectors)) - held - {EVERY_SECTOR, "corporate"}):
@@ -239,7 +297,7 @@ def read_trades(reader: Reader, source: Any, base: Inputs, options: BookOptions)
 
 def _read_trades(reader: Reader, source: Any, base: Inputs, options: BookOptions) -> Portfolio:
     trades, book, renames = reader.table(source, PORTFOLIO), base.portfolio.positions, base.context.renames
-    _review_columns(reader, trades, [trades, *base.context.issuer_tables])
+    _review_columns(reader, trades, [trades, *base.context.issuer_tables], options)
     rows = _Rows.of(trades, base.context, options)
     if options.similar_names == "join":
         renames = renames.joining(rows.split.issuer, reader.notes, base.portfolio.issuers.name)

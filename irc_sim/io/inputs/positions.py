@@ -18,7 +18,7 @@ from irc_sim.io.inputs.vocabulary import CASH, instrument, joined, rank, seniori
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio.holdings import ON_CURVES, Kind, Positions, Rank
 from irc_sim.portfolio.recovery import RecoveryTable
-from irc_sim.ratings import is_missing, notch
+from irc_sim.ratings import DEFAULT, is_missing, notch
 
 POSITION_COLUMNS = {
     "instrument": "instrumenttype producttype product securitytype assettype assetclass sectype tradetype type",
@@ -149,7 +149,11 @@ def _seniorities(table: Table, recoveries: RecoveryTable, needed: Mask) -> Ints:
         if is_missing(text) or seniority_key(text) in rows:
             return rows.get(seniority_key(text), -1)
         own = rank(text)
-        own = Rank.SECURED if own == Rank.COVERED and own not in ranked else own
+        own = (
+            {Rank.COVERED: Rank.SECURED, Rank.EQUITY: Rank.JUNIOR}.get(own, own)
+            if own is not None and own not in ranked
+            else own
+        )
         if own is None or own not in ranked:
             return -2
         placed[text] = recoveries.seniorities[ranked[own]]
@@ -244,8 +248,15 @@ def read_positions(
 ) -> Positions:
     """Read every row as a position with no issuer yet. Bad cells are recorded for the caller to refuse."""
     places, supplied = prefixed(table, PNL), has_own_pnl(table)
-    if places and "notional" not in table:
+    jumps = table.cells.filled(table.columns["jtd"]) if "jtd" in table else np.zeros(len(table), bool)
+    if (places or "jtd" in table) and "notional" not in table:
+        jumps |= ~supplied & ("jtd" in table)
         supplied[:] = True
+    own_pnl = {label: _amounts(table, place, supplied & ~jumps) for label, place in places.items()}
+    if "jtd" in table:
+        label = next((label for label in own_pnl if notch(label) == DEFAULT), "D")
+        own_pnl[label] = np.where(jumps, -_amounts(table, "jtd", jumps), own_pnl.get(label, np.nan))
+        supplied |= jumps
     kind = _kinds(table, supplied)
     priced = np.isin(kind, ON_CURVES)
     needed = ["notional"] * bool((priced | (kind == Kind.EQUITY)).any()) + ["maturity"] * bool(priced.any())
@@ -272,11 +283,11 @@ def read_positions(
         spread=marks.spread,
         unit_value=marks.unit_value,
         recovery=recovery,
-        seniority=_seniorities(table, recoveries, priced & np.isnan(recovery)),
-        horizon=_horizons(table),
+        seniority=_seniorities(table, recoveries, priced & np.isnan(recovery) & options.modelled),
+        horizon=_horizons(table) if options.modelled else np.full(len(table), 12),
         currency=table.mapped("currency", str.upper),
         exchange_rate=_exchange_rates(table, rates, options),
-        supplied={label: _amounts(table, place, supplied) for label, place in places.items()},
+        supplied=own_pnl,
         index=np.full(len(table), "", dtype=object),
         weight=np.ones(len(table)),
     )

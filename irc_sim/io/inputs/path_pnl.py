@@ -1,0 +1,58 @@
+"""The user's own P&L by path."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from irc_sim import limits
+from irc_sim.arrays import Floats, Ints
+from irc_sim.errors import InputError, counted, some
+from irc_sim.io.cells.headers import Schema
+from irc_sim.io.cells.reader import Reader
+
+PATH_PNL = Schema(
+    "path P&L", {"scenario_set": "", "path": "", "pnl": "pl profitandloss"}, ("scenario_set", "path", "pnl")
+)
+
+
+@dataclass(frozen=True, eq=False)
+class PathPnl:
+    """Rows of P&L, a loss negative. Those of one path add up."""
+
+    source: str
+    sets: list[str]
+    path: Ints
+    pnl: Floats
+
+    def on(self, scenario_set: str, paths: int) -> Floats:
+        """Each path's, if the file was made for these paths and has them all."""
+        if self.sets != [scenario_set]:
+            raise InputError(
+                f"{self.source} was made for other paths: its scenario_set is {some(self.sets)}, and this run's is"
+                f" {scenario_set}. The book, the model, --seed, --paths and --sampling must be those of the run that"
+                f" wrote"
+                " the scenarios. Otherwise write them again, and price those."
+            )
+        if (self.path >= paths).any():
+            raise InputError(
+                f"{self.source} has path {self.path.max():,}, and the run's last is {paths - 1:,}. Keep the"
+                f" scenarios' own numbers."
+            )
+        if (absent := np.flatnonzero(np.bincount(self.path, minlength=paths) == 0)).size:
+            raise InputError(
+                f"{self.source} lacks {counted(absent.size, 'path')}: {some(absent)}. Give every path a row, with 0"
+                f" where it has no P&L."
+            )
+        order = np.argsort(self.pnl)
+        return np.asarray(np.bincount(self.path[order], self.pnl[order], paths), float)
+
+
+def read_path_pnl(reader: Reader, source: Any) -> PathPnl:
+    """Before the run, so that a bad cell does not cost one."""
+    table = reader.table(source, PATH_PNL)
+    path, pnl = table.numbers("path", required=True), table.numbers("pnl", required=True)
+    table.reject((path < 0) | (path % 1 > 0) | (path > limits.PATHS), "path", "not the number of a path")
+    table.reject(np.abs(pnl) > limits.AMOUNT, "pnl", f"larger than {limits.AMOUNT:.0e}, the limit")
+    reader.finish()
+    return PathPnl(table.source, sorted(set(table.text("scenario_set"))), path.astype(np.int64), pnl)

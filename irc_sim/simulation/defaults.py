@@ -1,0 +1,79 @@
+"""Each path's defaults, for the user's own pricers."""
+
+import hashlib
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from irc_sim.arrays import Floats
+from irc_sim.errors import InputError
+from irc_sim.kernels.fields import unpack_moves
+from irc_sim.kernels.layout import MONTHS, SCORE_LIMIT, lanes_for
+from irc_sim.portfolio.holdings import ON_CURVES
+from irc_sim.portfolio.recovery import DEFAULT_RECOVERY, RecoveryLaws, RecoveryTable
+from irc_sim.simulation.blocks import Driver
+from irc_sim.simulation.engine import KEPT_PATHS, Run
+from irc_sim.simulation.model import Model
+from irc_sim.simulation.replay import months
+
+_ISSUER_YEARS_AT_ONCE = 4_000_000
+
+
+def scenario_set(run: Run) -> str:
+    """A name for a run's paths, from all that decides their weights, defaults and recoveries."""
+    if run.tail.paths > KEPT_PATHS:
+        raise InputError(f"--scenarios and --path-pnl take up to {KEPT_PATHS:,} paths, the limit. Give fewer --paths.")
+    book, job = run.job.book, run.job
+    digest = hashlib.sha256(repr((job.seed, run.tail.paths, job.sampler, book.claims.loading)).encode())
+    parts = (*book.names[:6], book.legs.period, book.chains.thresholds, *book.loadings, book.claims.curves)
+    for part in (*parts, np.sort(_mean_recoveries(run.model))):
+        digest.update(part.tobytes())
+    return f"set-{digest.hexdigest()[:12]}"
+
+
+def _mean_recoveries(model: Model) -> Floats:
+    """Of each issuer's largest bond or CDS."""
+    positions, recovery = model.portfolio.positions, model.valuation.recovery
+    rows = np.flatnonzero(np.isin(positions.kind, ON_CURVES))
+    rows = rows[np.lexsort((-recovery[rows], np.abs(positions.notional * positions.exchange_rate)[rows]))]
+    mean = np.full(len(model.portfolio.issuers), DEFAULT_RECOVERY)
+    mean[positions.issuer[rows]] = recovery[rows]
+    return mean
+
+
+def _drawn(curves: Floats, place: Floats, score: Floats) -> Floats:
+    """The recovery at each score, on a fractional row of the curves."""
+    from scipy.ndimage import map_coordinates
+
+    return np.asarray(
+        map_coordinates(
+            curves, [place, (score + SCORE_LIMIT) / (2 * SCORE_LIMIT) * (curves.shape[1] - 1)], order=1, mode="nearest"
+        )
+    )
+
+
+def default_tables(run: Run, recoveries: RecoveryTable) -> Iterator[pd.DataFrame]:
+    """In order of path, a few paths at a time: a row for each default, and one with no issuer for a path with none."""
+    model, book, driver, name = run.model, run.job.book, Driver(run.job), scenario_set(run)
+    mean, random = _mean_recoveries(model), bool(book.claims.start.size)
+    place = RecoveryLaws(recoveries, SCORE_LIMIT).place(mean) if random else mean
+    size = int(np.clip(_ISSUER_YEARS_AT_ONCE // max(len(book.legs.period), 1), 1, lanes_for(book.chains.steps)))
+    for paths in np.array_split(np.arange(run.tail.paths), -(-run.tail.paths // size)):
+        log = driver.whole_log(book, next(driver.blocks(paths))[1])
+        lane, step, _, state = unpack_moves(log.moves.astype(np.int64))
+        fell = state >= book.chains.ratings
+        issuer, score = model.leg_issuer[log.legs[fell]], log.scores[fell]
+        defaults = {
+            "path": paths[lane[fell]],
+            "issuer": model.portfolio.issuers.name[issuer],
+            "month": np.where(model.law.live[issuer], months(model, step[fell], state[fell]), 0),
+            "recovery": _drawn(book.claims.curves, place[issuer], score) if random else mean[issuer],
+            "recovery_quantile": special.ndtr(score) if random else np.nan,
+            "liquidity_horizon": book.legs.period[log.legs[fell]] * MONTHS // book.chains.steps,
+        }
+        every = pd.DataFrame(
+            {"scenario_set": name, "path": paths, "weight": 1.0 if run.weights is None else run.weights[paths]}
+        )
+        yield every.merge(pd.DataFrame(defaults).sort_values(["month", "issuer"]), "left", "path")
