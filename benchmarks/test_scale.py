@@ -8,11 +8,14 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pytest
+from pyarrow import csv
 
 import irc_sim
 from benchmarks import bank, books
 from benchmarks.measure import seconds as seconds_of
+from tests.prices import market
 
 pytestmark = pytest.mark.long
 EXAMPLE = ["run", Path(__file__).parents[1] / "examples" / "trading_book.csv", "--as-of", "2026-03-31"]
@@ -106,3 +109,24 @@ def test_a_million_events(report, tmp_path):
             None,
             f"{len(events):,} events",
         )
+
+
+@pytest.mark.parametrize("layout", ["wide", "long"])
+def test_calibrating_five_thousand_issuers(report, tmp_path, layout):
+    prices, issuers, *_ = market(5000, 121, per_month=22)
+    random = np.random.default_rng(0)
+    late = np.arange(len(prices))[:, None] < random.integers(0, 1500, 5000) * (random.random(5000) < 0.2)
+    prices = prices.round(3).mask(late | (random.random(prices.shape) < 0.02)).set_axis(prices.index.date)
+    table = prices if layout == "wide" else prices.stack().dropna().rename("price")
+    table = table.rename_axis(["date", "issuer"][: table.index.nlevels]).reset_index()
+    csv.write_csv(pa.Table.from_pandas(table), tmp_path / "prices.csv", csv.WriteOptions(quoting_style="none"))
+    issuers.assign(region=random.integers(0, 10, 5000), industry=random.integers(0, 15, 5000)).to_csv(
+        tmp_path / "issuers.csv", index=False
+    )
+    seconds, memory = command(
+        "calibrate", tmp_path / "prices.csv", "--issuers", tmp_path / "issuers.csv", "--out", tmp_path / "out"
+    )
+    report(
+        f"calibrating 5,000 daily series, {layout}, seconds", seconds, 60, f"{prices.count().sum():,} prices", most=True
+    )
+    report(f"calibrating 5,000 daily series, {layout}, peak GB", memory, 2, most=True)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from irc_sim.analysis.vasicek import implied_correlations
     from irc_sim.api.signatures import (
         backtest,
+        calibrate,
         capital,
         check,
         compare,
@@ -36,6 +37,7 @@ __all__ = [
     "Result",
     "RunResult",
     "backtest",
+    "calibrate",
     "capital",
     "check",
     "compare",
@@ -56,6 +58,7 @@ __version__ = "0.2.0"
 _HOMES = {
     "analysis.vasicek": ("implied_correlations",),
     "api.backtests": ("backtest",),
+    "api.calibration": ("calibrate",),
     "api.pools": ("implied_correlation", "pool"),
     "api.matrices": ("estimate", "transition_matrix"),
     "api.portfolios": ("check", "compare", "run", "stress", "what_if"),

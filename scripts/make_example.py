@@ -130,8 +130,23 @@ def _full_book(book: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
     return pd.concat([book, pd.DataFrame([hedge | shared, cash | shared])])
 
 
+def _prices(issuers: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    """Twelve years of month ends. Three issuers in four have a series, some of which start late, and 2020 is wild."""
+    listed, months = issuers[random.random(len(issuers)) < 0.75], pd.date_range(end=AS_OF, periods=145, freq="ME")
+    weights = np.sqrt(listed["correlation"].to_numpy(float) * [[0.7], [0.15], [0.15]])
+    returns = weights[0] * random.standard_normal((len(months), 1))
+    for weight, kind in zip(weights[1:], ("region", "industry"), strict=True):
+        group = pd.factorize(listed[kind])[0]
+        returns += weight * random.standard_normal((len(months), group.max() + 1))[:, group]
+    returns += np.sqrt(1 - (weights**2).sum(axis=0)) * random.standard_normal(returns.shape)
+    returns *= np.where(months.year == 2020, 0.12, 0.06)[:, None]
+    prices = 100 * np.exp(np.cumsum(returns, axis=0))
+    prices[np.arange(len(months))[:, None] < 48 * (random.random(len(listed)) < 0.1)] = np.nan
+    return pd.DataFrame(prices.round(2), months.rename("date"), listed["issuer"]).reset_index()
+
+
 def main(folder: Path) -> None:
-    """Write the two books, their market data, and a rating history."""
+    """Write the two books, their market data, and histories of ratings and prices."""
     random = np.random.default_rng(2026)
     issuers = _issuers(random)
     terms = ["instrument", "notional", "maturity", "coupon", "seniority", "liquidity_horizon", "desk"]
@@ -150,6 +165,7 @@ def main(folder: Path) -> None:
         "fx": pd.DataFrame({"currency": ["USD", "EUR"], "rate": [1.0, 1.15]}),
         "recoveries": pd.DataFrame(RECOVERIES, columns=["seniority", "mean", "sd"]),
     }
+    tables["prices"] = _prices(issuers, random)
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv", index=False)
 

@@ -10,7 +10,7 @@ LAYERS = [
     {"tpm"},
     {"portfolio"},
     {"simulation"},
-    {"analysis"},
+    {"analysis", "calibration"},
     {"io"},
     {"report"},
     {"results"},

@@ -1,6 +1,7 @@
 """Setting a history of default rates against the one-factor model."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,54 +9,32 @@ import pandas as pd
 from scipy import special
 
 from irc_sim.analysis import correlation as estimators
-from irc_sim.analysis.pool import Pools, measures, outcome_shares
+from irc_sim.analysis import spread_test
+from irc_sim.analysis.history import History
+from irc_sim.analysis.pool import TAIL_SIGN, Pools
 from irc_sim.analysis.pool_law import PoolLaw
 from irc_sim.analysis.vasicek import implied_correlations
 from irc_sim.arrays import Floats, Ints
-from irc_sim.errors import InputError, Notes, counted, some
+from irc_sim.errors import InputError, Notes, some
 from irc_sim.options.models import BacktestOptions, steps_in_year
 from irc_sim.ratings import Scale
 from irc_sim.simulation.factors import basel_correlation
-from irc_sim.tpm import StepMatrix
+from irc_sim.simulation.inputs import build_with
+from irc_sim.tpm import Matrix, StepMatrix
+from irc_sim.tpm.matrix import with_default_row
 
 SHORT_HISTORY = 15
 AMBER, RED = 0.05, 1e-4
 """The p-values at which the Basel traffic lights change."""
-
-
-@dataclass(frozen=True, eq=False)
-class History:
-    """Default rates [year, rating], NaN in the gaps."""
-
-    source: str
-    ratings: tuple[str, ...]
-    years: Ints
-    rates: Floats
-    obligors: Floats | None = None
-    matrices: Floats | None = None
-    """[year, rating, state], where whole matrices are known."""
-
-    @classmethod
-    def of_matrices(
-        cls, source: str, states: tuple[str, ...], years: Ints, rows: Floats, obligors: Floats | None
-    ) -> "History":
-        """From each year's rows, as counts or shares. A row of zeros is a gap."""
-        totals = rows.sum(axis=2, keepdims=True)
-        shares = rows / np.where(totals > 0, totals, np.nan)
-        return cls(source, states[:-1], years, shares[..., -1], obligors, shares)
-
-    def within(self, span: tuple[int, int] | None) -> "History":
-        """The years of a span that have any data."""
-        kept = ~np.isnan(self.rates).all(axis=1)
-        if span is not None:
-            kept &= (self.years >= span[0]) & (self.years <= span[1])
-        if not kept.any():
-            raise InputError(
-                f"{self.source} has no data in the years asked for: it runs from {self.years.min()} to"
-                f" {self.years.max()}. Check --years."
-            )
-        obligors, matrices = (None if part is None else part[kept] for part in (self.obligors, self.matrices))
-        return replace(self, years=self.years[kept], rates=self.rates[kept], obligors=obligors, matrices=matrices)
+NOT_REJECTED = "not rejected"
+_OF_MEAN = 0.2
+"""Where a matrix is under test, the share of the verdict's size that goes to its PD."""
+_LAW_PATHS = 20_000
+_SIZES_UNKNOWN = (
+    "With no counts, a pool has at least as many names as make its lowest rate above zero one default. The likelihood"
+    " test takes that size, and so does the likelihood estimate where some year has no default; its interval allows for"
+    " larger pools. The other figures take an infinite pool, which mistakes noise for correlation. Give a rough --size."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +48,10 @@ class Backtest:
     common: estimators.Estimate
     series: pd.DataFrame | None
     """Columns (measure, rating), one row a year."""
+    tests: pd.DataFrame
+    """The likelihood test of each measure, for each rating."""
+    pooled: pd.DataFrame
+    """And for all ratings together."""
 
 
 def default_chain(pd_: float, steps: int) -> Floats:
@@ -93,14 +76,14 @@ def _binomial_test(exceeded: int, years: int, level: float) -> float:
     return float(special.bdtrc(exceeded - 1, years, 1 - level)) if exceeded else 1.0
 
 
-def _verdict(p_value: float) -> str:
-    if p_value >= AMBER:
-        return "not rejected"
-    return (
-        "too many exceedances: the model understates the tail"
-        if p_value >= RED
-        else "rejected: the model badly understates the tail"
-    )
+def verdict(likelihood: float, exceedances: float = 1.0, mean: float = np.nan) -> str:
+    """From the p-values of the correlation, of the count of exceedances, and of a given matrix's mean."""
+    shared = likelihood if np.isnan(mean) else min(likelihood / (1 - _OF_MEAN), mean / _OF_MEAN)
+    if min(shared, exceedances) < RED:
+        return "rejected: the model badly understates the tail"
+    if exceedances < AMBER:
+        return "too many exceedances: the model understates the tail"
+    return "rejected: the model understates the tail" if shared < AMBER else NOT_REJECTED
 
 
 def _rolling(
@@ -161,64 +144,137 @@ def _note_history(history: History, matrix: StepMatrix | None, options: Backtest
     ):
         notes.warn(f"Some or all ratings have no data for {some(gaps, 20)}. Those years are gaps, not zeros.")
     if history.obligors is None:
-        pool = "an infinite pool" if options.size is None else f"a pool of {counted(options.size, 'name')}"
-        notes.assume(
-            "With no counts, estimates treat each rating as an infinite pool, which overstates correlation. The tests"
-            f" use {pool}; see --size."
-        )
-        if (history.rates == 0).any():
-            notes.assume(
-                "In the likelihood, a year with no defaults counts as below the lowest positive rate. A rating with"
-                " mostly such years gets no estimate."
-            )
+        notes.assume(_SIZES_UNKNOWN if options.size is None else f"With no counts, each pool's size is {options.size}.")
     if matrix is None:
         notes.assume("The PD under test is each rating's mean default rate; see --matrix.")
     if options.correlation is None:
         notes.assume("The correlation under test is the Basel IRB corporate formula of the PD; see --correlation.")
 
 
+def _own_matrix(history: History, options: BacktestOptions, notes: Notes) -> StepMatrix | None:
+    """The history's mean matrix, to test the migration measures on when no other is given."""
+    if history.matrices is None:
+        return None
+    mean = Matrix((*history.ratings, "(default)"), with_default_row(history.mean_matrix()), "the mean matrix")
+    plain = options.changed(fold=None, keep_zero=(), root="weighted" if options.root == "em" else options.root)
+    try:
+        return build_with(mean, None, plain, direct=options.mode == "direct-jump")
+    except InputError as error:
+        notes.warn(f"TMD and TMR are not tested: {error}")
+        return None
+
+
+def _law_at(pools: Pools, row: int, measure: str, options: BacktestOptions, correlation: float) -> PoolLaw:
+    paths = min(options.paths, _LAW_PATHS)
+    return PoolLaw.of(replace(pools, correlation=correlation), row, measure, paths, options.threads)
+
+
+class _Tests:
+    """The likelihood tests of a history's ratings, on simulated years that they all share."""
+
+    def __init__(self, history: History, matrix: StepMatrix | None, options: BacktestOptions, notes: Notes) -> None:
+        self.history, self.options, self.given, self.series = history, options, matrix is not None, history.series()
+        self.migration = None if self.series is None else matrix or _own_matrix(history, options, notes)
+        if self.series is not None and matrix is not None and len(matrix.states) != len(history.ratings) + 1:
+            notes.warn("TMD and TMR are not tested, since the matrix and the history are on different scales.")
+            self.migration = None
+        self.scores = np.random.default_rng(options.seed).standard_normal((spread_test.HISTORIES, len(history.years)))
+        self.found: dict[tuple[str, str], tuple[spread_test.Evidence, float]] = {}
+
+    def add(self, column: int, pools: Pools, row: int, sizes: Floats) -> dict[str, float]:
+        """Test one rating, and give the figures for its defaults."""
+        rating, rates = self.history.ratings[column], self.history.rates[:, column]
+        present, laws = ~np.isnan(rates), {"DF": (pools, row, rates)}
+        if self.series is not None and self.migration is not None:
+            own = replace(pools, step=self.migration.step), row if self.given else column
+            laws |= {name: (*own, TAIL_SIGN[name] * self.series[name][rating].to_numpy()) for name in ("TMD", "TMR")}
+        for name, (model, place, badness) in laws.items():
+            law_at, seed = partial(_law_at, model, place, name, self.options), self.options.seed + 1 + column
+            evidence, mean = spread_test.weigh(
+                law_at, pools.correlation, badness[present], sizes, self.scores[:, present], seed
+            )
+            self.found[name, rating] = evidence, mean if self.given else np.nan
+        return self._figures(*self.found["DF", rating])
+
+    @staticmethod
+    def _figures(evidence: spread_test.Evidence, mean: float) -> dict[str, float]:
+        return {"likelihood_p_value": evidence.p_value, "power": evidence.power, "mean_p_value": mean}
+
+    def by_rating(self) -> pd.DataFrame:
+        rows = [
+            {"measure": name, "rating": rating, **self._figures(*one)} for (name, rating), one in self.found.items()
+        ]
+        return pd.DataFrame(rows).sort_values("measure", kind="stable", ignore_index=True)
+
+    def pooled(self) -> pd.DataFrame:
+        rows = {}
+        for measure in sorted({name for name, _ in self.found}):
+            evidence = spread_test.Evidence.pooled(
+                [one for (name, _), (one, _) in self.found.items() if name == measure]
+            )
+            rows[measure] = evidence.p_value, evidence.power, verdict(evidence.p_value)
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=["likelihood_p_value", "power", "verdict"])
+        return table.rename_axis("measure")
+
+
+def _estimates(years: Ints, rates: Floats, counts: Floats | None, options: BacktestOptions) -> dict[str, Any]:
+    unknown = counts is None and options.size is None
+    fits = {
+        "moment": estimators.moments(rates, counts, options.seed),
+        "ml": estimators.from_rates_alone(rates) if unknown else estimators.maximum_likelihood(rates, counts),
+    }
+    return {
+        "years": len(years),
+        "pd": rates.mean(),
+        "worst": rates.max(),
+        "worst_year": int(years[rates.argmax()]) if rates.any() else None,
+        "implied_correlation": float(implied_correlations(rates.mean(), rates.max(), options.quantile).correlation),
+        **{f"{name}_{key}": getattr(fit, key) for name, fit in fits.items() for key in ("correlation", "low", "high")},
+    }
+
+
+def _whole(counts: Floats | None, years: int) -> list[int | None]:
+    return [None] * years if counts is None else [max(round(count), 1) for count in counts]
+
+
 def backtest(history: History, matrix: StepMatrix | None, options: BacktestOptions, notes: Notes) -> Backtest:
     """Estimate each rating's correlation, and test a model in and out of sample."""
     history = history.within(options.years)
     _note_history(history, matrix, options, notes)
-    summary, tested, rolled = {}, [], []
+    if history.obligors is None and isinstance(options.size, int):
+        obligors: Floats | None = np.full(history.rates.shape, float(options.size))
+    else:
+        obligors = history.obligors
+    summary, tested, rolled, tests = {}, [], [], _Tests(history, matrix, options, notes)
     for column, rating in enumerate(history.ratings):
         present = ~np.isnan(history.rates[:, column])
         if not present.any():
             continue
         years, rates = history.years[present], history.rates[present, column]
-        counts = None if history.obligors is None else history.obligors[present, column]
-        sizes = [options.size] * len(years) if counts is None else [max(round(count), 1) for count in counts]
+        counts = None if obligors is None else obligors[present, column]
+        least = (
+            np.full(len(years), np.inf if options.size else estimators.least_size(rates)) if counts is None else counts
+        )
         pools, row = _model(rating, float(rates.mean()), matrix, options)
         law = PoolLaw.of(pools, row, "DF", options.paths, options.threads)
         places = [
             {"year": year, "rate": rate, "obligors": size, **_place(law, rate, size, options.quantile)}
-            for year, rate, size in zip(years, rates, sizes, strict=True)
+            for year, rate, size in zip(years, rates, _whole(counts, len(years)), strict=True)
         ]
-        ahead = _rolling(years, rates, counts, sizes, options)
-        by_moments, likeliest = (
-            estimators.moments(rates, counts, options.seed),
-            estimators.maximum_likelihood(rates, counts),
-        )
+        fitted_on = least if (rates == 0).any() and np.isfinite(least).all() else counts
+        ahead = _rolling(years, rates, fitted_on, _whole(fitted_on, len(years)), options)
         exceeded, later = (sum(one["exceeded"] for one in records) for records in (places, ahead))
-        p_value = _binomial_test(exceeded, len(years), options.quantile)
+        p_value, test = _binomial_test(exceeded, len(years), options.quantile), tests.add(column, pools, row, least)
         summary[rating] = {
-            "years": len(years),
-            "pd": rates.mean(),
-            "worst": rates.max(),
-            "worst_year": int(years[rates.argmax()]) if rates.any() else None,
-            "implied_correlation": float(implied_correlations(rates.mean(), rates.max(), options.quantile).correlation),
-            **{
-                f"{name}_{key}": getattr(fit, key)
-                for name, fit in (("moment", by_moments), ("ml", likeliest))
-                for key in ("correlation", "low", "high")
-            },
+            **_estimates(years, rates, counts, options),
             "tested_pd": np.linalg.matrix_power(pools.step, pools.steps)[row, -1],
             "tested_correlation": pools.correlation,
+            **test,
+            "power_correlation": spread_test.higher(pools.correlation),
             "exceedances": exceeded,
             "expected_exceedances": len(years) * (1 - options.quantile),
             "p_value": p_value,
-            "verdict": _verdict(p_value),
+            "verdict": verdict(test["likelihood_p_value"], p_value, test["mean_p_value"]),
             "rolling_years": len(ahead),
             "rolling_exceedances": later,
             "rolling_p_value": _binomial_test(later, len(ahead), options.quantile) if ahead else np.nan,
@@ -230,28 +286,7 @@ def backtest(history: History, matrix: StepMatrix | None, options: BacktestOptio
             f"No rolling backtest: it needs more than --window, {options.window} years, with enough defaults to"
             " estimate from."
         )
-    common = (
-        estimators.Estimate() if history.obligors is None else estimators.common_factor(history.rates, history.obligors)
-    )
-    series = None
-    if history.matrices is not None:
-        index = pd.Index(history.years, name="year")
-        by_measure = {
-            name: pd.DataFrame(np.where(np.isnan(history.rates), np.nan, values), index, list(history.ratings))
-            for name, values in measures(outcome_shares(history.matrices)).items()
-        }
-        series = pd.concat(by_measure, axis=1, names=["measure", "rating"])
+    common = estimators.Estimate() if obligors is None else estimators.common_factor(history.rates, obligors)
     ratings = pd.DataFrame.from_dict(summary, orient="index").rename_axis("rating").astype({"worst_year": "Int64"})
-    return Backtest(history, ratings, pd.DataFrame(tested), pd.DataFrame(rolled), common, series)
-
-
-def series_correlations(series: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each measure's correlations between ratings, and with the same rating's default frequency."""
-    names = series.columns.unique("measure")
-    between = pd.concat({name: series[name].corr(min_periods=3) for name in names}, names=["measure", "rating"])
-    whole = series.corr(min_periods=3)
-    ratings = series.columns.unique("rating")
-    with_df = pd.DataFrame(
-        [[whole.loc[(name, rating), ("DF", rating)] for rating in ratings] for name in names[1:]], names[1:], ratings
-    )
-    return between, with_df
+    frames = pd.DataFrame(tested), pd.DataFrame(rolled)
+    return Backtest(history, ratings, *frames, common, tests.series, tests.by_rating(), tests.pooled())

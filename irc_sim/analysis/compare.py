@@ -9,7 +9,7 @@ from irc_sim.analysis.variants import Variant
 from irc_sim.options.models import CompareOptions
 from irc_sim.simulation.inputs import Market
 from irc_sim.tpm import Matrix, plausible_matrices
-from irc_sim.tpm.recipe import PdMethod, Rescale, Root
+from irc_sim.tpm.recipe import PdMethod, Rescale, roots_for
 
 DATA, MERGER, ROOT, TIME_STEP = "data", "PD merger", "root", "time step"
 KINDS = (DATA, MERGER, ROOT, TIME_STEP)
@@ -40,7 +40,10 @@ def _choices(market: Market, options: CompareOptions, alternatives: Sequence[Mat
             Variant(f"{name} steps", TIME_STEP, {"step_months": months}),
             Variant("direct jump", TIME_STEP, {"mode": "direct-jump"}),
         ]
-    roots = [replace(one, options={**one.options, "keep_zero": ()}) for one in others("root", get_args(Root), ROOT)]
+    roots = [
+        replace(one, options={**one.options, "keep_zero": ()})
+        for one in others("root", roots_for(*market.matrices.values()), ROOT)
+    ]
     return [
         [Variant(f"matrix {matrix.name}", DATA, market=market.with_matrix(matrix)) for matrix in alternatives],
         others("pd_method", get_args(PdMethod), MERGER, no_pds),

@@ -4,11 +4,12 @@ Given the year's factor z, the default rate is ``Phi(a - b z)``, and the correla
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, special
 
+from irc_sim import limits
 from irc_sim.arrays import Floats
 
 Likelihood = Callable[[Floats, float], tuple[float, Floats, float]]
@@ -139,6 +140,24 @@ def maximum_likelihood(rates: Floats, obligors: Floats | None, *, interval: bool
     if len(np.unique(inside)) < 2 or 2 * len(inside) <= len(rates):  # mostly zeros: the pool's size is the story
         return Estimate(0.0 if np.ptp(rates) == 0 else np.nan, pd=float(rates.mean()))
     return _maximise(_large_pool(rates), rates.mean(keepdims=True), interval=interval)
+
+
+def least_size(rates: Floats) -> float:
+    """The smallest pool that could show these rates: one in which the lowest above zero is a single default."""
+    return float(min(max(round(1 / rates[rates > 0].min()), 2), limits.POOL_SIZE)) if rates.any() else np.inf
+
+
+def from_rates_alone(rates: Floats) -> Estimate:
+    """For pools of unknown size. The interval holds those of the smallest and the largest pool that the rates allow.
+
+    A year with no defaults shows that the pool is near its smallest. Without one, it could be of any size.
+    """
+    if not rates.any() or len(rates) < 2:
+        return Estimate(pd=float(rates.mean()))
+    least, zeros = np.full(len(rates), least_size(rates)), (rates == 0).any()
+    small, large = (maximum_likelihood(rates, sizes) for sizes in (least, 3 * least if zeros else None))
+    fit = small if zeros else large
+    return replace(fit, low=float(np.fmin(small.low, large.low)), high=float(np.fmax(small.high, large.high)))
 
 
 def common_factor(rates: Floats, obligors: Floats, *, interval: bool = True) -> Estimate:

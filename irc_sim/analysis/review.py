@@ -13,7 +13,7 @@ _MATERIAL = 0.1
 
 def _unstated_basis(model: Model, options: BookOptions, notes: Notes) -> None:
     law = model.law
-    own = law.live & ~law.annual & (law.correlation > 0) & (law.correlation < 1)
+    own = law.live & ~law.annual & (model.portfolio.issuers.basis == "") & (law.correlation > 0) & (law.correlation < 1)
     if options.correlation_basis is not None or law.steps == 1 or not own.any():
         return
     step, annual = law.mean_correlations(own)

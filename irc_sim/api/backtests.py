@@ -3,6 +3,7 @@
 import numpy as np
 
 from irc_sim.analysis import backtest as tests
+from irc_sim.analysis.history import History
 from irc_sim.api.call import Source, public
 from irc_sim.api.matrices import step_matrix
 from irc_sim.io.cells.reader import Reader
@@ -15,7 +16,7 @@ from irc_sim.tpm import Matrix
 from irc_sim.tpm.matrix import with_default_row
 
 
-def _basel_pds(reader: Reader, history: tests.History, options: BacktestOptions) -> dict[str, float]:
+def _basel_pds(reader: Reader, history: History, options: BacktestOptions) -> dict[str, float]:
     """The PDs to draw beside the history."""
     means = np.nansum(history.rates, axis=0) / np.maximum((~np.isnan(history.rates)).sum(axis=0), 1)
     own = Matrix(

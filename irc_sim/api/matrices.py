@@ -18,7 +18,7 @@ from irc_sim.options.models import BacktestOptions, EstimateOptions, SectorOptio
 from irc_sim.results.matrices import EstimateResult, MatrixResult
 from irc_sim.simulation.inputs import build_with, own_sector
 from irc_sim.tpm import Matrix, StepMatrix, diagnose, plausible_matrices
-from irc_sim.tpm.recipe import PdMethod, Root
+from irc_sim.tpm.recipe import PdMethod, roots_for
 
 
 def matrix_and_pds(reader: Reader, source: Any, options: SectorOptions) -> tuple[Matrix, Floats | None]:
@@ -47,7 +47,7 @@ def step_matrix(reader: Reader, source: Any, options: SectorOptions, *, direct: 
 
 def _every_method(matrix: Matrix, pds: Floats | None, options: SectorOptions) -> pd.DataFrame:
     rows = []
-    for method, root in itertools.product(("none",) if pds is None else get_args(PdMethod), get_args(Root)):
+    for method, root in itertools.product(("none",) if pds is None else get_args(PdMethod), roots_for(matrix)):
         row: dict[str, Any] = {"pd_method": method, "root": root, "reason": ""}
         try:
             built = build_with(

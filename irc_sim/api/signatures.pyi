@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from irc_sim.api.call import Source
 from irc_sim.results.backtests import BacktestResult
+from irc_sim.results.calibration import CalibrationResult
 from irc_sim.results.check import CheckResult
 from irc_sim.results.matrices import EstimateResult
 from irc_sim.results.matrices import MatrixResult
@@ -36,7 +37,7 @@ def backtest(
     pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
     fold: str | None = None,
     rescale: Literal['diagonal', 'proportional'] = 'diagonal',
-    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact', 'em'] = 'weighted',
     step_months: Literal[1, 3] = 1,
     keep_zero: Any = (),
     sector: str | None = None,
@@ -75,12 +76,12 @@ def backtest(
         pd_method: How the PDs enter the matrix.
         fold: Treat this rating, and all below it, as default.
         rescale: How rows are brought back to a sum of 1.
-        root: How the step matrix is found.
+        root: How the step matrix is found. 'em' needs a matrix of counts.
         step_months: Months in a step.
         keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
         sector: The sector whose PDs to take from --pd. A bundled matrix knows its own.
         seed: The random seed.
-        size: Names in the pool, where the history has no counts. Default: inf.
+        size: Roughly the names in each pool, where the history has no counts. Default: bounded by the rates.
         mode: The model under test.
         paths: Simulated years.
         threads: Threads. Default: all cores.
@@ -95,6 +96,46 @@ def backtest(
         correlation: The correlation under test. Default: the Basel formula of each rating's PD.
         matrix: The matrix under test. Default: each rating's mean default rate.
         window: Years of the rolling backtest's estimation window.
+        config: A TOML file of options. Keywords override it.
+    """
+
+def calibrate(
+    prices: Source,
+    *,
+    column: Any = {},
+    unit: Any = {},
+    decimal: Literal['point', 'comma'] | None = None,
+    date_order: Literal['day-first', 'month-first'] | None = None,
+    encoding: str | None = None,
+    where: Any = {},
+    rest_withdrawn: bool = False,
+    seed: float | str = 20110117,
+    issuers: Source,
+    returns: Literal['overlapping', 'annual', 'monthly'] = 'overlapping',
+    series: Literal['prices', 'spreads'] = 'prices',
+    issuer_map: Source | None = None,
+    start: dt.date | str | None = None,
+    end: dt.date | str | None = None,
+    config: str | os.PathLike[str] | None = None,
+) -> CalibrationResult:
+    """A global, region and industry factor model from share prices or spreads, for `run` to read.
+
+    Options:
+        column: Name a column that is not recognised. With no HEADER, that column is not read.
+        unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
+            or counts.
+        decimal: The decimal mark, where a file leaves it in doubt.
+        date_order: How to read 01/02/2030, where a file leaves it in doubt.
+        encoding: The encoding of text files that are not Unicode, such as cp1250.
+        where: Keep only the main table's rows that match: any of a column's values, in every column.
+        rest_withdrawn: Take what a matrix's rows lack of 100% as withdrawn ratings.
+        seed: The random seed.
+        issuers: Each issuer's region and industry. Its other columns are carried over.
+        returns: One-year returns to every month's end, separate years averaged over their start, or months.
+        series: What the table holds.
+        issuer_map: Series, and the issuer that each stands for (columns name, issuer).
+        start: The first day to use.
+        end: The last day to use.
         config: A TOML file of options. Keywords override it.
     """
 
@@ -127,12 +168,12 @@ def check(
     pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
     fold: str | None = None,
     rescale: Literal['diagonal', 'proportional'] = 'diagonal',
-    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact', 'em'] = 'weighted',
     step_months: Literal[1, 3] = 1,
     keep_zero: Any = (),
     matrix: Any = {},
     keep_bundled_pds: bool = False,
-    issuers: Source | None = None,
+    issuers: Any = None,
     similar_names: Literal['join', 'apart'] | None = None,
     issuer_map: Source | None = None,
     constituents: Source | None = None,
@@ -192,7 +233,7 @@ def check(
         pd_method: How the PDs enter the matrix.
         fold: Treat this rating, and all below it, as default.
         rescale: How rows are brought back to a sum of 1.
-        root: How the step matrix is found.
+        root: How the step matrix is found. 'em' needs a matrix of counts.
         step_months: Months in a step.
         keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
         matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
@@ -213,8 +254,8 @@ def check(
         rating_rule: How several agencies' ratings combine.
         correlation: For issuers with none of their own. Default: the Basel IRB formula of the PD.
         correlation_basis: The horizon over which the correlations hold. 'annual' raises each step's until the
-            year's joint defaults match. Default: annual for the Basel formula and for the DRC, and otherwise
-            step, with a warning.
+            year's joint defaults match. Default: the issuer's correlation_basis; else annual for the Basel
+            formula and for the DRC, and otherwise step, with a warning.
         mode: Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a
             DRC without --step-months.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
@@ -264,12 +305,12 @@ def compare(
     pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
     fold: str | None = None,
     rescale: Literal['diagonal', 'proportional'] = 'diagonal',
-    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact', 'em'] = 'weighted',
     step_months: Literal[1, 3] = 1,
     keep_zero: Any = (),
     matrix: Any = {},
     keep_bundled_pds: bool = False,
-    issuers: Source | None = None,
+    issuers: Any = None,
     similar_names: Literal['join', 'apart'] | None = None,
     issuer_map: Source | None = None,
     constituents: Source | None = None,
@@ -326,7 +367,7 @@ def compare(
         pd_method: How the PDs enter the matrix.
         fold: Treat this rating, and all below it, as default.
         rescale: How rows are brought back to a sum of 1.
-        root: How the step matrix is found.
+        root: How the step matrix is found. 'em' needs a matrix of counts.
         step_months: Months in a step.
         keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
         matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
@@ -347,8 +388,8 @@ def compare(
         rating_rule: How several agencies' ratings combine.
         correlation: For issuers with none of their own. Default: the Basel IRB formula of the PD.
         correlation_basis: The horizon over which the correlations hold. 'annual' raises each step's until the
-            year's joint defaults match. Default: annual for the Basel formula and for the DRC, and otherwise
-            step, with a warning.
+            year's joint defaults match. Default: the issuer's correlation_basis; else annual for the Basel
+            formula and for the DRC, and otherwise step, with a warning.
         mode: Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a
             DRC without --step-months.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
@@ -395,7 +436,7 @@ def estimate(
     skip_unreadable: bool = False,
     start: dt.date | str | None = None,
     end: dt.date | str | None = None,
-    method: Literal['cohort', 'duration'] = 'cohort',
+    method: Literal['cohort', 'duration', 'aalen-johansen'] = 'cohort',
     spacing: Literal['yearly', 'monthly'] = 'yearly',
     config: str | os.PathLike[str] | None = None,
 ) -> EstimateResult:
@@ -436,7 +477,7 @@ def implied_correlation(
     pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
     fold: str | None = None,
     rescale: Literal['diagonal', 'proportional'] = 'diagonal',
-    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact', 'em'] = 'weighted',
     step_months: Literal[1, 3] = 1,
     keep_zero: Any = (),
     sector: str | None = None,
@@ -471,7 +512,7 @@ def implied_correlation(
         pd_method: How the PDs enter the matrix.
         fold: Treat this rating, and all below it, as default.
         rescale: How rows are brought back to a sum of 1.
-        root: How the step matrix is found.
+        root: How the step matrix is found. 'em' needs a matrix of counts.
         step_months: Months in a step.
         keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
         sector: The sector whose PDs to take from --pd. A bundled matrix knows its own.
@@ -504,7 +545,7 @@ def pool(
     pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
     fold: str | None = None,
     rescale: Literal['diagonal', 'proportional'] = 'diagonal',
-    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact', 'em'] = 'weighted',
     step_months: Literal[1, 3] = 1,
     keep_zero: Any = (),
     sector: str | None = None,
@@ -533,7 +574,7 @@ def pool(
         pd_method: How the PDs enter the matrix.
         fold: Treat this rating, and all below it, as default.
         rescale: How rows are brought back to a sum of 1.
-        root: How the step matrix is found.
+        root: How the step matrix is found. 'em' needs a matrix of counts.
         step_months: Months in a step.
         keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
         sector: The sector whose PDs to take from --pd. A bundled matrix knows its own.
@@ -563,12 +604,12 @@ def run(
     pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
     fold: str | None = None,
     rescale: Literal['diagonal', 'proportional'] = 'diagonal',
-    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact', 'em'] = 'weighted',
     step_months: Literal[1, 3] = 1,
     keep_zero: Any = (),
     matrix: Any = {},
     keep_bundled_pds: bool = False,
-    issuers: Source | None = None,
+    issuers: Any = None,
     similar_names: Literal['join', 'apart'] | None = None,
     issuer_map: Source | None = None,
     constituents: Source | None = None,
@@ -631,7 +672,7 @@ def run(
         pd_method: How the PDs enter the matrix.
         fold: Treat this rating, and all below it, as default.
         rescale: How rows are brought back to a sum of 1.
-        root: How the step matrix is found.
+        root: How the step matrix is found. 'em' needs a matrix of counts.
         step_months: Months in a step.
         keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
         matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
@@ -652,8 +693,8 @@ def run(
         rating_rule: How several agencies' ratings combine.
         correlation: For issuers with none of their own. Default: the Basel IRB formula of the PD.
         correlation_basis: The horizon over which the correlations hold. 'annual' raises each step's until the
-            year's joint defaults match. Default: annual for the Basel formula and for the DRC, and otherwise
-            step, with a warning.
+            year's joint defaults match. Default: the issuer's correlation_basis; else annual for the Basel
+            formula and for the DRC, and otherwise step, with a warning.
         mode: Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a
             DRC without --step-months.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
@@ -700,7 +741,7 @@ def standardised(
     rules: Literal['basel', 'eu'] = 'basel',
     by: Any = (),
     as_of: dt.date | str | None = None,
-    issuers: Source | None = None,
+    issuers: Any = None,
     constituents: Source | None = None,
     similar_names: Literal['join', 'apart'] | None = None,
     issuer_map: Source | None = None,
@@ -766,12 +807,12 @@ def stress(
     pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
     fold: str | None = None,
     rescale: Literal['diagonal', 'proportional'] = 'diagonal',
-    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact', 'em'] = 'weighted',
     step_months: Literal[1, 3] = 1,
     keep_zero: Any = (),
     matrix: Any = {},
     keep_bundled_pds: bool = False,
-    issuers: Source | None = None,
+    issuers: Any = None,
     similar_names: Literal['join', 'apart'] | None = None,
     issuer_map: Source | None = None,
     constituents: Source | None = None,
@@ -827,7 +868,7 @@ def stress(
         pd_method: How the PDs enter the matrix.
         fold: Treat this rating, and all below it, as default.
         rescale: How rows are brought back to a sum of 1.
-        root: How the step matrix is found.
+        root: How the step matrix is found. 'em' needs a matrix of counts.
         step_months: Months in a step.
         keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
         matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
@@ -848,8 +889,8 @@ def stress(
         rating_rule: How several agencies' ratings combine.
         correlation: For issuers with none of their own. Default: the Basel IRB formula of the PD.
         correlation_basis: The horizon over which the correlations hold. 'annual' raises each step's until the
-            year's joint defaults match. Default: annual for the Basel formula and for the DRC, and otherwise
-            step, with a warning.
+            year's joint defaults match. Default: the issuer's correlation_basis; else annual for the Basel
+            formula and for the DRC, and otherwise step, with a warning.
         mode: Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a
             DRC without --step-months.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
@@ -895,7 +936,7 @@ def transition_matrix(
     pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
     fold: str | None = None,
     rescale: Literal['diagonal', 'proportional'] = 'diagonal',
-    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact', 'em'] = 'weighted',
     step_months: Literal[1, 3] = 1,
     keep_zero: Any = (),
     sector: str | None = None,
@@ -921,7 +962,7 @@ def transition_matrix(
         pd_method: How the PDs enter the matrix.
         fold: Treat this rating, and all below it, as default.
         rescale: How rows are brought back to a sum of 1.
-        root: How the step matrix is found.
+        root: How the step matrix is found. 'em' needs a matrix of counts.
         step_months: Months in a step.
         keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
         sector: The sector whose PDs to take from --pd. A bundled matrix knows its own.
@@ -948,12 +989,12 @@ def what_if(
     pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
     fold: str | None = None,
     rescale: Literal['diagonal', 'proportional'] = 'diagonal',
-    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact'] = 'weighted',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact', 'em'] = 'weighted',
     step_months: Literal[1, 3] = 1,
     keep_zero: Any = (),
     matrix: Any = {},
     keep_bundled_pds: bool = False,
-    issuers: Source | None = None,
+    issuers: Any = None,
     similar_names: Literal['join', 'apart'] | None = None,
     issuer_map: Source | None = None,
     constituents: Source | None = None,
@@ -1010,7 +1051,7 @@ def what_if(
         pd_method: How the PDs enter the matrix.
         fold: Treat this rating, and all below it, as default.
         rescale: How rows are brought back to a sum of 1.
-        root: How the step matrix is found.
+        root: How the step matrix is found. 'em' needs a matrix of counts.
         step_months: Months in a step.
         keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
         matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
@@ -1031,8 +1072,8 @@ def what_if(
         rating_rule: How several agencies' ratings combine.
         correlation: For issuers with none of their own. Default: the Basel IRB formula of the PD.
         correlation_basis: The horizon over which the correlations hold. 'annual' raises each step's until the
-            year's joint defaults match. Default: annual for the Basel formula and for the DRC, and otherwise
-            step, with a warning.
+            year's joint defaults match. Default: the issuer's correlation_basis; else annual for the Basel
+            formula and for the DRC, and otherwise step, with a warning.
         mode: Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a
             DRC without --step-months.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.

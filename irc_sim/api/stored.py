@@ -11,7 +11,7 @@ from typing import Any
 from irc_sim import __version__
 from irc_sim.analysis.agreement import Verdict, differing, headline_gap
 from irc_sim.analysis.capital import Dated, weekly
-from irc_sim.api import backtests, matrices, pools, portfolios, standardised
+from irc_sim.api import backtests, calibration, matrices, pools, portfolios, standardised
 from irc_sim.api.call import announce, begin, public
 from irc_sim.errors import InputError, Notes, printable, some
 from irc_sim.io.records.folder import RECORD_FILE
@@ -33,6 +33,7 @@ _REPEATABLE: dict[str, Callable[..., Result]] = {
     "pool": pools.pool,
     "implied-correlation": pools.implied_correlation,
     "backtest": backtests.backtest,
+    "calibrate": calibration.calibrate,
 }
 
 

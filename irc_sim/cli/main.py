@@ -34,6 +34,7 @@ _TABLE = {
     "estimate": ("estimate", "events", "Estimate a matrix from rating events."),
     "pool": ("pool", "matrix", "Give tail percentiles of default and migration in uniform pools."),
     "implied-correlation": ("implied_correlation", "", "Find the correlation that an observed rate implies."),
+    "calibrate": ("calibrate", "prices", "Fit a factor model to share prices or spreads."),
     "backtest": ("backtest", "history", "Estimate correlations from history, and test a model against it."),
 }
 

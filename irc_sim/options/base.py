@@ -48,6 +48,12 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _sources(value: Any) -> Any:
+    """One source stays itself, and several are a tuple."""
+    several = tuple(map(_source, as_list(value)))
+    return several if len(several) > 1 else next(iter(several), None)
+
+
 def _pairs(value: Any) -> Any:
     """``NAME=VALUE`` strings as a mapping. A bare value applies to every name."""
     if value is None or isinstance(value, Mapping):
@@ -89,8 +95,14 @@ Share = Annotated[Rate, Field(ge=0, le=1)]
 Level = Annotated[Rate, Field(gt=0, lt=1)]
 Count = Annotated[int, BeforeValidator(_count)]
 Source = Annotated[Any, BeforeValidator(_source)]
+Sources = Annotated[Any, BeforeValidator(_sources)]
 Strings = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 Size = Annotated[Annotated[int, Field(ge=1, le=limits.POOL_SIZE)] | None, BeforeValidator(_size)]
+StatedSize = Annotated[
+    Annotated[int, Field(ge=1, le=limits.POOL_SIZE)] | Literal["inf"] | None,
+    BeforeValidator(lambda value: value if value is None else "inf" if _size(value) is None else _size(value)),
+]
+"""For where an infinite pool is not the same as one of unknown size."""
 Pairs = BeforeValidator(_pairs)
 Selection = Annotated[dict[str, tuple[str, ...]], BeforeValidator(_selection)]
 Mode = Literal["multi-step", "direct-jump"]

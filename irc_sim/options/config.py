@@ -56,6 +56,8 @@ def read_config(path: str | os.PathLike[str], command: str) -> dict[str, Any]:
                 values[name] = str(Path(path).parent / str(value)) if name == "out" else value
             elif name == "scenarios" and name in fields:  # it need not exist yet
                 values[name] = str(Path(path).parent / str(value))
+            elif name == "issuers" and command == "calibrate" and isinstance(value, list) and table is shared:
+                continue  # a run's list, which may hold this command's own output
             elif name in fields:
                 values[name] = _relative_to(Path(path).parent, value) if "FILE" in metavar(fields[name]) else value
     return values

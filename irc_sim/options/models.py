@@ -18,6 +18,8 @@ from irc_sim.options.base import (
     Share,
     Size,
     Source,
+    Sources,
+    StatedSize,
     Strings,
     as_list,
     as_rate,
@@ -83,8 +85,8 @@ class MatrixOptions(ReadOptions):
     pd_method: Literal["none", "floor", "replace", "jlt", "kk"] = option("floor", "", "How the PDs enter the matrix.")
     fold: str | None = option(None, "RATING", "Treat this rating, and all below it, as default.")
     rescale: Literal["diagonal", "proportional"] = option("diagonal", "", "How rows are brought back to a sum of 1.")
-    root: Literal["weighted", "diagonal", "qog", "qom", "pd-exact"] = option(
-        "weighted", "", "How the step matrix is found."
+    root: Literal["weighted", "diagonal", "qog", "qom", "pd-exact", "em"] = option(
+        "weighted", "", "How the step matrix is found. 'em' needs a matrix of counts."
     )
     step_months: Annotated[Literal[1, 3], BeforeValidator(lambda v: int(v) if v in ("1", "3") else v)] = option(
         1, "", "Months in a step."
@@ -135,7 +137,7 @@ class EventOptions(ReadOptions):
 class EstimateOptions(EventOptions):
     """Options of ``estimate``."""
 
-    method: Literal["cohort", "duration"] = option("cohort", "", "The estimator.")
+    method: Literal["cohort", "duration", "aalen-johansen"] = option("cohort", "", "The estimator.")
     spacing: Literal["yearly", "monthly"] = option("yearly", "", "How often a cohort starts.")
 
 
@@ -186,8 +188,23 @@ class BacktestOptions(EventOptions, PoolModelOptions):
     )
     matrix: Source = option(None, "FILE", "The matrix under test. Default: each rating's mean default rate.")
     mode: Mode = option("direct-jump", "", "The model under test.")
-    size: Size = option(None, "N|inf", "Names in the pool, where the history has no counts. Default: inf.")
+    size: StatedSize = option(  # type: ignore[assignment]
+        None, "N|inf", "Roughly the names in each pool, where the history has no counts. Default: bounded by the rates."
+    )
     window: int = option(10, "YEARS", "Years of the rolling backtest's estimation window.", ge=3, le=1000)
+
+
+class CalibrateOptions(SeedOptions, ReadOptions):
+    """Options of ``calibrate``."""
+
+    issuers: Source = option(..., "FILE", "Each issuer's region and industry. Its other columns are carried over.")
+    returns: Literal["overlapping", "annual", "monthly"] = option(
+        "overlapping", "", "One-year returns to every month's end, separate years averaged over their start, or months."
+    )
+    series: Literal["prices", "spreads"] = option("prices", "", "What the table holds.")
+    issuer_map: Source = option(None, "FILE", "Series, and the issuer that each stands for (columns name, issuer).")
+    start: dt.date | None = option(None, "DATE", "The first day to use.")
+    end: dt.date | None = option(None, "DATE", "The last day to use.")
 
 
 class BookOptions(MatrixOptions):
@@ -204,7 +221,7 @@ class BookOptions(MatrixOptions):
         repeat=True,
     )
     keep_bundled_pds: bool = option(False, "", "Leave the default matrices' PDs as published, though one falls.")
-    issuers: Source = option(None, "FILE", "Issuer-level columns, in a table of their own.")
+    issuers: Sources = option(None, "FILE", "Issuer-level columns, in a table of their own.", repeat=True)
     similar_names: Literal["join", "apart"] | None = option(
         None, "", "Whether names like X INC and X INC 4.5% 2031 are one issuer. Default: apart, with a warning."
     )
@@ -237,7 +254,8 @@ class BookOptions(MatrixOptions):
         None,
         "",
         "The horizon over which the correlations hold. 'annual' raises each step's until the year's joint defaults"
-        " match. Default: annual for the Basel formula and for the DRC, and otherwise step, with a warning.",
+        " match. Default: the issuer's correlation_basis; else annual for the Basel formula and for the DRC, and"
+        " otherwise step, with a warning.",
     )
     mode: Mode | None = option(
         None,
@@ -349,7 +367,7 @@ class StandardisedOptions(ReadOptions):
     rules: Rules = option("basel", "", "Whose risk weights to take.")
     by: Strings = option((), "COLUMN", "Also give contributions by this column of the portfolio.", repeat=True)
     as_of: dt.date | None = _of_book("as_of")
-    issuers: Source = _of_book("issuers")
+    issuers: Sources = _of_book("issuers")
     constituents: Source = _of_book("constituents")
     similar_names: Literal["join", "apart"] | None = _of_book("similar_names")
     issuer_map: Source = _of_book("issuer_map")
@@ -439,4 +457,5 @@ COMMANDS: dict[str, type[Options]] = {
     "pool": PoolOptions,
     "implied-correlation": ImpliedOptions,
     "backtest": BacktestOptions,
+    "calibrate": CalibrateOptions,
 }

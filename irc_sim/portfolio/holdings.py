@@ -51,6 +51,8 @@ class Issuers:
     industry: Texts
     legal_group: Texts
     correlation: Floats
+    basis: Texts
+    """Of that correlation: ``annual`` or ``step``."""
     loadings: Mapping[str, Floats]
     pd: Floats
     """Its own, for the DRC. An issuer that has one may have no rating."""
@@ -66,7 +68,7 @@ class Issuers:
         return {
             "rating": _state_key(self.rating[issuer]),
             "sector": sector_key(self.sector[issuer]),
-            **{name: identity(getattr(self, name)[issuer]) for name in ("region", "industry", "legal_group")},
+            **{name: identity(getattr(self, name)[issuer]) for name in ("region", "industry", "legal_group", "basis")},
             **{name: np.nan_to_num(getattr(self, name)[issuer], nan=-1) for name in ("correlation", "pd", "pd_floor")},
             "loading": {
                 name: values[issuer] for name, values in self.loadings.items() if np.nan_to_num(values[issuer])

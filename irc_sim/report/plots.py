@@ -19,7 +19,8 @@ def _amount(value: float, _: Any = None) -> str:
     return f"{value:z.5g}"
 
 
-def _percent(value: float, _: Any = None) -> str:
+def percent_tick(value: float, _: Any = None) -> str:
+    """A fraction on an axis."""
     return f"{100 * value:z.4g}%"
 
 
@@ -35,7 +36,7 @@ def _panels(figure: Any, count: int, across: int, height: float) -> list[Any]:
     return [figure.add_subplot(down, across, i + 1) for i in range(count)]
 
 
-def _years(axes: Any, label: str, formatter: Any = _percent) -> None:
+def _years(axes: Any, label: str, formatter: Any = percent_tick) -> None:
     axes.set(xlabel="Year", ylabel=label)
     axes.xaxis.get_major_locator().set_params(integer=True, nbins=6)
     axes.xaxis.set_major_formatter(lambda value, _: f"{value:.0f}")
@@ -43,7 +44,8 @@ def _years(axes: Any, label: str, formatter: Any = _percent) -> None:
     axes.grid(axis="y")
 
 
-def _legend(figure: Any, axes: Any, columns: int = 4) -> None:
+def legend(figure: Any, axes: Any, columns: int = 4) -> None:
+    """Under the whole figure."""
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
 
 
@@ -61,9 +63,9 @@ def loss_tail(
     axes.axvline(shortfall, color=GREEN, linestyle="--", label=f"Expected shortfall, {_amount(shortfall)}")
     axes.set(yscale="log", ylim=(1e-5, 1), xlabel="Loss over one year", ylabel="Chance of a greater loss")
     axes.xaxis.set_major_formatter(_amount)
-    axes.yaxis.set_major_formatter(_percent)
+    axes.yaxis.set_major_formatter(percent_tick)
     axes.grid(axis="y")
-    _legend(figure, axes)
+    legend(figure, axes)
 
 
 def convergence(figure: Any, trace: pd.DataFrame) -> None:
@@ -82,7 +84,7 @@ def convergence(figure: Any, trace: pd.DataFrame) -> None:
     axes.xaxis.set_major_formatter(lambda value, _: f"{value:,.0f}")
     axes.yaxis.set_major_formatter(_amount)
     axes.grid(axis="y")
-    _legend(figure, axes)
+    legend(figure, axes)
 
 
 def _bars(figure: Any, labels: Any, xlabel: str, row_height: float) -> tuple[Any, Any]:
@@ -118,7 +120,7 @@ def contributors(figure: Any, table: pd.DataFrame) -> None:
         linewidth=1,
         label="Total, with 95% interval",
     )
-    _legend(figure, axes)
+    legend(figure, axes)
 
 
 def tornado(figure: Any, table: pd.DataFrame) -> None:
@@ -157,7 +159,9 @@ def heat_maps(figure: Any, annual: pd.DataFrame, difference: pd.DataFrame) -> No
         axes.set(title=title, xlabel="To", ylabel="From")
         if not small:
             bar = figure.colorbar(shown, ax=axes)
-            bar.ax.yaxis.set_major_formatter(lambda value, _, log=axes is left: _percent(10**value if log else value))
+            bar.ax.yaxis.set_major_formatter(
+                lambda value, _, log=axes is left: percent_tick(10**value if log else value)
+            )
         for (row, column), value in np.ndenumerate(table.to_numpy() if small else np.zeros((0, 0))):
             dark = value > 0.02 if axes is left else abs(value) > 0.6 * largest
             axes.text(
@@ -188,7 +192,7 @@ def default_history(
             color="black",
             linewidth=1.1,
             drawstyle="steps-mid",
-            label=f"Model's {_percent(level)} percentile",
+            label=f"Model's {percent_tick(level)} percentile",
         )
         axes.axhline(ratings["pd"][rating], color=GREEN, linestyle="--", linewidth=1.1, label="Mean PD")
         if rating in basel:
@@ -216,5 +220,5 @@ def by_rating(figure: Any, tables: Mapping[str, pd.DataFrame], *, shares: bool) 
             )[0]
             for i, rating in enumerate(table.columns)
         ]
-        _years(axes, name, _percent if shares else _amount)
+        _years(axes, name, percent_tick if shares else _amount)
     figure.legend(lines, [_label(rating, 10) for rating in table.columns], loc="outside lower center", ncols=8)

@@ -240,6 +240,7 @@ class EstimateResult(Result):
             "generator": found.generator,
             **window,
             "withdrawn": found.withdrawn,
+            "censored_pds": found.censored_pds,
             "yearly_counts": found.yearly,
             "columns": self.columns.to_dict("records"),
             **_bar_figures(found.matrix),
@@ -252,11 +253,16 @@ class EstimateResult(Result):
             ("Issuer-years", f"{self.matrix['observations'].sum():,.0f}"),
         ]
         table = self.matrix.drop(columns="observations").assign(withdrawn=found.withdrawn)
+        bias = pd.DataFrame()
+        if found.censored_pds is not None and found.withdrawn.any():
+            bias = pd.DataFrame({"PD": found.matrix.values[:-1, -1], "if censored": found.censored_pds}, table.index)
+            bias["bias"] = bias["PD"] / bias["if censored"].replace(0, np.nan) - 1
         return Document(
             f"The {found.matrix.name} from {self._source}",
             headline,
             [
                 Section("Annual matrix", table, percent(), note="The rows sum to 100% without the withdrawn share."),
+                Section("What removing the withdrawn does to the PDs", bias, percent(3), {"bias": percent(1)}),
                 *_bar_section(found.matrix),
                 *column_sections(self.columns),
             ],

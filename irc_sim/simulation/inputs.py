@@ -84,7 +84,8 @@ def own_sector(matrix: Matrix) -> str | None:
 def _rebuilt(built: StepMatrix, pds: Floats, options: MatrixOptions) -> StepMatrix:
     """The same matrix with other PDs."""
     plain = options.changed(pd_method="replace", fold=None)
-    return replace(build_with(Matrix(built.states, built.annual), pds, plain, direct=built.steps == 1), floors=None)
+    source = Matrix(built.states, built.annual, observations=built.observations)
+    return replace(build_with(source, pds, plain, direct=built.steps == 1), floors=None)
 
 
 def _note_choices(market: Market, sectors: np.ndarray, labels: np.ndarray, options: BookOptions, notes: Notes) -> None:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from irc_sim.arrays import Floats, Ints, Mask
+from irc_sim.arrays import Floats, Ints, Mask, Texts
 from irc_sim.errors import InputError, Notes, counted, some
 from irc_sim.options.models import BookOptions, Stress, steps_in_year
 from irc_sim.portfolio.holdings import ON_CURVES, Issuers, Portfolio
@@ -191,15 +191,21 @@ def _correlations(
     return np.where(absent, stand_in, correlation), absent & ~loaded
 
 
-def _annual(by_formula: Mask, steps: int, options: BookOptions, notes: Notes) -> Mask:
+def _annual(basis: Texts, by_formula: Mask, steps: int, options: BookOptions, notes: Notes) -> Mask:
     """Whose correlation is annual: as stated, or else the DRC's and the Basel formula's, which are so by law."""
     if options.correlation_basis is not None:
+        if options.correlation_basis == "step" and steps > 1 and (basis == "annual").any():
+            notes.warn(
+                f"--correlation-basis step overrules the annual basis of {(basis == 'annual').sum():,} issuers,"
+                " which dilutes their correlations and lowers the charge. Leave it out.",
+                caution="annual correlations are applied in each step (--correlation-basis)",
+            )
         return np.full(len(by_formula), options.correlation_basis == "annual")
-    annual = by_formula | (options.charge == "drc")
+    annual = (by_formula | (options.charge == "drc")) & (basis == "")
     if annual.any() and steps > 1:
         whose = "The DRC's correlations are" if options.charge == "drc" else "The Basel formula's correlations are"
         notes.assume(f"{whose} annual, so those of a step are raised to match them; see --correlation-basis.")
-    return annual
+    return np.asarray(annual | (basis == "annual"))
 
 
 def _step_correlations(law: Law, pds: Floats) -> Floats:
@@ -234,7 +240,7 @@ def choose_law(market: Market, portfolio: Portfolio, options: BookOptions, stres
     unsettled, exposure = _unsettled(portfolio, ~live, options, notes), expose(issuers, market.factors, notes)
     stated, by_formula = _correlations(portfolio, pds, exposure, options, notes)
     stated = np.clip(stated * stress.correlation_scale + stress.correlation_shift, 0.0, 1.0)
-    annual = _annual(by_formula, steps, options, notes)
+    annual = _annual(issuers.basis, by_formula, steps, options, notes)
     law = Law(
         matrices, *rows, steps, options.dof, state, pds, own_pds, live | unsettled, stated, annual, stated, exposure
     )

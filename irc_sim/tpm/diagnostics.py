@@ -48,7 +48,7 @@ def _embedding(built: StepMatrix) -> list[str]:
         findings.append(
             f"The root's entries set to zero: {_cells(built, (built.step == 0) & roots.reachable(annual))}."
         )
-    action = "" if built.generator is None else ", and were repaired"
+    action = "" if built.generator is None or built.root == "em" else ", and were repaired"
     findings.append(
         f"Rates of the logarithm that are negative, and so not valid{action}: {_cells(built, negative)}. "
         f"The lowest is {log[negative].min():.4%}."

@@ -14,12 +14,13 @@ from irc_sim.arrays import Floats
 from irc_sim.errors import InputError, some
 from irc_sim.tpm import pds as merge
 from irc_sim.tpm import roots
+from irc_sim.tpm.em import em_generator
 from irc_sim.tpm.matrix import Matrix
 from irc_sim.tpm.pd_exact import fit_step
 
 PdMethod = Literal["none", "floor", "replace", "jlt", "kk"]
 Rescale = Literal["diagonal", "proportional"]
-Root = Literal["weighted", "diagonal", "qog", "qom", "pd-exact"]
+Root = Literal["weighted", "diagonal", "qog", "qom", "pd-exact", "em"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class StepMatrix:
     floors: Floats | None = None
     """The PD that each rating was floored at or set to; NaN where none was."""
     jlt_multipliers: Floats | None = None
+    observations: Floats | None = None
 
     @cached_property
     def annual_from_step(self) -> Floats:
@@ -86,7 +88,19 @@ def _held_zeros(matrix: Matrix, annual: Floats, cells: Sequence[str]) -> NDArray
     return zeros
 
 
-def _take_root(annual: Floats, steps: int, root: str, zeros: NDArray[np.bool_]) -> tuple[Floats, Floats | None]:
+def roots_for(*matrices: Matrix) -> list[str]:
+    """The roots that some matrices allow."""
+    return [root for root in get_args(Root) if root != "em" or all(one.observations is not None for one in matrices)]
+
+
+def _take_root(
+    annual: Floats, steps: int, root: str, zeros: NDArray[np.bool_], observations: Floats | None
+) -> tuple[Floats, Floats | None]:
+    if root == "em":
+        if observations is None:
+            raise InputError("--root em needs a matrix of counts, or a column named observations. Use another root.")
+        generator = em_generator(annual, observations)
+        return roots.exponential(generator, 1 / steps), generator
     if root == "pd-exact":
         if len(annual) > limits.PD_EXACT_STATES:
             raise InputError(
@@ -154,7 +168,7 @@ def build(
         multipliers = merge.jlt_multipliers(rates, replaced, states)
         annual = roots.exponential(np.append(multipliers, 1.0)[:, None] * rates, 1.0)
     steps = 12 // step_months
-    step, generator = (annual, None)
+    step, generator, observations = annual, None, None if matrix.observations is None else matrix.observations[:kept]
     if steps > 1:
-        step, generator = _take_root(annual, steps, root, _held_zeros(matrix, annual, keep_zero))
-    return StepMatrix(states, annual, step, steps, root, generator, targets[:kept], multipliers)
+        step, generator = _take_root(annual, steps, root, _held_zeros(matrix, annual, keep_zero), observations)
+    return StepMatrix(states, annual, step, steps, root, generator, targets[:kept], multipliers, observations)

@@ -40,7 +40,5 @@ def plausible_matrices(matrix: Matrix, count: int, seed: int = 0) -> list[Matrix
     """
     generator = np.random.default_rng(seed)
     shape = _counts(matrix) + 1 / len(matrix.states)
-    return [
-        Matrix(matrix.states, with_default_row(np.array([generator.dirichlet(row) for row in shape])), matrix.name)
-        for _ in range(count)
-    ]
+    draws = (with_default_row(np.array([generator.dirichlet(row) for row in shape])) for _ in range(count))
+    return [Matrix(matrix.states, values, matrix.name, matrix.observations) for values in draws]

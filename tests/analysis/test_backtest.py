@@ -6,7 +6,9 @@ from scipy import integrate, optimize, stats
 import irc_sim
 from irc_sim import InputError
 from irc_sim.analysis import correlation
+from tests import books
 from tests.books import Z
+from tests.histories import default_counts, rejections, yearly_matrices
 
 
 def simulated_rates(random, years, pd_=0.04, rho=0.1, size=None):
@@ -186,3 +188,75 @@ def test_real_sovereign_actions_end_to_end(real_data, cli, tmp_path):
     assert {"default_history.png", "series.png", "issuer_counts.png", "series.csv", "rolling.csv"} <= {
         path.name for path in (tmp_path / "b").iterdir()
     }
+
+
+def test_the_size_and_power_of_the_verdict():
+    """benchmarks/test_backtest.py has more histories, and more kinds."""
+    random, count = np.random.default_rng(0), 60
+    right, wrong = (
+        pd.DataFrame([rejections(default_counts(random, truth), 0.15, seed=seed) for seed in range(count)]).mean()
+        for truth in (0.15, 0.3)
+    )
+    assert right["verdict"] < 0.05 + 3 * np.sqrt(0.05 * 0.95 / count)
+    assert wrong["verdict"] >= 0.5 > 3 * wrong["exceedances"]
+    assert abs(wrong["stated power"] - wrong["likelihood"]) < Z * np.sqrt(0.25 / count)
+
+
+def test_in_an_infinite_pool_the_test_is_the_chi_squared_test_of_the_variance():
+    rates = simulated_rates(np.random.default_rng(1), 25, 0.03, 0.2)
+    found = irc_sim.backtest(pd.DataFrame({"year": 1990 + np.arange(25), "B": rates}), correlation=0.1, size="inf")
+    exact = stats.chi2.sf(25 * stats.norm.ppf(rates).var() / (0.1 / 0.9), 24)
+    power = stats.chi2.sf(stats.chi2.isf(0.05, 24) * (0.1 / 0.9) / (0.2 / 0.8), 24)
+    assert 0.002 < exact < 0.5
+    assert abs(found.ratings["likelihood_p_value"]["B"] - exact) < Z * np.sqrt(exact / 4000)
+    assert abs(found.ratings["power"]["B"] - power) < Z * np.sqrt(0.25 / 4000)
+
+
+def test_a_pd_that_is_too_low_is_rejected_and_a_cautious_model_is_not():
+    history = default_counts(np.random.default_rng(2), 0.1, 20, [0.03])
+    low, cautious = (
+        irc_sim.backtest(
+            history, matrix=books.matrix([[1 - pd_, pd_]], ["BB", "D"]), correlation=rho, window=19
+        ).ratings
+        for pd_, rho in ((0.012, 0.2), (0.05, 0.3))
+    )
+    assert low["mean_p_value"]["BB"] < 0.01 < 0.05 < low["likelihood_p_value"]["BB"]
+    assert ("understates" in low["verdict"]["BB"], cautious["verdict"]["BB"]) == (True, "not rejected")
+
+
+@pytest.mark.parametrize("tested", [0, 0.05, 0.4, 1])
+def test_monthly_steps_and_the_migration_measures(tested):
+    history = yearly_matrices(np.random.default_rng(3), 0.4, 25)
+    pooled = irc_sim.backtest(history, correlation=tested, mode="multi-step", paths=5000, window=24).pooled
+    assert list(pooled.index) == ["DF", "TMD", "TMR"]
+    assert list(pooled["likelihood_p_value"] < 0.01) == [tested < 0.4] * 3
+
+
+def test_rates_alone_with_a_rough_size_and_without():
+    counted = default_counts(np.random.default_rng(4), 0.2, 30, [0.002])
+    rates = counted.assign(default_rate=counted["defaults"] / 500)[["year", "rating", "default_rate"]]
+    exact, sized, unknown = (
+        irc_sim.backtest(table, window=29, size=size).ratings.iloc[0]
+        for table, size in ((counted, None), (rates, 500), (rates, None))
+    )
+    assert sized["ml_correlation"] == pytest.approx(exact["ml_correlation"]) == unknown["ml_correlation"]
+    assert unknown["ml_low"] <= exact["ml_low"] < 0.2 < exact["ml_high"] <= unknown["ml_high"]
+
+
+def test_the_series_of_26_real_matrices(real_data):
+    path = real_data / "histories" / "sp_yearly_counts_2000_2025.csv"
+    series = irc_sim.backtest(path, window=25).tables()["series"]
+    rows = pd.read_csv(path).query("`from` == 'BB'").set_index("year").loc[:, "AAA":"D"]
+    up, down, default = rows.loc[:, :"BBB"].sum(axis=1), rows["B"] + rows["CCC"], rows["D"]
+    total, moved = rows.sum(axis=1), up + down + default
+    by_hand = {
+        "DF": default / total,
+        "TMR": moved / total,
+        "TMD": (up - down - default) / total,
+        "NTMD": (up - down - default) / moved,
+        "MD": (up - down) / (total - default),
+        "NMD": (up - down) / (up + down),
+    }
+    for name, values in by_hand.items():
+        assert list(series.loc[name]["BB"]) == pytest.approx(list(values))
+    assert (len(rows), series.loc["DF"]["CCC"].mean()) == (26, pytest.approx(0.0861, abs=0.03))

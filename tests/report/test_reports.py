@@ -8,6 +8,7 @@ import pytest
 
 import irc_sim
 from tests import books
+from tests.prices import market
 
 NASTY = [
     "<script>alert(1)</script>",
@@ -45,6 +46,10 @@ RESULTS = {
     "standardised": lambda: irc_sim.standardised(nasty_book(), by="desk"),
     "tpm": lambda: irc_sim.transition_matrix(
         books.matrix(np.eye(8) * 0.92 + 0.01, [*NASTY, "D"])[:-1], all_methods=True
+    ),
+    "calibrate": lambda: irc_sim.calibrate(
+        market(7)[0].set_axis(NASTY, axis=1),
+        issuers=pd.DataFrame({"issuer": NASTY, "region": (NASTY[:2] * 4)[:7], "industry": "all"}),
     ),
     "backtest": lambda: irc_sim.backtest(yearly()),
 }

@@ -38,14 +38,14 @@ def events(*rows):
     return pd.DataFrame([row.split() for row in rows], columns=["issuer", "date", "rating"])
 
 
-@pytest.mark.parametrize("options", [{}, {"spacing": "monthly"}, {"method": "duration"}])
+@pytest.mark.parametrize("options", [{}, {"spacing": "monthly"}, {"method": "duration"}, {"method": "aalen-johansen"}])
 def test_a_known_generator_is_recovered(options):
     result = irc_sim.estimate(
         simulated_events(20_000, withdrawal=0.1 * ("method" in options)), end="2009-12-31", **options
     )
     exact, sizes = linalg.expm(RATES)[:-1], result.matrix[["observations"]].to_numpy()
     assert (np.abs(result.matrix.iloc[:, :4] - exact) < Z * np.sqrt(exact * (1 - exact) / sizes)).all(axis=None)
-    if "method" in options:
+    if options.get("method") == "duration":
         assert (
             np.abs(np.array(result.to_dict()["generator"]) - RATES)[:3] < Z * np.sqrt(np.abs(RATES[:3]) / sizes)
         ).all()
@@ -124,3 +124,36 @@ def test_real_histories(real_data):
         irc_sim.estimate(sovereigns, agency="Analyst")
     result = irc_sim.estimate(real_data / "histories" / "rating_data_raw.csv")
     assert any(text.startswith("92 events repeat") for text in result.assumptions)
+
+
+def test_aalen_johansen_by_hand():
+    history = events(
+        *("a 2000-01-01 A", "a 2000-03-01 BBB", "a 2000-09-01 D"),
+        *("b 2000-01-01 A", "b 2000-02-01 NR"),
+        *("c 2000-01-01 A", "d 2000-01-01 A", "e 2000-01-01 BBB", "late 2000-06-01 BBB"),
+    )
+    matrix = irc_sim.estimate(history, method="aalen-johansen", end="2000-12-31").matrix
+    assert matrix.iloc[:, :3].to_numpy() == pytest.approx(np.array([[2 / 3, 2 / 9, 1 / 9], [0, 2 / 3, 1 / 3]]))
+
+
+def test_the_bias_of_removing_the_withdrawn_is_shown():
+    result = irc_sim.estimate(simulated_events(60_000, withdrawal=0.3), end="2009-12-31")
+    exact, size = linalg.expm(RATES)[2, 3], result.matrix["observations"]["BB"]
+    error = Z * np.sqrt(exact * (1 - exact) / size)
+    assert abs(result.to_dict()["censored_pds"][2] - exact) < error < result.matrix["D"]["BB"] - exact
+    assert "pro rata raises these PDs" in " ".join(result.assumptions)
+
+
+def test_em_finds_an_exact_generator_and_needs_counts():
+    counts = pd.DataFrame(linalg.expm(RATES)[:-1], LABELS[:3], LABELS[:4]).assign(observations=[900, 500, 100])
+    np.testing.assert_allclose(irc_sim.transition_matrix(counts, root="em").generator, RATES, atol=1e-5)
+    book = pd.DataFrame({"issuer": ["a", "b"], "rating": "BB", "notional": 1, "maturity": 5})
+    assert not irc_sim.stress(book, matrix=counts, root="em", paths=1000).variants["reason"].any()
+    with pytest.raises(InputError, match="--root em needs a matrix of counts"):
+        irc_sim.transition_matrix("moodys-corporate", root="em")
+
+
+def test_em_against_ctmcd(real_data):
+    rates = irc_sim.transition_matrix(real_data / "matrices" / "sp_2000_counts.csv", root="em").generator.to_numpy()
+    assert np.diag(rates)[:-1] == pytest.approx([-0.1095, -0.095, -0.1389, -0.101, -0.1424, -0.193, -0.3624], abs=1e-4)
+    assert rates[:-1, -1] == pytest.approx([0, 0, 0.001961, 0.0034, 0, 0.05476, 0.2015], rel=2e-3, abs=1e-5)

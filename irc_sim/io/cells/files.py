@@ -8,7 +8,7 @@ import zipfile
 from collections.abc import Iterator
 
 from irc_sim.errors import InputError, Notes, printable, some
-from irc_sim.io.cells.grid import Grid, check_unpacked, unpacked_limit
+from irc_sim.io.cells.grid import Extent, Grid, check_unpacked, unpacked_limit
 from irc_sim.io.cells.sheet import Sheet
 from irc_sim.io.cells.text import from_text
 from irc_sim.options.models import ReadOptions
@@ -43,7 +43,7 @@ def _archive(source: str, data: bytes) -> zipfile.ZipFile:
     return archive
 
 
-def _sheets(source: str, data: bytes, mark: str, most_columns: int) -> Iterator[Sheet]:
+def _sheets(source: str, data: bytes, mark: str, most: Extent) -> Iterator[Sheet]:
     """Each reader is imported only for its own kind of file."""
     if data.startswith(_OLE):
         from irc_sim.io.cells.xls import xls_sheets
@@ -53,19 +53,19 @@ def _sheets(source: str, data: bytes, mark: str, most_columns: int) -> Iterator[
     from irc_sim.io.cells.xlsx import xlsx_sheets
 
     is_ods = "content.xml" in _archive(source, data).namelist()
-    return (ods_sheets if is_ods else xlsx_sheets)(source, data, mark, most_columns)
+    return (ods_sheets if is_ods else xlsx_sheets)(source, data, mark, most)
 
 
-def from_bytes(source: str, data: bytes, options: ReadOptions, most_columns: int, notes: Notes) -> dict[str, Grid]:
+def from_bytes(source: str, data: bytes, options: ReadOptions, most: Extent, notes: Notes) -> dict[str, Grid]:
     """A grid for each sheet, by its title. A file that has no sheets has one, with no title."""
     try:
         data = _unpacked(source, data)
         if data.startswith(_PARQUET):
             from irc_sim.io.cells.parquet import from_parquet
 
-            return {"": from_parquet(source, data, most_columns)}
+            return {"": from_parquet(source, data, most)}
         if data.startswith((_ZIP, _OLE)):
-            sheets = list(_sheets(source, data, "," if options.decimal == "comma" else ".", most_columns))
+            sheets = list(_sheets(source, data, "," if options.decimal == "comma" else ".", most))
             return {
                 one.title: one.grid(source if len(sheets) == 1 else f"{source}#{printable(one.title)}")
                 for one in sheets
@@ -79,4 +79,4 @@ def from_bytes(source: str, data: bytes, options: ReadOptions, most_columns: int
             f"{source} cannot be opened as a workbook, Parquet or a compressed file ({error!r}). It may be damaged or"
             " encrypted. Save it again, or as CSV."
         ) from None
-    return {"": from_text(source, data, options.encoding, most_columns, notes)}
+    return {"": from_text(source, data, options.encoding, most, notes)}

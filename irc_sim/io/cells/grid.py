@@ -10,7 +10,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,11 +27,21 @@ SPACE = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\ufeff\x1
 _EXACT = 2**53
 
 
-def check_size(source: str, rows: int, columns: int, most_columns: int = limits.COLUMNS) -> None:
+class Extent(NamedTuple):
+    """The most rows and columns that a kind of table may have."""
+
+    rows: int
+    columns: int
+
+
+USUAL = Extent(limits.ROWS, limits.COLUMNS)
+
+
+def check_size(source: str, rows: int, columns: int, most: Extent = USUAL) -> None:
     """Refuse a table that is past a limit."""
     for size, limit, what in (
-        (rows, limits.ROWS, "rows"),
-        (columns, most_columns, "columns"),
+        (rows, most.rows, "rows"),
+        (columns, most.columns, "columns"),
         (rows * columns, limits.CELLS, "cells"),
     ):
         if size > limit:
@@ -90,7 +100,7 @@ def tidied(column: Any) -> Texts:
             return _shared(*pd.factorize(np.array([str(value) for value in column], dtype=object)))
     column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
     coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
-    used, codes = np.unique(coded.indices.cast(pa.int64()).fill_null(-1).to_numpy(), return_inverse=True)
+    codes, used = pd.factorize(coded.indices.cast(pa.int32()).fill_null(-1).to_numpy())
     distinct = coded.dictionary.take(pa.array(used, mask=used < 0))
     plain = pa.types.is_float32(distinct.type) or pa.types.is_float64(distinct.type)
     return _shared(codes, distinct.to_numpy(zero_copy_only=False) if plain else distinct.to_pylist())
@@ -223,9 +233,9 @@ class Grid:
         return [list(self.headers)] if self.headers is not None else self.cells.rows(slice(count)).block().tolist()
 
 
-def from_frame(source: str, frame: pd.DataFrame, most_columns: int = limits.COLUMNS) -> Grid:
+def from_frame(source: str, frame: pd.DataFrame, most: Extent = USUAL) -> Grid:
     """A DataFrame with its header as line 1. An index that holds labels becomes the first column."""
-    check_size(source, len(frame), len(frame.columns), most_columns)
+    check_size(source, len(frame), len(frame.columns), most)
     named = [(name, frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
         named[:0] = [(name, frame.index.get_level_values(i)) for i, name in enumerate(frame.index.names)]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from irc_sim import limits
+from irc_sim.io.cells.grid import USUAL, Extent
 from irc_sim.ratings import identity
 
 _FILLER = {
@@ -58,7 +58,7 @@ class Schema:
     columns: Mapping[str, str]
     """The other names, joined by spaces, without spaces or signs of their own."""
     required: tuple[str, ...]
-    most_columns: int = limits.COLUMNS
+    most: Extent = USUAL
     patient: bool = False
     """Whether its reader can go on without a required column, to find the other faults."""
 

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from irc_sim.io.cells.grid import EPOCH_1900, check_size
+from irc_sim.io.cells.grid import EPOCH_1900, Extent, check_size
 from irc_sim.io.cells.sheet import UNCALCULATED, NumberFormat, Sheet, check_cells
 
 _OFFICE, _TABLE, _TEXT, _STYLE = (
@@ -47,8 +47,8 @@ def _count(element: Any, name: str) -> int:
 class _Page:
     """A sheet as its rows come in. Runs of like cells are stored once, and can be a million long."""
 
-    def __init__(self, source: str, mark: str, most_columns: int, room: int) -> None:
-        self.source, self.mark, self.most_columns, self.room = source, mark, most_columns, room
+    def __init__(self, source: str, mark: str, most: Extent, room: int) -> None:
+        self.source, self.mark, self.most, self.room = source, mark, most, room
         self.runs: list[tuple[slice, slice, Any]] = []
         self.sheet = Sheet("", False, np.empty((0, 0), object))
         self.row = self.column = self.height = self.width = 0
@@ -56,7 +56,7 @@ class _Page:
     def add_column(self, element: Any) -> None:
         first, self.column = self.column, self.column + _count(element, "columns-repeated")
         if element.get(_TABLE + "visibility", "visible") != "visible":
-            self.sheet.hidden_columns += range(first, min(self.column, self.most_columns))
+            self.sheet.hidden_columns += range(first, min(self.column, self.most.columns))
 
     def add_row(self, element: Any) -> None:
         rows, column = slice(self.row, self.row + _count(element, "rows-repeated")), 0
@@ -68,7 +68,7 @@ class _Page:
                 if (spanned := _count(cell, "rows-spanned")) > 1:
                     self.sheet.merged.append((self.row, self.row + spanned - 1, column))
             column = columns.stop
-        check_size(self.source, self.height, self.width, self.most_columns)
+        check_size(self.source, self.height, self.width, self.most)
         check_cells(self.source, self.room + self.height * self.width)
         if element.get(_TABLE + "visibility", "visible") != "visible":
             self.sheet.hidden_rows += range(rows.start, self.height)
@@ -81,9 +81,9 @@ class _Page:
         return replace(self.sheet, title=title, hidden=hidden, values=values, epoch=epoch)
 
 
-def ods_sheets(source: str, data: bytes, mark: str, most_columns: int) -> Iterator[Sheet]:
+def ods_sheets(source: str, data: bytes, mark: str, most: Extent) -> Iterator[Sheet]:
     """Every sheet. A percentage is written with this decimal mark."""
-    page, hidden, epoch = _Page(source, mark, most_columns, 0), set(), EPOCH_1900
+    page, hidden, epoch = _Page(source, mark, most, 0), set(), EPOCH_1900
     for _, element in ElementTree.iterparse(io.BytesIO(zipfile.ZipFile(io.BytesIO(data)).read("content.xml"))):
         if element.tag == _TABLE + "table-row":
             page.add_row(element)
@@ -92,7 +92,7 @@ def ods_sheets(source: str, data: bytes, mark: str, most_columns: int) -> Iterat
             page.add_column(element)
         elif element.tag == _TABLE + "table":
             yield page.finished(element.get(_TABLE + "name", ""), element.get(_TABLE + "style-name") in hidden, epoch)
-            page = _Page(source, mark, most_columns, page.room + page.height * page.width)
+            page = _Page(source, mark, most, page.room + page.height * page.width)
         elif element.tag == _TABLE + "null-date":
             epoch = dt.date.fromisoformat(element.get(_TABLE + "date-value", str(epoch))[:10])
         elif element.tag == _STYLE + "style" and any(part.get(_TABLE + "display") == "false" for part in element):

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from irc_sim import limits
 from irc_sim.errors import InputError, printable, some
-from irc_sim.io.cells.grid import SPACE, Cells, Grid, check_size, check_unpacked, tidied
+from irc_sim.io.cells.grid import SPACE, Cells, Extent, Grid, check_size, check_unpacked, tidied
 
 _BATCH_BYTES = 1 << 26
 
@@ -49,11 +49,11 @@ def _read(source: str, data: bytes, names: list[str], chunks: list[Any]) -> Any:
     return pa.Table.from_batches(batches) if batches else file.read(names)
 
 
-def from_parquet(source: str, data: bytes, most_columns: int) -> Grid:
+def from_parquet(source: str, data: bytes, most: Extent) -> Grid:
     """An index that pandas stored comes first, unless it only numbers the rows. Nested columns are not read."""
     file = pq.ParquetFile(io.BytesIO(data))
     rows, chunks, fields = file.metadata.num_rows, _chunks(file), file.schema_arrow
-    check_size(source, rows, file.metadata.num_columns, most_columns)
+    check_size(source, rows, file.metadata.num_columns, most)
     fixed = rows * sum(max(column.length or 0, 0) for column in map(file.schema.column, range(len(file.schema))))
     check_unpacked(source, len(data), max(fixed, sum(chunk.total_uncompressed_size for chunk in chunks)))
     flat = [field.name for field in fields if not pa.types.is_nested(field.type)]

@@ -13,7 +13,7 @@ from irc_sim import limits
 from irc_sim.errors import InputError, Notes, Problems, printable, some
 from irc_sim.io.cells.columns import recognised, reject_failed_cells, rows_where, with_required
 from irc_sim.io.cells.files import from_bytes
-from irc_sim.io.cells.grid import Grid, from_frame
+from irc_sim.io.cells.grid import USUAL, Extent, Grid, from_frame
 from irc_sim.io.cells.headers import Schema
 from irc_sim.io.cells.margins import without_margins
 from irc_sim.io.cells.table import Table
@@ -95,9 +95,9 @@ class Reader:
             self.paths.add(Path(name).absolute())
         return self.files[name]
 
-    def _file_grids(self, source: str, most_columns: int) -> list[Grid]:
+    def _file_grids(self, source: str, most: Extent) -> list[Grid]:
         name, sheet = self._split_sheet(source)
-        grids = from_bytes(printable(name), self.content(name), self.options, most_columns, self.notes)
+        grids = from_bytes(printable(name), self.content(name), self.options, most, self.notes)
         held = [(grid.source, title, grid.hidden) for title, grid in grids.items() if len(grid.lines) > 1]
         self._sheets.setdefault(printable(name), held)
         if sheet is not None and "" not in grids:
@@ -111,13 +111,13 @@ class Reader:
             raise InputError(f"{printable(name)} has data only on hidden sheets. Name the one to read: {some(hidden)}.")
         return [grid for grid in grids.values() if not grid.hidden]
 
-    def grids(self, source: Any, kind: str, most_columns: int) -> list[Grid]:
+    def grids(self, source: Any, kind: str, most: Extent) -> list[Grid]:
         """The non-empty grids of a path, a bundled name or a DataFrame. A hidden sheet is among them only by name."""
         if isinstance(source, pd.DataFrame | Matrix):
             frame = source if isinstance(source, pd.DataFrame) else source.to_frame(observations=True)
-            grids = [self.frames.setdefault(id(source), from_frame(f"the {kind} DataFrame", frame, most_columns))]
+            grids = [self.frames.setdefault(id(source), from_frame(f"the {kind} DataFrame", frame, most))]
         elif isinstance(source, str | os.PathLike):
-            grids = self._file_grids(os.fspath(source), most_columns)
+            grids = self._file_grids(os.fspath(source), most)
         else:
             raise InputError(f"the {kind} must be a path or a DataFrame, not {type(source).__name__}.")
         if not any(len(grid.lines) or grid.headers for grid in grids):
@@ -136,8 +136,8 @@ class Reader:
         if top:
             self.notes.assume(f"{grid.source}: left out as titles above the header: line {some(grid.lines[:top])}.")
 
-    def _best_grid(self, source: Any, kind: str, score: Score, most_columns: int) -> tuple[Grid, list[float]]:
-        found = [(grid, list(map(score, grid.head(HEADER_SEARCH)))) for grid in self.grids(source, kind, most_columns)]
+    def _best_grid(self, source: Any, kind: str, score: Score, most: Extent) -> tuple[Grid, list[float]]:
+        found = [(grid, list(map(score, grid.head(HEADER_SEARCH)))) for grid in self.grids(source, kind, most)]
         if len(fitting := [grid.source for grid, scores in found if max(scores) >= 1]) > 1:
             raise InputError(f"more than one sheet could hold the {kind}. Name the one to read: {some(fitting)}.")
         grid, scores = max(found, key=lambda one: max(one[1]))
@@ -156,13 +156,13 @@ class Reader:
         score: Score,
         *,
         headless: Headless | None = None,
-        most_columns: int = limits.COLUMNS,
+        most: Extent = USUAL,
     ) -> Table:
         """The rows under the best-scoring header. A score of 1 or more means that a row will do.
 
         Where none will, ``headless`` may make a header for the first rows, and say how many of them are titles.
         """
-        grid, scores = self._best_grid(source, kind, score, most_columns)
+        grid, scores = self._best_grid(source, kind, score, most)
         head, top = grid.head(2 * limits.FACTORS if headless else HEADER_SEARCH), scores.index(max(scores))
         headers, first = head[top], 0 if grid.headers else top + 1
         if max(scores) < 1 and headless and grid.headers is None and (made := headless(head)):
@@ -227,9 +227,7 @@ class Reader:
 
     def table(self, source: Any, schema: Schema) -> Table:
         """Find a table and recognise its columns."""
-        located = self.locate(
-            source, schema.kind, lambda row: self.score(schema, row), most_columns=schema.most_columns
-        )
+        located = self.locate(source, schema.kind, lambda row: self.score(schema, row), most=schema.most)
         return self.name_columns(located, schema)
 
     def columns(self) -> pd.DataFrame:

@@ -5,6 +5,7 @@ import csv
 import io
 import itertools
 import re
+from array import array
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -15,7 +16,7 @@ import pyarrow.compute as pc
 
 from irc_sim import limits
 from irc_sim.errors import InputError, Notes
-from irc_sim.io.cells.grid import SPACE, Cells, Grid, check_size
+from irc_sim.io.cells.grid import SPACE, Cells, Extent, Grid, check_size
 from irc_sim.io.cells.numbers import is_number
 
 _CHUNK = 500_000
@@ -122,14 +123,14 @@ def _columns(cells: list[str], widths: list[int]) -> list[Any]:
     return [ordered.slice(place * len(widths), len(widths)) for place in range(len(places))]
 
 
-def _assemble(source: str, rows: Iterator[tuple[int, list[str]]], mark: str, most_columns: int) -> Grid:
-    chunks, lines, width = [], list[int](), 1
+def _assemble(source: str, rows: Iterator[tuple[int, list[str]]], mark: str, most: Extent) -> Grid:
+    chunks, lines, width = [], array("q"), 1
     while True:
         widths, cells = [], list[str]()  # flat, because a list for each of a million rows keeps the collector busy
         for line, row in rows:
             if len(row) > width:
                 width = len(row)
-                check_size(source, len(lines), width, most_columns)
+                check_size(source, len(lines), width, most)
             lines.append(line)
             widths.append(len(row))
             cells += row
@@ -137,7 +138,7 @@ def _assemble(source: str, rows: Iterator[tuple[int, list[str]]], mark: str, mos
                 break
         if not widths:
             break
-        check_size(source, len(lines), width, most_columns)
+        check_size(source, len(lines), width, most)
         chunks.append((len(widths), _columns(cells, widths)))
     columns = [
         pa.chunked_array(
@@ -146,13 +147,13 @@ def _assemble(source: str, rows: Iterator[tuple[int, list[str]]], mark: str, mos
         )
         for place in range(width)
     ]
-    return Grid.of(source, Cells(columns), np.array(lines, np.int64), delimiter=mark)
+    return Grid.of(source, Cells(columns), np.frombuffer(lines, np.int64), delimiter=mark)
 
 
-def from_text(source: str, data: bytes, encoding: str | None, most_columns: int, notes: Notes) -> Grid:
+def from_text(source: str, data: bytes, encoding: str | None, most: Extent, notes: Notes) -> Grid:
     """The separator is told from the first lines, unless one like ``sep=;`` declares it."""
     name = _encoding(source, data, encoding, notes)
-    check_size(source, max(data.count(b"\n"), data.count(b"\r")), 1)
+    check_size(source, max(data.count(b"\n"), data.count(b"\r")), 1, most)
 
     def stream() -> io.TextIOWrapper:
         return io.TextIOWrapper(
@@ -166,7 +167,7 @@ def from_text(source: str, data: bytes, encoding: str | None, most_columns: int,
         declared = re.match(r'"?sep=(.)', head)
         mark = declared[1] if declared and declared[1] in "\t;|," else _delimiter(head)
         rows = itertools.islice(_rows(source, stream(), mark), bool(declared), None)
-        return _assemble(source, rows, mark, most_columns)
+        return _assemble(source, rows, mark, most)
     except (UnicodeError, LookupError) as error:
         raise InputError(
             f"{source} cannot be decoded as {name} ({error}). Save it as UTF-8, or give --encoding."

@@ -14,7 +14,7 @@ import numpy as np
 
 from irc_sim.arrays import Texts
 from irc_sim.errors import InputError
-from irc_sim.io.cells.grid import EPOCH_1900, EPOCH_1904, check_size
+from irc_sim.io.cells.grid import EPOCH_1900, EPOCH_1904, Extent, check_size
 from irc_sim.io.cells.sheet import UNCALCULATED, NumberFormat, Sheet, check_cells, number_format
 
 _PERCENT = {"9": "0%", "10": "0.00%"}
@@ -121,7 +121,7 @@ def _layout(sheet: Sheet, xml: bytes) -> Sheet:
     return sheet
 
 
-def xlsx_sheets(source: str, data: bytes, mark: str, most_columns: int) -> Iterator[Sheet]:
+def xlsx_sheets(source: str, data: bytes, mark: str, most: Extent) -> Iterator[Sheet]:
     """Every worksheet. A percentage is written with this decimal mark."""
     from python_calamine import CalamineWorkbook
 
@@ -135,7 +135,7 @@ def xlsx_sheets(source: str, data: bytes, mark: str, most_columns: int) -> Itera
     for own in (own for tag, own, _ in elements if tag == "sheet" and links[own["id"]]["Type"].endswith("/worksheet")):
         xml = _regular(archive.read(posixpath.normpath(posixpath.join("/xl", links[own["id"]]["Target"]))[1:]))
         height, width = _extent(xml)
-        check_size(source, height, width, most_columns)
+        check_size(source, height, width, most)
         check_cells(source, room := room + height * width)
         values = np.full((height, width), "", dtype=object)
         for i, row in enumerate(book.get_sheet_by_name(own["name"]).to_python(skip_empty_area=False)):

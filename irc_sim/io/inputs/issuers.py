@@ -26,6 +26,8 @@ ISSUER_COLUMNS = {
     "rating": vocabulary.RATING,
     "sector": vocabulary.SECTOR,
     "correlation": "assetcorrelation corr rho",
+    "correlation_basis": "",
+    "proxied": "",
     "region": "country",
     "industry": "",
     "legal_group": "ultimateparent parent parentcompany",
@@ -44,11 +46,20 @@ def prefixed(table: Table, prefix: str) -> dict[str, int]:
     return dict(found.values())
 
 
+def _names(table: Table) -> Texts:
+    """A calibration's table is one that irc-sim wrote, with an apostrophe before any name like a formula."""
+    return (
+        table.mapped("issuer", lambda name: re.sub("^'(?=[-=+@])", "", name))
+        if _is_calibration(table)
+        else table.text("issuer")
+    )
+
+
 class IssuerRows:
     """The rows of several tables, each tied to one of the issuers held. The first table has no other rows."""
 
     def __init__(self, held: Texts, tables: Sequence[Table], renamed: Callable[[Texts], Texts]) -> None:
-        held, names = renamed(held), [renamed(table.text("issuer")) for table in tables]
+        held, names = renamed(held), [renamed(_names(table)) for table in tables]
         spelling, spellings = pd.factorize(np.concatenate([held, *names]), sort=False)
         code, _ = pd.factorize(np.array([name.casefold() for name in spellings], dtype=object))
         self.held, *issuers = np.split(code[spelling], np.cumsum([len(held), *map(len, tables)])[:-1])
@@ -242,6 +253,33 @@ def _read_loadings(rows: IssuerRows, factors: Factors | None) -> dict[str, Float
     return loadings
 
 
+def _is_calibration(table: Table) -> bool:
+    return "proxied" in table and "correlation_basis" in table
+
+
+def _read_correlations(rows: IssuerRows) -> tuple[Floats, Texts]:
+    """Each issuer's correlation and its basis. A calibration's table replaces the others' correlations."""
+
+    def read(table: Table, *, calibrated: bool) -> Floats | None:
+        return (
+            table.shares("correlation") if "correlation" in table and (_is_calibration(table)) == calibrated else None
+        )
+
+    fitted, own = (rows.gather("correlation", partial(read, calibrated=kind)) for kind in (True, False))
+    if (replaced := np.abs(fitted - own) > 1e-9).any():
+        rows.tables[0].notes.warn(
+            f"The calibrated correlations replace the book's own for {counted(replaced.sum(), 'issuer')}: their mean is"
+            f" {fitted[replaced].mean():.1%}, and was {own[replaced].mean():.1%}. To confirm, remove the book's column."
+        )
+    basis = np.array([text.casefold() for text in rows.text("correlation_basis")], dtype=object)
+    rows.reject(~np.isin(basis, ("", "annual", "step")), "correlation_basis", "write annual or step")
+    if (proxied := np.array([text.casefold() == "yes" for text in rows.text("proxied")])).any():
+        rows.tables[0].notes.assume(
+            f"{counted(proxied.sum(), 'issuer')} had no series to calibrate on, and take their groups' loadings."
+        )
+    return np.where(np.isnan(fitted), own, fitted), basis
+
+
 def refuse_chains(*books: Issuers) -> None:
     """A legal group must be named by its top, or its members would not all share their draws."""
     parents = {
@@ -265,7 +303,18 @@ def read_issuers(
     if not options.modelled:
         blank = np.full(rows.count, "", dtype=object)
         return Issuers(
-            rows.names, ratings, rows.text("sector", sector_key), blank, blank, blank, nothing, {}, pds, floors, unrated
+            rows.names,
+            ratings,
+            rows.text("sector", sector_key),
+            blank,
+            blank,
+            blank,
+            nothing,
+            blank,
+            {},
+            pds,
+            floors,
+            unrated,
         )
     loadings = _read_loadings(rows, factors)
     labels = {
@@ -275,9 +324,12 @@ def read_issuers(
     if factors is not None:
         known = {"", *map(identity, factors.names)}
         unloaded = ~np.any([np.zeros(rows.count), *map(np.nan_to_num, loadings.values())], axis=0)
+        remedy = f"not a factor of --factors. Use one of {some(factors.names, 30)}"
+        if any(_is_calibration(table) for table in rows.tables):
+            remedy = "this issuer has no loadings. Add it to the --issuers of `irc-sim calibrate`, and calibrate again"
         for column, texts in labels.items():
             unknown = np.array([identity(text) not in known for text in texts])
-            rows.reject(unloaded & unknown, column, f"not a factor of --factors. Use one of {some(factors.names, 30)}")
+            rows.reject(unloaded & unknown, column, remedy)
         loose = unloaded & (labels["region"] == "") & (labels["industry"] == "")
         rows.reject(loose, "issuer", "tied to no factor. Give it a region, an industry or loading_ columns")
     groups = rows.text("legal_group")
@@ -286,9 +338,7 @@ def read_issuers(
         rows.tables[0].notes.assume(
             f"{counted((groups != '').sum(), 'issuer')} share their draws with the rest of their legal group."
         )
-    correlation = rows.gather(
-        "correlation", lambda table: table.shares("correlation") if "correlation" in table else None
-    )
+    correlation, basis = _read_correlations(rows)
     return Issuers(
         rows.names,
         ratings,
@@ -297,6 +347,7 @@ def read_issuers(
         labels["industry"],
         groups,
         correlation,
+        basis,
         loadings,
         pds,
         floors,

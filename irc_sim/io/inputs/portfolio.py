@@ -22,7 +22,7 @@ from irc_sim.io.inputs.own_pds import PD_COLUMNS
 from irc_sim.io.inputs.pds import read_rating_map
 from irc_sim.io.inputs.positions import PNL, POSITION_COLUMNS, has_own_pnl, read_positions, without_cash
 from irc_sim.io.inputs.vocabulary import AGENCIES
-from irc_sim.options.base import EVERY_SECTOR
+from irc_sim.options.base import EVERY_SECTOR, as_list
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio.holdings import Kind, Portfolio, Positions, take
 from irc_sim.portfolio.valuation import supplied_columns
@@ -94,7 +94,16 @@ def _schema(schema: Schema, options: BookOptions) -> Schema:
     """With the columns that the charge reads."""
     if options.modelled:
         return schema
-    unused = ("correlation", "region", "industry", "legal_group", "liquidity_horizon", *PD_COLUMNS)
+    unused = (
+        "correlation",
+        "correlation_basis",
+        "proxied",
+        "region",
+        "industry",
+        "legal_group",
+        "liquidity_horizon",
+        *PD_COLUMNS,
+    )
     columns = {name: others for name, others in schema.columns.items() if name not in unused} | _FOR_STANDARDISED
     return replace(schema, columns=columns | ({"jtd": "jumptodefault grossjtd"} if schema is PORTFOLIO else {}))
 
@@ -230,9 +239,9 @@ def _read_context(reader: Reader, options: BookOptions) -> Context:
         with reader.problems.noting("issuer", "rating"):
             indices, members = read_constituents(reader, options.constituents)
             tables.append(members)
-    if options.issuers is not None:
+    for source in () if options.issuers is None else as_list(options.issuers):
         with reader.problems.noting("issuer", "rating"):
-            tables.append(reader.table(options.issuers, _schema(ISSUERS, options)))
+            tables.append(reader.table(source, _schema(ISSUERS, options)))
     return Context(market, rates, grades, indices, tables, renames)
 
 
@@ -277,9 +286,8 @@ def _warn_of_unused(reader: Reader, rows: _Rows, context: Context, portfolio: Po
     if options.issuers is not None:
         listed = {name.casefold() for table in tables[1:] for name in context.renames(table.text("issuer"))}
         if unlisted := sorted(name for name in portfolio.issuers.name if name.casefold() not in listed):
-            reader.notes.warn(
-                f"{tables[-1].source} has no row for {some(unlisted)}. Check that the names match the portfolio's."
-            )
+            sources = some(table.source for table in tables[-len(as_list(options.issuers)) :])
+            reader.notes.warn(f"{sources} has no row for {some(unlisted)}. Check that the names match the portfolio's.")
     if absent := [name for name in options.own_issuer if not portfolio.held_by([name]).any()]:
         reader.notes.warn(f"--own-issuer names no issuer of the book: {some(absent)}. Check the spelling.")
     held = {sector_key(sector) or "corporate" for sector in set(portfolio.issuers.sector)}

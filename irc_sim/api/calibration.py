@@ -1,0 +1,15 @@
+"""Correlations from market data."""
+
+from irc_sim.api.call import Source, public
+from irc_sim.calibration import calibrate as method
+from irc_sim.io.inputs.prices import read_prices
+from irc_sim.io.records.record import Call
+from irc_sim.options.models import CalibrateOptions
+from irc_sim.results.calibration import CalibrationResult
+
+
+@public("calibrate")
+def calibrate(call: Call[CalibrateOptions], prices: Source) -> CalibrationResult:
+    """A global, region and industry factor model from share prices or spreads, for `run` to read."""
+    levels, issuers = read_prices(call.reader, prices, call.options)
+    return CalibrationResult(call, levels.source, method.calibrate(levels, issuers, call.options, call.notes))

@@ -1,0 +1,192 @@
+"""A whole calibration: clean the series, correlate them, fit the model, and gather the evidence."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from irc_sim.arrays import Dates, Floats, Mask
+from irc_sim.calibration import evidence, quality
+from irc_sim.calibration.bootstrap import Errors, bootstrap
+from irc_sim.calibration.fit import MOST_EXPLAINED, FactorModel, Fitter
+from irc_sim.calibration.groups import KINDS, Groups, choose_groups, extended
+from irc_sim.calibration.pairs import PairMatrix, pair_correlations, strips
+from irc_sim.calibration.returns import ESTIMATORS, YEAR, Levels, Returns, month_ends, returns_for
+from irc_sim.calibration.tails import Dof, fitted_dof
+from irc_sim.errors import InputError, Notes, counted, some
+from irc_sim.options.models import CalibrateOptions
+
+YEARS_ASKED = 10
+_MATERIAL = 0.01
+"""A change in the mean correlation that calls for a warning."""
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A model for every issuer, and the evidence for it."""
+
+    issuers: pd.DataFrame
+    has_series: Mask
+    observed: Floats
+    """The months in which each issuer has a value."""
+    months: Dates
+    groups: Groups
+    model: FactorModel
+    errors: Errors
+    agreement: evidence.Agreement
+    estimators: pd.DataFrame
+    windows: pd.DataFrame
+    stale: pd.DataFrame
+    outliers: pd.DataFrame
+    without_outliers: float
+    """The market's mean correlation with them cut back."""
+    dof: Dof
+
+    @property
+    def explained(self) -> dict[str, float]:
+        """The share of a series' variance that the global factor and all factors explain; and of the pairs'."""
+        return {
+            "global": float(np.mean(self.model.loading[self.has_series, 0] ** 2)),
+            "all_factors": float(self.model.explained()[self.has_series].mean()),
+            "pairs": self.agreement.explained,
+        }
+
+    @property
+    def most_stressed(self) -> dict[str, Any] | None:
+        """The window with the highest correlation."""
+        return max(self.windows.to_dict("records"), key=lambda row: row["mean_correlation"], default=None)
+
+
+def _estimators(logs: Floats) -> pd.DataFrame:
+    """Each one's mean correlation, and for non-overlapping years its range over the start months."""
+    rows = {}
+    for name in ESTIMATORS:
+        mean, samples = pair_correlations(returns_for(name, logs))[1:]
+        spread = pd.Series(samples if name == "annual" else [], dtype=float)
+        rows[name] = {"mean_correlation": mean, "lowest": spread.min(), "highest": spread.max()}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("returns")
+
+
+def _fit(market: PairMatrix, fitter: Fitter) -> FactorModel:
+    """A pair that the market lacks takes the model's own value, so that it pulls on nothing."""
+    absent = np.isnan(market)
+    np.fill_diagonal(absent, False)
+    filled = np.where(absent, np.float32(np.nansum(market) / (~np.isnan(market)).sum()), market)
+    np.fill_diagonal(filled, 0.0)
+
+    def times(other: Floats) -> Floats:
+        return np.concatenate([filled[rows].astype(float) @ other for rows in strips(len(filled))])
+
+    model = fitter.fit(times, steps=40 if absent.any() else 300)
+    for steps in (20, 20, 20, 100) if absent.any() else ():
+        table = model.dense()
+        for rows in strips(len(filled)):
+            np.copyto(filled[rows], table[rows] @ model.correlation @ table.T, "same_kind", absent[rows])
+        model = fitter.fit(times, model, steps)
+    return model
+
+
+def _usable(levels: Levels, returns: Returns, options: CalibrateOptions, notes: Notes) -> Mask:
+    usable, needed = returns.usable(), "two" if options.returns == "monthly" else "three"
+    if usable.sum() < 3:
+        raise InputError(
+            f"{levels.source} has {usable.sum()} series with {needed} years of monthly or finer values that move, and a"
+            f" model needs 3. Give a longer history{', or --returns monthly' * (options.returns != 'monthly')}."
+        )
+    if not usable.all():
+        notes.warn(
+            f"Left out, with under {needed} years of values that move: the series of {some(levels.names[~usable], 20)}."
+            " These issuers take their groups' loadings."
+        )
+    return usable
+
+
+def _warn_of_history(found: Calibration, options: CalibrateOptions, notes: Notes) -> None:
+    years, names = (len(found.months) - 1) / YEAR, found.issuers["issuer"]
+    typical, short = np.median(found.observed[found.has_series]), YEAR * YEARS_ASKED
+    if typical < short:
+        notes.warn(
+            f"The history has {years:.1f} years, and the median series {(typical - 1) / YEAR:.1f}. The DRC asks for ten"
+            " years or more, with a period of stress (CRR article 325bn).",
+            caution="the history is shorter than ten years",
+        )
+    elif (late := found.has_series & (found.observed < short)).any():
+        notes.assume(
+            f"{late.sum():,} series have under ten years, and count for less in the fit: {some(names[late])}. One that"
+            " missed the period of stress may have too low a correlation."
+        )
+    if options.returns == "monthly":
+        notes.warn(
+            "Monthly returns often give lower correlations than annual ones, and the DRC asks for those of a year."
+            " A run takes these as annual.",
+            caution="the correlations are those of monthly returns (--returns)",
+        )
+    if (proxied := ~found.has_series).any():
+        notes.assume(
+            f"{counted(proxied.sum(), 'issuer')} with no series take their groups' loadings, and are marked as proxies:"
+            f" {some(names[proxied])}."
+        )
+    if (capped := found.model.explained() > MOST_EXPLAINED - 1e-9).any():
+        notes.assume(f"The systematic share is capped at {MOST_EXPLAINED:.0%} for {some(names[capped])}.")
+
+
+def _warn_of_faults(found: Calibration, notes: Notes) -> None:
+    market, model = found.agreement.table.loc["all", ["market", "model"]]
+    if len(found.stale):
+        notes.warn(
+            f"Stale values lower a correlation, and {some(found.stale['issuer'].unique())} have some. Runs of half a"
+            f" year or more count as gaps: {found.stale['left_out'].sum():,} of {len(found.stale):,}. Blank any other"
+            " that is not real."
+        )
+    if len(found.outliers):
+        say = notes.warn if found.without_outliers - market > _MATERIAL else notes.assume
+        say(
+            f"{counted(len(found.outliers), 'outlier')} are kept, in {some(found.outliers['issuer'].unique())}."
+            f" Cut back to {quality.OUTLIER:g} standard deviations, they would take the mean correlation from"
+            f" {market:.2%} to {found.without_outliers:.2%}. Check them for splits and errors."
+        )
+    if abs(model - market) > 2 * _MATERIAL:
+        notes.warn(
+            f"The model's mean correlation, {model:.1%}, is far from the market's, {market:.1%}. Check the groups, and"
+            " the series with short histories.",
+            caution="the model misses the market's mean correlation",
+        )
+
+
+def calibrate(levels: Levels, issuers: pd.DataFrame, options: CalibrateOptions, notes: Notes) -> Calibration:
+    """Every series belongs to one of the issuers, and they come in the same order."""
+    levels, stale = quality.without_stale(levels)
+    months, logs = month_ends(levels)
+    usable = _usable(levels, returns_for(options.returns, logs), options, notes)
+    names, logs = levels.names[usable], logs[:, usable]
+    has_series, returns = issuers["issuer"].isin(names).to_numpy(), returns_for(options.returns, logs)
+    estimators, (outliers, calmer) = _estimators(logs), quality.outliers(names, months, logs)
+    without_outliers = pair_correlations(returns_for(options.returns, calmer)).mean if len(outliers) else np.nan
+    market, groups = pair_correlations(returns), choose_groups(issuers, has_series, notes)
+    if np.isnan(market.mean):
+        raise InputError(f"no two series of {levels.source} share enough years to correlate. Give a longer history.")
+    present = (~np.isnan(returns.values)).sum(axis=0)
+    fitter = Fitter(groups.for_fit(has_series), present / present.max(), returns.evidence)
+    model, observed = _fit(market.matrix, fitter), np.zeros(len(issuers))
+    observed[has_series] = (~np.isnan(logs)).sum(axis=0)
+    monthly = returns_for("monthly", logs)
+    found = Calibration(
+        issuers,
+        has_series,
+        observed,
+        months,
+        groups,
+        extended(model, groups, has_series),
+        bootstrap(returns, market.mean, fitter, model, options.seed),
+        evidence.agreement(market.matrix, model, *(pd.factorize(issuers[kind][has_series])[0] for kind in KINDS)),
+        estimators,
+        evidence.windows(monthly, months),
+        stale,
+        outliers,
+        without_outliers,
+        fitted_dof(monthly, options.seed),
+    )
+    _warn_of_history(found, options, notes)
+    _warn_of_faults(found, notes)
+    return found
