@@ -1,6 +1,7 @@
 """Testing a model against history."""
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from irc_sim.analysis import backtest as tests
 from irc_sim.analysis.history import History
@@ -40,4 +41,6 @@ def backtest(call: Call[BacktestOptions], history: Source) -> BacktestResult:
         else step_matrix(call.reader, options.matrix, options, direct=options.mode == "direct-jump")[1]
     )
     basel = _basel_pds(call.reader, read, options)
-    return BacktestResult(call, tests.backtest(read, matrix, options, call.notes), options.quantile, basel)
+    with threadpool_limits(1, "blas"):  # the matrices are small, and NumPy's threads and SciPy's would fight
+        found = tests.backtest(read, matrix, options, call.notes)
+    return BacktestResult(call, found, options.quantile, basel)

@@ -1,5 +1,7 @@
 """Correlations from market data."""
 
+from threadpoolctl import threadpool_limits
+
 from irc_sim.api.call import Source, public
 from irc_sim.calibration import calibrate as method
 from irc_sim.io.inputs.prices import read_prices
@@ -12,4 +14,6 @@ from irc_sim.results.calibration import CalibrationResult
 def calibrate(call: Call[CalibrateOptions], prices: Source) -> CalibrationResult:
     """A global, region and industry factor model from share prices or spreads, for `run` to read."""
     levels, issuers = read_prices(call.reader, prices, call.options)
-    return CalibrationResult(call, levels.source, method.calibrate(levels, issuers, call.options, call.notes))
+    with threadpool_limits(1, "blas"):  # NumPy's threads and SciPy's would fight, and could change the last digits
+        found = method.calibrate(levels, issuers, call.options, call.notes)
+    return CalibrationResult(call, levels.source, found)

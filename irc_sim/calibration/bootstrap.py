@@ -12,7 +12,9 @@ from irc_sim.calibration.returns import Returns, standardised
 RESAMPLES, REFITS = 300, 50
 _BLOCK_MONTHS = {1: 6, 12: 24}
 """By the months in a return."""
-_REFIT_STEPS = 40
+_ISSUER_STEPS = 50_000
+_ROUGHLY = 3e-3
+"""A resample's loadings need be settled only well within their error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,11 +85,12 @@ class Errors:
 def bootstrap(returns: Returns, mean: float, fitter: Fitter, model: FactorModel, seed: int) -> Errors:
     """The mean on every resample, and the whole model on the first few."""
     resamples, means, fits = Resamples.of(len(returns.values), returns.span, seed), [], list[FactorModel]()
+    steps = max(_ISSUER_STEPS // len(model.factor), 20)
     for counts in resamples.counts:
         table = scores(returns, counts)
         means.append(mean_correlation(table))
         if len(fits) < REFITS:
-            fits.append(fitter.fit(_product(table), model, _REFIT_STEPS))
+            fits.append(fitter.fit(_product(table), model, _ROUGHLY * min((15 / fitter.evidence) ** 0.5, 1), steps))
     figures = zip(*((fit.loading, fit.explained(), fit.correlation) for fit in fits), strict=True)
     interval = resamples.interval(mean, np.array(means)[~np.isnan(means)])
     return Errors(interval, *(resamples.error(np.array(one)) for one in figures))

@@ -78,12 +78,12 @@ def _fit(market: PairMatrix, fitter: Fitter) -> FactorModel:
     def times(other: Floats) -> Floats:
         return np.concatenate([filled[rows].astype(float) @ other for rows in strips(len(filled))])
 
-    model = fitter.fit(times, steps=40 if absent.any() else 300)
-    for steps in (20, 20, 20, 100) if absent.any() else ():
+    model, steps = fitter.fit(times, None, 1e-3, 20), max(200_000 // len(filled), 40)
+    for last in (False, False, True) if absent.any() else (True,):
         table = model.dense()
         for rows in strips(len(filled)):
             np.copyto(filled[rows], table[rows] @ model.correlation @ table.T, "same_kind", absent[rows])
-        model = fitter.fit(times, model, steps)
+        model = fitter.fit(times, model, 1e-5, steps if last else 10)
     return model
 
 

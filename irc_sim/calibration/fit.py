@@ -20,8 +20,9 @@ from irc_sim.arrays import Floats, Ints, Mask
 MOST_EXPLAINED = 0.99
 SMALL_GROUP = 6
 """Fewer series than this."""
-_TO_GROUP, _TO_ZERO = 1.5, 0.3
-"""The penalties' weights for each pair, in a history worth one return."""
+_TO_GROUP, _TO_ZERO = 1.5, 4.0
+"""The penalties' weights for each pair, in a history worth one return. The second fades faster: in a short
+history it must keep the groups' factors from merging into more global ones, which would only fit noise."""
 Product = Callable[[Floats], Floats]
 """Multiplies by the market's pair correlations, with zeros on their diagonal."""
 
@@ -96,7 +97,7 @@ class Fitter:
         """Roughly the root of the loss's curvature in each parameter, so that the search sees them alike."""
         curvature = self.weight[:, None] * self._sizes[self.factor] * [0.35, 0.12, 0.12]
         groups = self._sizes[1:]
-        of_root = np.outer(groups, groups) * (0.01 + _TO_ZERO / self.evidence)
+        of_root = np.outer(groups, groups) * (0.01 + _TO_ZERO / self.evidence**1.5)
         return np.sqrt(np.append(curvature + self._pull, of_root))
 
     def _unpacked(self, point: Floats) -> tuple[FactorModel, Floats]:
@@ -119,10 +120,10 @@ class Fitter:
         by_between = 2 * (gram @ between @ gram - (cross + cross.T) / 2 - (own * weighted).T @ table)
         apart = model.loading - model.group_means(model.loading)[self.factor]
         linked = np.outer(self._sizes, self._sizes) * (between - np.eye(len(between)))
-        loss += 2 * (self._pull * apart**2).sum() + _TO_ZERO * (linked * between).sum() / self.evidence
+        loss += 2 * (self._pull * apart**2).sum() + _TO_ZERO * (linked * between).sum() / self.evidence**1.5
         by_loading = np.take_along_axis(by_table, self.factor, axis=1) + 4 * self._pull * apart
         length = np.linalg.norm(root, axis=1, keepdims=True)
-        by_between = (by_between + 2 * _TO_ZERO / self.evidence * linked) * np.outer(self._free, self._free)
+        by_between = (by_between + 2 * _TO_ZERO / self.evidence**1.5 * linked) * np.outer(self._free, self._free)
         by_unit = 2 * by_between[1:, 1:] @ (root / length)
         by_root = (by_unit - root * (by_unit * root).sum(axis=1, keepdims=True) / length**2) / length
         return float(loss), np.append(self._tied(by_loading), by_root) / self._scales
@@ -133,11 +134,13 @@ class Fitter:
         loading[:, 0] = 0.9 * mean / np.sqrt(max(mean.mean(), 0.01))
         return FactorModel(self.factor, loading, np.eye(len(self._sizes)))
 
-    def fit(self, times: Product, start: FactorModel | None = None, steps: int = 500) -> FactorModel:
-        """By quasi-Newton steps."""
+    def fit(
+        self, times: Product, start: FactorModel | None = None, within: float = 1e-5, steps: int = 300
+    ) -> FactorModel:
+        """By quasi-Newton steps, until a loading is settled to about ``within``."""
         start = start or self._first_guess(times)
         values, vectors = np.linalg.eigh(start.correlation[1:, 1:])
         point = np.append(start.loading, (vectors * np.sqrt(values.clip(1e-6))) @ vectors.T) * self._scales
-        rules = {"maxiter": steps, "ftol": 1e-13, "gtol": 1e-5}
+        rules = {"maxiter": steps, "ftol": 1e-14, "gtol": 4 * within * np.median(self._scales[: self.factor.size])}
         found = optimize.minimize(self._loss, point, (times,), "L-BFGS-B", jac=True, options=rules)
         return self._unpacked(found.x)[0].upright().capped()

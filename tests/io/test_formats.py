@@ -244,3 +244,29 @@ def test_limits_are_checked_before_reading(tmp_path, write):
             read(source)
     with pytest.raises(InputError, match="--paths"):
         irc_sim.run(frame(), paths="1e12")
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+@pytest.mark.parametrize(
+    "odd",
+    [
+        "",
+        "a,b",
+        "a,b,c,d",
+        "\u00a0é , NA,null",
+        "\udce9,1,2",
+        "a\rb,c,d",
+        '"é,""x""",a"b,"c"d',
+        'a, "b,c"',
+        '"a\nb",c,d',
+    ],
+)
+def test_a_long_regular_file_is_read_as_a_short_one(monkeypatch, end, odd):
+    from irc_sim.io.cells import grid, text
+
+    data = end.join(["\ufeffissuer, rating ,x", "a,BB,1.50", odd, ",,", "b,,007"]).encode(errors="surrogateescape")
+    slow = text.from_text("file", data, None, grid.USUAL, irc_sim.errors.Notes())
+    monkeypatch.setattr(text, "_REGULAR_BYTES", 0)
+    fast = text.from_text("file", data, None, grid.USUAL, irc_sim.errors.Notes())
+    assert (fast.head(9), list(fast.lines)) == (slow.head(9), list(slow.lines))
+    assert (text._regular("file", data, ",", grid.USUAL) is not None) == (odd == "" or "é" in odd)

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from irc_sim import limits
 from irc_sim.arrays import Floats, Ints, Mask, Texts
@@ -25,6 +26,7 @@ EPOCH_1900, EPOCH_1904 = dt.date(1899, 12, 30), dt.date(1904, 1, 1)
 """The days from which a spreadsheet counts."""
 SPACE = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\ufeff\x1a"
 _EXACT = 2**53
+_ROWS_AT_ONCE = 1 << 20
 
 
 class Extent(NamedTuple):
@@ -98,8 +100,8 @@ def tidied(column: Any) -> Texts:
             return _shared(*pd.factorize(column))
         except TypeError:  # lists and the like cannot be hashed
             return _shared(*pd.factorize(np.array([str(value) for value in column], dtype=object)))
-    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
     coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
+    coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
     codes, used = pd.factorize(coded.indices.cast(pa.int32()).fill_null(-1).to_numpy())
     distinct = coded.dictionary.take(pa.array(used, mask=used < 0))
     plain = pa.types.is_float32(distinct.type) or pa.types.is_float64(distinct.type)
@@ -107,7 +109,7 @@ def tidied(column: Any) -> Texts:
 
 
 def _is_text(column: Any) -> bool:
-    return not isinstance(column, np.ndarray) and pa.types.is_large_string(column.type)
+    return not isinstance(column, np.ndarray) and column.type in (pa.string(), pa.large_string())
 
 
 def _filled(column: Any) -> Mask:
@@ -122,12 +124,12 @@ class Cells:
     """Some rows of some columns. A cell is stripped text, a float or a date, and a blank is ``""``."""
 
     def __init__(self, columns: Sequence[Any]) -> None:
-        """Each column is an array of cells, or an Arrow array. Text in one is a large string, and already stripped."""
+        """Each column is an array of cells, or an Arrow array. Text in one is already stripped."""
         self._columns, self._read = list(columns), dict[int, Texts]()
         self._filled = np.array([_filled(column) for column in columns], bool).reshape(
             len(columns), -1 if columns else 0
         )
-        self._rows: Ints | None = None
+        self._rows: NDArray[np.int32] | None = None
 
     @classmethod
     def of(cls, block: Texts) -> "Cells":
@@ -145,7 +147,7 @@ class Cells:
     def rows(self, chosen: Any) -> "Cells":
         """Some of the rows. They share the columns."""
         part = copy.copy(self)
-        part._rows = (np.arange(len(self)) if self._rows is None else self._rows)[chosen]
+        part._rows = (np.arange(len(self), dtype=np.int32) if self._rows is None else self._rows)[chosen]
         return part
 
     def with_column(self, cells: Texts) -> "Cells":
@@ -185,8 +187,9 @@ class Cells:
         """Where a column's text holds a match of a plain regular expression, in any case."""
         stored = self._columns[place]
         if _is_text(stored):
-            part = stored if self._rows is None else stored.take(self._rows)
-            return np.asarray(pc.match_substring_regex(part, pattern, ignore_case=True).fill_null(False))
+            few = 2 * len(self) < len(stored)
+            found = pc.match_substring_regex(stored.take(self._rows) if few else stored, pattern, ignore_case=True)
+            return np.array(found.fill_null(False))[slice(None) if few else self._chosen]
         if not isinstance(stored, np.ndarray) and not pa.types.is_dictionary(stored.type):
             return np.zeros(len(self), bool)
         (codes, distinct), search = pd.factorize(self.column(place)), re.compile(pattern, re.IGNORECASE).search
@@ -197,11 +200,14 @@ class Cells:
         stored = self._columns[place]
         if isinstance(stored, np.ndarray) or not (_is_text(stored) or pa.types.is_float64(stored.type)):
             return None
-        part = stored if self._rows is None else stored.take(self._rows)
+        wanted, values = np.zeros(len(stored), bool), np.empty(len(stored))
+        wanted[self._chosen] = self.filled(place)
         try:
-            return np.array(pc.if_else(self.filled(place), part, None).cast(pa.float64()), float)
+            for part in (slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(stored), _ROWS_AT_ONCE)):
+                values[part] = pc.if_else(wanted[part], stored[part], None).cast(pa.float64())
         except pa.ArrowInvalid:
             return None
+        return np.asarray(values[self._chosen])
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,7 +232,11 @@ class Grid:
         """Leave out the blank rows. Unless given, the lines count from 1."""
         filled = cells.filled().any(axis=1)
         lines = np.arange(1, len(cells) + 1) if lines is None else lines
-        return cls(source, cells.rows(filled), lines[filled], **more)
+        return (
+            cls(source, cells, lines, **more)
+            if filled.all()
+            else cls(source, cells.rows(filled), lines[filled], **more)
+        )
 
     def head(self, count: int) -> list[list[Any]]:
         """The first rows, among which the header is."""

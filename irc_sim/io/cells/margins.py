@@ -25,9 +25,14 @@ _MOST_SUMS = 30
 """Of a row's numbers, those that are tested."""
 
 
+def _rows_to_look_at(table: Table) -> int:
+    """Fewer of a very wide table."""
+    return min(_LAST_ROWS, max(100_000 // table.cells.width, 20))
+
+
 def _notes_below(table: Table) -> Mask:
     """The last rows, if they hold only prose and are set apart by a blank line or read like a note."""
-    start = max(len(table) - _LAST_ROWS, 0)
+    start = max(len(table) - _rows_to_look_at(table), 0)
     rows = [[cell for cell in row if cell != ""] for row in table.cells.rows(slice(start, None)).block()]
     end, most = len(rows), min(3, max(sum(header != "" for header in table.headers) - 1, 1))
     while end:
@@ -83,7 +88,7 @@ def _suspects(table: Table) -> Iterator[tuple[int, list[Any], int, int]]:
         worded |= cells.matching(place, "tota|sum|gesamt")
     worded[-1] = True
     rows = np.flatnonzero(worded)
-    sample = cells.rows(slice(None, None, len(table) // _LAST_ROWS + 1)).block()
+    sample = cells.rows(slice(None, None, len(table) // _rows_to_look_at(table) + 1)).block()
     usual = filled.mean(axis=0) - (sample == "-").mean(axis=0) >= 0.5
     for part in np.array_split(rows, len(rows) * cells.width // 1_000_000 + 1):
         block = cells.rows(part).block()
@@ -140,6 +145,8 @@ def without_margins(table: Table) -> Table:
         return table.rows(~mask)
 
     repeated = np.ones(len(table), bool)
+    if isinstance(first := table.headers[0], str) and first.isascii() and first.replace(" ", "").isalnum():
+        repeated = table.cells.matching(0, f"^{first}$")  # so that a long column need not be read for this
     for place, header in enumerate(table.headers):
         if repeated.any():
             repeated[repeated] = table.cells.rows(repeated).column(place) == header
@@ -148,4 +155,6 @@ def without_margins(table: Table) -> Table:
     table = leave_out(table, _statistics_below(table), "summary statistics")
     if not len(table):
         return table
-    return leave_out(table, np.isin(np.arange(len(table)), _totals(table)), "a totals row")
+    totals = np.zeros(len(table), bool)
+    totals[_totals(table)] = True
+    return leave_out(table, totals, "a totals row")

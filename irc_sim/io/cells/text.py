@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv
 
 from irc_sim import limits
 from irc_sim.errors import InputError, Notes
@@ -21,6 +22,7 @@ from irc_sim.io.cells.numbers import is_number
 
 _CHUNK = 500_000
 """Cells."""
+_REGULAR_BYTES = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -150,6 +152,27 @@ def _assemble(source: str, rows: Iterator[tuple[int, list[str]]], mark: str, mos
     return Grid.of(source, Cells(columns), np.frombuffer(lines, np.int64), delimiter=mark)
 
 
+def _regular(source: str, data: bytes, mark: str, most: Extent) -> Grid | None:
+    """A long, narrow table in UTF-8 with a whole row on every line, which Arrow reads many times faster."""
+    width, lines = data[: data.find(b"\n")].count(mark.encode()) + 1, data.count(b"\n") + (data[-1:] != b"\n")
+    if len(data) < _REGULAR_BYTES or not 1 < width <= 100 or b' "' in data or data.count(b"\r") != data.count(b"\r\n"):
+        return None
+    check_size(source, lines, width, most)
+    names = [str(place) for place in range(width)]
+    try:
+        batches = pyarrow.csv.open_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(use_threads=False, block_size=limits.ROW_CHARACTERS // 2, column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=mark, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+        parts = [[pc.utf8_trim(column, SPACE) for column in batch.columns] for batch in batches]
+    except pa.ArrowInvalid:
+        return None
+    cells = Cells([pa.chunked_array(column) for column in zip(*parts, strict=True)])
+    return Grid.of(source, cells, delimiter=mark) if len(cells) == lines else None
+
+
 def from_text(source: str, data: bytes, encoding: str | None, most: Extent, notes: Notes) -> Grid:
     """The separator is told from the first lines, unless one like ``sep=;`` declares it."""
     name = _encoding(source, data, encoding, notes)
@@ -166,6 +189,8 @@ def from_text(source: str, data: bytes, encoding: str | None, most: Extent, note
             raise InputError(f"{source} is not a text table. Save it as CSV, a workbook or Parquet.")
         declared = re.match(r'"?sep=(.)', head)
         mark = declared[1] if declared and declared[1] in "\t;|," else _delimiter(head)
+        if name in ("utf-8", "utf-8-sig") and not declared and (grid := _regular(source, data, mark, most)):
+            return grid
         rows = itertools.islice(_rows(source, stream(), mark), bool(declared), None)
         return _assemble(source, rows, mark, most)
     except (UnicodeError, LookupError) as error:
