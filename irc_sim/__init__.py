@@ -12,6 +12,7 @@ from irc_sim.errors import InputError, IrcWarning
 if TYPE_CHECKING:
     from irc_sim.analysis.vasicek import implied_correlations
     from irc_sim.api.signatures import (
+        attribute,
         backtest,
         calibrate,
         capital,
@@ -36,6 +37,7 @@ __all__ = [
     "IrcWarning",
     "Result",
     "RunResult",
+    "attribute",
     "backtest",
     "calibrate",
     "capital",
@@ -63,7 +65,8 @@ _HOMES = {
     "api.matrices": ("estimate", "transition_matrix"),
     "api.portfolios": ("check", "compare", "run", "stress", "what_if"),
     "api.standardised": ("standardised",),
-    "api.stored": ("capital", "rerun"),
+    "api.stored": ("rerun",),
+    "api.weekly": ("attribute", "capital"),
     "io.records.record": ("load",),
     "results.base": ("Result",),
     "results.run": ("RunResult",),

@@ -16,6 +16,7 @@ from collections.abc import Iterable
 from typing import Any, Literal
 
 from irc_sim.api.call import Source
+from irc_sim.io.records.record import Record
 '''
 
 

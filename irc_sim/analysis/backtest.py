@@ -187,6 +187,7 @@ class _Tests:
         present, laws = ~np.isnan(rates), {"DF": (pools, row, rates)}
         if self.series is not None and self.migration is not None:
             own = replace(pools, step=self.migration.step), row if self.given else column
+            laws |= {"DF": (*own, rates)} if pools.steps > 1 else {}  # defaults by way of downgrades cluster more
             laws |= {name: (*own, TAIL_SIGN[name] * self.series[name][rating].to_numpy()) for name in ("TMD", "TMR")}
         for name, (model, place, badness) in laws.items():
             law_at, seed = partial(_law_at, model, place, name, self.options), self.options.seed + 1 + column

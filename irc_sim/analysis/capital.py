@@ -9,6 +9,8 @@ import pandas as pd
 from irc_sim.errors import InputError, Notes, some
 
 WEEKS = 12
+RISK_WEIGHT = 12.5
+"""From capital to a risk-weighted amount."""
 
 
 @dataclass(frozen=True)
@@ -48,3 +50,11 @@ def weekly(charges: Sequence[Dated], as_of: dt.date | None, notes: Notes) -> pd.
         for monday in mondays
     ]
     return pd.DataFrame(rows, columns=["week", "date", "irc", "record"]).astype({"irc": float})
+
+
+def period(charges: Sequence[Dated], start: dt.date | None, as_of: dt.date | None) -> pd.DataFrame:
+    """Every date's charge in the disclosure period (Regulation 2021/637, template MR3)."""
+    inside = {one.date: one.irc for one in charges if (start or dt.date.min) <= one.date <= (as_of or dt.date.max)}
+    if not inside:
+        raise InputError(f"no record is dated from --start, {start}, to the reporting date. Give an earlier --start.")
+    return pd.DataFrame(sorted(inside.items()), columns=["date", "irc"])

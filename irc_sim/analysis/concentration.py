@@ -52,7 +52,7 @@ def _largest(run: Run, least: float) -> Ints:
     return chosen[np.lexsort((model.portfolio.issuers.name[chosen], -worst[chosen]))][:_MOST_ISSUERS]
 
 
-def _mean_losses(run: Run, issuers: Ints, shares: Floats) -> Floats:
+def mean_losses(run: Run, issuers: Ints, shares: Floats) -> Floats:
     """The mean loss of some issuers under weights on the run's paths, from an even sample of that weight."""
     ends = np.cumsum(shares)
     paths, counts = np.unique(
@@ -67,7 +67,7 @@ def _causes(run: Run, jump: Jump) -> list[str]:
     issuers, weights = _largest(run, size / 4), np.ones(len(run.losses)) if run.weights is None else run.weights
     highest, lowest = run.tail.exceeded(jump.chance / 2), run.tail.exceeded(jump.chance * 2)
     above, below = (
-        _mean_losses(run, issuers, weights * ((low <= run.losses) & (run.losses <= high)))
+        mean_losses(run, issuers, weights * ((low <= run.losses) & (run.losses <= high)))
         for low, high in ((middle, highest), (lowest, middle))
     )
     order = np.argsort(below - above, kind="stable")
@@ -96,7 +96,7 @@ def _warn_of_hidden_names(run: Run, notes: Notes) -> None:
     if not issuers.size:
         return
     shares = tail_shares(run, len(run.losses))
-    at, beyond = (_mean_losses(run, issuers, one) for one in shares.T)
+    at, beyond = (mean_losses(run, issuers, one) for one in shares.T)
     at, beyond = at / irc, beyond / shortfall
     hidden = [
         f"{name} ({large:.0%} against {small:z.0%})"

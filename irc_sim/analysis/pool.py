@@ -161,3 +161,13 @@ def percentiles(
     table = pd.DataFrame(records, columns=["measure", "rating", "statistic", "value", "low", "high"])
     table[["value", "low", "high"]] += 0.0
     return table.sort_values("rating", kind="stable", ignore_index=True)
+
+
+def of_measure(table: pd.DataFrame, measure: str, column: str = "value") -> pd.DataFrame:
+    """From `percentiles`: ratings down and statistics across."""
+    own = table[table["measure"] == measure]
+    return (
+        own.pivot(index="rating", columns="statistic", values=column)
+        .loc[own["rating"].unique(), ["mean", *LEVELS]]
+        .rename_axis(columns=None)
+    )

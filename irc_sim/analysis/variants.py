@@ -12,6 +12,7 @@ from tqdm import tqdm
 from irc_sim.analysis.paired import Change, change, sampler_serves
 from irc_sim.errors import InputError, Notes
 from irc_sim.options.models import SimulationOptions, Stress
+from irc_sim.portfolio.holdings import Portfolio
 from irc_sim.simulation import engine
 from irc_sim.simulation.blind_spots import overlooks
 from irc_sim.simulation.engine import Run, Simulator, charge
@@ -30,41 +31,67 @@ class Variant:
     stress: Stress = NO_STRESS
     obstacle: str = ""
     """Why it cannot be built, if that is known beforehand."""
+    portfolio: Portfolio | None = None
+    paragraph: str = ""
+    """Of the guide that asks for it."""
+    remark: str = ""
 
 
-def _fingerprint(model: Model) -> bytes:
-    digest = hashlib.sha256(repr(model.book.tick).encode())
-    for part in (model.law.rows, *model.book.names, *model.book.legs, *model.book.loadings, *model.book.claims[:-1]):
+def fingerprint(model: Model) -> bytes:
+    """Equal for two models that simulate alike."""
+    book = model.book
+    digest = hashlib.sha256(repr((book.tick, book.dof, book.factors, book.claims.loading)).encode())
+    for part in (model.law.rows, *book.names, *book.legs, *book.loadings, *book.claims[:-1]):
         digest.update(part.tobytes())
     return digest.digest()
 
 
+def serves(fitted: Run, run: Run) -> bool:
+    """Whether a run on another's sampler saw its own tail."""
+    return sampler_serves(fitted, run) and not overlooks(run.job.sampler, run.tail, run.model, fitted.model)
+
+
 class Study:
     """A base run, and variants measured against it."""
+
+    columns: tuple[str, ...] = ("name", "kind", "irc", "change", "low", "high", "reason", "warnings")
 
     def __init__(
         self, base: Run, market: Market, options: SimulationOptions, simulator: Simulator, notes: Notes
     ) -> None:
         self.base, self.market, self.simulator, self.notes = base, market, simulator, notes
         self.options = options.changed(paths=base.tail.paths, precision=None)
-        self._by_steps = {base.job.sampler.steps: base}
-        self._known: dict[bytes, Change] = {}
+        self._fitted = [base]
+        """The latest run with a sampler of its own, for each kind of model. The base stays."""
+        self._known: dict[bytes, dict[str, Any]] = {}
 
-    def _measure(self, model: Model, options: SimulationOptions, notes: Notes) -> Change:
-        """On the draws of the first run with as many steps, unless its sampler would serve this model badly."""
-        first, label = self._by_steps.get(model.law.steps), f"variant {len(self._known) + 1}"
-        if first is None:
-            run = self._by_steps[model.law.steps] = self.simulator.run(label, model, options, notes)
-            return change(self.base, run)
-        sampler, workers = first.job.sampler, self.simulator.workers
-        run = engine.run(model, options, workers, Notes(), sampler)
-        if sampler_serves(first, run) and not overlooks(sampler, run.tail, model, first.model):
-            return change(self.base, run)
+    def _measure(self, model: Model, options: SimulationOptions, notes: Notes) -> tuple[Change, Run]:
+        """On the draws of a run with the same steps, factors and copula, unless its sampler would serve badly."""
+        first = next((run for run in self._fitted if run.job.sampler.serves(model.book)), None)
+        label, workers = f"variant {len(self._known) + 1}", self.simulator.workers
+        if first is not None and serves(first, run := engine.run(model, options, workers, Notes(), first.job.sampler)):
+            return change(self.base, run), run
         if first is not self.base:
-            return change(self.base, self.simulator.run(label, model, options, notes))
-        both = sampler.joined(self.simulator.fit(label, model, options.seed))
+            run = self.simulator.run(label, model, options, notes)
+            self._fitted = [*(one for one in self._fitted if one is not first), run]
+            return change(self.base, run), run
+        both = first.job.sampler.joined(self.simulator.fit(label, model, options.seed))
         before, after = (engine.run(one, options, workers, notes, both) for one in (first.model, model))
-        return change(before, after).from_base(charge(self.base.tail)[0])
+        return change(before, after).from_base(charge(self.base.tail)[0]), after
+
+    def _resolve(self, variant: Variant, options: SimulationOptions, notes: Notes) -> Model:
+        portfolio = variant.portfolio or self.base.model.portfolio
+        return resolve(variant.market or self.market, portfolio, options, notes, variant.stress)
+
+    def _figures(self, model: Model, options: SimulationOptions, notes: Notes) -> dict[str, Any]:
+        """What is kept of a model's run."""
+        return asdict(self._measure(model, options, notes)[0])
+
+    def _once(self, model: Model, options: SimulationOptions, notes: Notes) -> dict[str, Any]:
+        key = fingerprint(model)
+        if key not in self._known:
+            self._known[key] = self._figures(model, options, notes)
+        return self._known[key]
 
     def _row(self, variant: Variant) -> dict[str, Any]:
         row: dict[str, Any] = {"name": variant.name, "kind": variant.kind, "reason": variant.obstacle, "warnings": ""}
@@ -73,17 +100,13 @@ class Study:
         notes = Notes()
         try:
             options = self.options.changed(**variant.options)
-            model = resolve(variant.market or self.market, self.base.model.portfolio, options, notes, variant.stress)
+            model = self._resolve(variant, options, notes)
         except InputError as error:
             return {**row, "reason": str(error)}
-        key = _fingerprint(model)
-        if key not in self._known:
-            self._known[key] = self._measure(model, options, notes)
-        return {
-            **row,
-            **asdict(self._known[key]),
-            "warnings": " ".join(text for text in notes.warnings if text not in self.notes.warnings),
-        }
+        notes = Notes() if variant.paragraph else notes  # a supervisor's variant is no model to warn about
+        row |= self._once(model, options, notes)
+        own = [text for text in notes.warnings if text not in self.notes.warnings]
+        return row | {"warnings": " ".join(filter(None, [variant.remark, *own]))}
 
     def table(self, variants: Sequence[Variant]) -> pd.DataFrame:
         """A row for each variant. One that cannot be built has its reason and no figures."""
@@ -91,4 +114,4 @@ class Study:
             self._row(variant)
             for variant in tqdm(variants, unit=" variants", delay=1.0, leave=False, disable=None, file=sys.stderr)
         ]
-        return pd.DataFrame(rows, columns=["name", "kind", "irc", "change", "low", "high", "reason", "warnings"])
+        return pd.DataFrame(rows, columns=list(self.columns))

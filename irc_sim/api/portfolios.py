@@ -12,8 +12,10 @@ from irc_sim.analysis import checks, paired
 from irc_sim.analysis import compare as choices
 from irc_sim.analysis import stress as stresses
 from irc_sim.analysis.concentration import warn_of_concentration
+from irc_sim.analysis.deterministic import deterministic
 from irc_sim.analysis.path_pnl import with_path_pnl
 from irc_sim.analysis.review import review, review_positions
+from irc_sim.analysis.standalone import check_groups, standalone
 from irc_sim.analysis.standardised import Standardised, standardised
 from irc_sim.analysis.variants import Study
 from irc_sim.analysis.what_if import closing, try_trades
@@ -34,6 +36,7 @@ from irc_sim.options.models import (
     StressOptions,
     WhatIfOptions,
 )
+from irc_sim.report.run import Extras
 from irc_sim.results.check import CheckResult
 from irc_sim.results.run import Finished, RunResult, finished
 from irc_sim.results.studies import CompareResult, StressResult, WhatIfResult
@@ -102,6 +105,8 @@ def run(call: Call[RunOptions], portfolio: Source, *, sampler: Sampler | None = 
     inputs, model = _load(call, portfolio)
     for column in set(options.by) - {"position"}:
         inputs.portfolio.labels(column)  # a misspelt column should not cost a whole run
+    if options.standalone is not None:
+        check_groups(model, options.standalone)
     priced = None if options.path_pnl is None else read_path_pnl(call.reader, options.path_pnl)
     if options.scenarios is not None:
         scenarios.check_target(Path(options.scenarios), call.reader.paths)
@@ -111,8 +116,11 @@ def run(call: Call[RunOptions], portfolio: Source, *, sampler: Sampler | None = 
             call, simulator.samplers[_BASE] = replace(call, shared_sampler=True), sampler
         done = simulator.run(_BASE, model, options, call.notes)
         reruns = checks.rerun(done, options, options.reruns, simulator, call.notes) if options.reruns else None
-    if priced is not None:
-        done = with_path_pnl(done, priced.on(scenario_set(done), done.tail.paths), options.precision, call.notes)
+        if priced is not None:
+            done = with_path_pnl(done, priced.on(scenario_set(done), done.tail.paths), options.precision, call.notes)
+        alone = (
+            None if options.standalone is None else standalone(done, options.standalone, options, simulator, call.notes)
+        )
     if options.scenarios is not None:
         scenarios.write_scenarios(
             Path(options.scenarios), default_tables(done, inputs.market.recoveries), call.reader.paths
@@ -121,7 +129,7 @@ def run(call: Call[RunOptions], portfolio: Source, *, sampler: Sampler | None = 
             f"The defaults of {done.tail.paths:,} paths are in {options.scenarios}, as {scenario_set(done)}."
         )
     warn_of_concentration(done, call.notes)
-    return RunResult(Finished(call, inputs, done), reruns, beside, started)
+    return RunResult(Finished(call, inputs, done), Extras(reruns, beside, alone), started)
 
 
 @public("check")
@@ -152,14 +160,14 @@ def compare(call: Call[CompareOptions], portfolio: Source) -> CompareResult:
 
 @public("stress")
 def stress(call: Call[StressOptions], portfolio: Source) -> StressResult:
-    """The charge under the standard sensitivities, and under those given as ``stresses``."""
+    """The charge under a set of sensitivities, and under those given as ``stresses``."""
     options = call.options
     inputs, model = _load(call, portfolio)
-    notes = call.notes
-    variants = stresses.variants(inputs.portfolio, options, notes)
+    variants = stresses.variants(inputs.market, model, options, call.notes)
     with _simulator(call) as simulator:
-        study = Study(_simulate(call, model, simulator), inputs.market, options, simulator, notes)
-        return StressResult(call, study.base, study.table(variants))
+        study = stresses.StressStudy(_simulate(call, model, simulator), inputs.market, options, simulator, call.notes)
+        table = study.table(variants)
+    return StressResult(call, study, table, deterministic(model, engine.charge(study.base.tail)[0]))
 
 
 def _continued(call: Call[WhatIfOptions], base: Finished, trades: Source | None) -> Call[WhatIfOptions]:

@@ -6,8 +6,11 @@ from collections.abc import Iterable
 from typing import Any, Literal
 
 from irc_sim.api.call import Source
+from irc_sim.io.records.record import Record
+from irc_sim.results.attribution import AttributionResult
 from irc_sim.results.backtests import BacktestResult
 from irc_sim.results.calibration import CalibrationResult
+from irc_sim.results.capital import CapitalResult
 from irc_sim.results.check import CheckResult
 from irc_sim.results.matrices import EstimateResult
 from irc_sim.results.matrices import MatrixResult
@@ -15,11 +18,26 @@ from irc_sim.results.pools import ImpliedResult
 from irc_sim.results.pools import PoolResult
 from irc_sim.results.run import RunResult
 from irc_sim.results.standardised import StandardisedResult
-from irc_sim.results.studies import CapitalResult
 from irc_sim.results.studies import CompareResult
 from irc_sim.results.studies import StressResult
 from irc_sim.results.studies import WhatIfResult
 from irc_sim.simulation.sampler import Sampler
+
+def attribute(
+    old: str | os.PathLike[str] | Record,
+    new: str | os.PathLike[str] | Record,
+    *,
+    paths: float | str | None = None,
+    threads: float | str | None = None,
+    config: str | os.PathLike[str] | None = None,
+) -> AttributionResult:
+    """The change in the charge between two stored runs, by cause.
+
+    Options:
+        paths: Simulated years for each step. Default: as many as the longer run had.
+        threads: Threads. Default: all cores.
+        config: A TOML file of options. Keywords override it.
+    """
 
 def backtest(
     history: Source,
@@ -143,12 +161,14 @@ def capital(
     records: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
     *,
     as_of: dt.date | str | None = None,
+    start: dt.date | str | None = None,
     config: str | os.PathLike[str] | None = None,
 ) -> CapitalResult:
-    """The higher of the latest charge and its 12-week average, from dated records or a folder of them.
+    """The higher of the latest charge and its 12-week average, and the disclosure figures, from dated records.
 
     Options:
         as_of: The reporting date. Default: that of the latest record.
+        start: The first day of the disclosure period. Default: the first record's.
         config: A TOML file of options. Keywords override it.
     """
 
@@ -209,6 +229,7 @@ def check(
     threads: float | str | None = None,
     scheduler: Any = None,
     by: Any = (),
+    standalone: str | None = None,
     explain: float | str | None = None,
     reruns: float | str = 0,
     rules: Literal['basel', 'eu'] = 'basel',
@@ -281,6 +302,7 @@ def check(
         threads: Threads. Default: all cores.
         scheduler: Run on Dask.
         by: Also give contributions by this column of the portfolio.
+        standalone: Also give the charge of each value of this column alone.
         explain: List the moves of one simulated year.
         reruns: Rerun with this many other seeds, and set their spread against the stated error.
         rules: Whose weights the standardised charge takes, beside a DRC.
@@ -645,6 +667,7 @@ def run(
     threads: float | str | None = None,
     scheduler: Any = None,
     by: Any = (),
+    standalone: str | None = None,
     explain: float | str | None = None,
     reruns: float | str = 0,
     rules: Literal['basel', 'eu'] = 'basel',
@@ -720,6 +743,7 @@ def run(
         threads: Threads. Default: all cores.
         scheduler: Run on Dask.
         by: Also give contributions by this column of the portfolio.
+        standalone: Also give the charge of each value of this column alone.
         explain: List the moves of one simulated year.
         reruns: Rerun with this many other seeds, and set their spread against the stated error.
         rules: Whose weights the standardised charge takes, beside a DRC.
@@ -848,10 +872,12 @@ def stress(
     threads: float | str | None = None,
     scheduler: Any = None,
     stresses: Any = (),
+    set: Literal['standard', 'ecb'] = 'standard',
+    fitted_dof: float | str | None = None,
     only_own: bool = False,
     config: str | os.PathLike[str] | None = None,
 ) -> StressResult:
-    """The charge under the standard sensitivities, and under those given as ``stresses``.
+    """The charge under a set of sensitivities, and under those given as ``stresses``.
 
     Options:
         column: Name a column that is not recognised. With no HEADER, that column is not read.
@@ -916,6 +942,8 @@ def stress(
         threads: Threads. Default: all cores.
         scheduler: Run on Dask.
         stresses: Set as in a config file.
+        set: Which sensitivities to run: ours, or the ECB's list.
+        fitted_dof: A fitted t copula's degrees of freedom, for the ECB's list.
         only_own: Run only the stresses in the config file.
         config: A TOML file of options. Keywords override it.
     """

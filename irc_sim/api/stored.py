@@ -1,25 +1,19 @@
-"""Working from stored records."""
+"""Repeating a stored result."""
 
-import datetime as dt
 import inspect
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from irc_sim import __version__
 from irc_sim.analysis.agreement import Verdict, differing, headline_gap
-from irc_sim.analysis.capital import Dated, weekly
 from irc_sim.api import backtests, calibration, matrices, pools, portfolios, standardised
-from irc_sim.api.call import announce, begin, public
+from irc_sim.api.call import announce, begin
 from irc_sim.errors import InputError, Notes, printable, some
-from irc_sim.io.records.folder import RECORD_FILE
 from irc_sim.io.records.migrations import current_options
-from irc_sim.io.records.record import Call, Record, load, restored, stored_charge
-from irc_sim.options.models import CapitalOptions
+from irc_sim.io.records.record import Call, Record, load, restored
 from irc_sim.results.base import Result
-from irc_sim.results.studies import CapitalResult
 
 _REPEATABLE: dict[str, Callable[..., Result]] = {
     "run": portfolios.run,
@@ -94,52 +88,3 @@ def rerun(record: str | os.PathLike[str] | Record) -> Result:
     result.rerun = _judge(stored, result.to_dict(), call.notes, refitted=refitted)
     announce(result)
     return result
-
-
-def _charges(places: Iterable[str | os.PathLike[str]], notes: Notes) -> list[Dated]:
-    found = []
-    for place in map(Path, places):
-        inside = (
-            [] if (place / RECORD_FILE).exists() else sorted(file.parent for file in place.glob(f"*/{RECORD_FILE}"))
-        )
-        found += [load(folder) for folder in inside or [place]]
-    runs = [record for record in found if record.command == "run"]
-    if len(runs) < len(found):
-        notes.assume(
-            f"Left out, as not the record of a run: {some(record.folder for record in found if record not in runs)}."
-        )
-    if not runs:
-        raise InputError(
-            "there is no record of a run. Name folders that `irc-sim run --out` wrote, or the folder that holds them."
-        )
-    if undated := [record.folder for record in runs if not record.results.get("as_of")]:
-        raise InputError(f"these records have no date: {some(undated)}. Run them with --as-of, or leave them out.")
-    if (
-        len(
-            kinds := {
-                f"{record.results.get('charge')} in {record.results.get('currency') or 'no stated currency'}"
-                for record in runs
-            }
-        )
-        > 1
-    ):
-        raise InputError(f"the records mix {some(sorted(kinds))}. Give records of one charge in one currency.")
-    try:
-        return [
-            Dated(str(record.folder), dt.date.fromisoformat(record.results["as_of"]), stored_charge(record))
-            for record in runs
-        ]
-    except InputError:
-        raise
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(printable(f"a record's date is damaged ({error}). Restore it, or run it again.")) from None
-
-
-@public("capital")
-def capital(
-    call: Call[CapitalOptions], records: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
-) -> CapitalResult:
-    """The higher of the latest charge and its 12-week average, from dated records or a folder of them."""
-    places = [records] if isinstance(records, str | os.PathLike) else list(records)
-    call = replace(call, arguments={"records": places})
-    return CapitalResult(call, weekly(_charges(places, call.notes), call.options.as_of, call.notes))

@@ -28,7 +28,8 @@ _TABLE = {
     "compare": ("compare", "portfolio", "Price each way of building the matrices."),
     "stress": ("stress", "portfolio", "Compute the charge under stresses."),
     "what-if": ("what_if", "portfolio trades?", "Compute the change from adding or closing trades."),
-    "capital": ("capital", "records*", "Give the higher of the latest charge and the 12-week average."),
+    "attribute": ("attribute", "old new", "Split the change between two stored runs by cause."),
+    "capital": ("capital", "records*", "Give the capital and the disclosure figures of stored runs."),
     "rerun": ("rerun", "record", "Repeat a result that --out stored, and say if it matches."),
     "tpm": ("transition_matrix", "matrix", "Build a monthly or quarterly matrix, with its errors."),
     "estimate": ("estimate", "events", "Estimate a matrix from rating events."),
@@ -36,6 +37,13 @@ _TABLE = {
     "implied-correlation": ("implied_correlation", "", "Find the correlation that an observed rate implies."),
     "calibrate": ("calibrate", "prices", "Fit a factor model to share prices or spreads."),
     "backtest": ("backtest", "history", "Estimate correlations from history, and test a model against it."),
+}
+_JOBS = {
+    "Compute a charge": "init check run standardised",
+    "Ask what would move it": "what-if stress compare",
+    "Work from stored runs": "attribute capital rerun",
+    "Build the model's inputs": "calibrate estimate tpm",
+    "Test the model against history": "backtest pool implied-correlation",
 }
 
 
@@ -117,13 +125,27 @@ def init(folder: str) -> None:
         )
 
 
+class _ByJob(click.Group):
+    """A group whose help sorts its commands under headings."""
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Write each job with its commands."""
+        width = max(map(len, self.commands))
+        for job, names in _JOBS.items():
+            with formatter.section(job):
+                formatter.write_dl(
+                    [(name.ljust(width), self.commands[name].short_help or "") for name in names.split()]
+                )
+
+
 @click.group(
+    cls=_ByJob,
     commands=[init, *map(_command, _TABLE)],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(irc_sim.__version__, prog_name="irc-sim")
 def main() -> None:
-    """The Basel Incremental Risk Charge: the one-year 99.9% loss from defaults and rating migrations.
+    """Capital for default risk in a trading book: the Basel IRC, and the FRTB's modelled and standardised DRC.
 
     Start with `irc-sim init`. Rates are fractions, or carry a sign: 0.2 or 20%.
     """

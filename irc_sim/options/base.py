@@ -161,6 +161,11 @@ class Options(BaseModel):
             for name, value in values.items()
         }
 
+    def columns_used(self) -> list[str]:
+        """The columns of a portfolio that these options group or choose by."""
+        aims = [column for stress in getattr(self, "stresses", ()) for column in stress.where]
+        return [*getattr(self, "by", ()), *filter(None, [getattr(self, "standalone", None)]), *aims]
+
     def given(self) -> dict[str, Any]:
         """The options that were stated, as against left to their defaults."""
         return {name: getattr(self, name) for name in self.model_fields_set}

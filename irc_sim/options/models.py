@@ -330,6 +330,7 @@ class RunOptions(SimulationOptions):
     """Options of ``run``."""
 
     by: Strings = option((), "COLUMN", "Also give contributions by this column of the portfolio.", repeat=True)
+    standalone: str | None = option(None, "COLUMN", "Also give the charge of each value of this column alone.")
     explain: Annotated[int, Field(ge=0)] | Literal["irc", "worst"] | None = option(
         None, "PATH|irc|worst", "List the moves of one simulated year."
     )
@@ -414,12 +415,26 @@ class Stress(Options):
     spread_scale: Annotated[Rate, Field(ge=0, le=100)] = 1.0
     downgrade: Annotated[int, Field(ge=-limits.STATES, le=limits.STATES)] = 0
     constant_positions: bool = False
+    pd_floor: Share = 0.0
+    rescale: Literal["diagonal", "proportional"] | None = None
+    default: bool = False
+    where: Selection = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _aimed(self) -> Self:
+        if self.default and not self.where:
+            raise ValueError('default = true needs a where, such as where = { issuer = ["Acme"] }')
+        return self
 
 
 class StressOptions(SimulationOptions):
     """Options of ``stress``."""
 
     stresses: tuple[Stress, ...] = ()
+    set: Literal["standard", "ecb"] = option("standard", "", "Which sensitivities to run: ours, or the ECB's list.")
+    fitted_dof: float | None = option(
+        None, "N", "A fitted t copula's degrees of freedom, for the ECB's list.", ge=2, le=1e6
+    )
     only_own: bool = option(False, "", "Run only the stresses in the config file.")
 
 
@@ -435,6 +450,16 @@ class CapitalOptions(Options):
     """Options of ``capital``."""
 
     as_of: dt.date | None = option(None, "DATE", "The reporting date. Default: that of the latest record.")
+    start: dt.date | None = option(None, "DATE", "The first day of the disclosure period. Default: the first record's.")
+
+
+class AttributeOptions(Options):
+    """Options of ``attribute``."""
+
+    paths: Count | None = option(
+        None, "N", "Simulated years for each step. Default: as many as the longer run had.", ge=1, le=limits.PATHS
+    )
+    threads: int | None = option(None, "T", "Threads. Default: all cores.", ge=1, le=limits.THREADS)
 
 
 class RerunOptions(Options):
@@ -450,6 +475,7 @@ COMMANDS: dict[str, type[Options]] = {
     "compare": CompareOptions,
     "stress": StressOptions,
     "what-if": WhatIfOptions,
+    "attribute": AttributeOptions,
     "capital": CapitalOptions,
     "rerun": RerunOptions,
     "tpm": TpmOptions,

@@ -220,7 +220,9 @@ def take(columns: Columns, rows: Ints) -> Columns:
     return type(columns)(*(part(getattr(columns, one.name)) for one in fields(columns)))
 
 
-def _stacked(parts: Sequence[Columns]) -> Columns:
+def stacked(parts: Sequence[Columns]) -> Columns:
+    """One after another."""
+
     def stack(columns: list[Any]) -> Any:
         if not isinstance(columns[0], Mapping):
             return np.concatenate(columns)
@@ -235,7 +237,7 @@ def _stacked(parts: Sequence[Columns]) -> Columns:
 
 def joined(*books: Portfolio) -> Portfolio:
     """Several books as one, with their lines numbered on. An issuer takes its traits from the first that has it."""
-    issuers, spellings, held, line, count = _stacked([book.issuers for book in books]), dict[object, str](), [], 0, 0
+    issuers, spellings, held, line, count = stacked([book.issuers for book in books]), dict[object, str](), [], 0, 0
     code = pd.factorize(np.array([name.casefold() for name in issuers.name], dtype=object))[0]
     for book in books:
         own = book.positions
@@ -243,7 +245,7 @@ def joined(*books: Portfolio) -> Portfolio:
         held.append(replace(own, issuer=code[count + own.issuer], line=own.line + line, supplied=supplied))
         line, count = int(held[-1].line.max()), count + len(book.issuers)
     first = np.unique(code, return_index=True)[1]
-    return Portfolio(books[0].source, take(issuers, first), _stacked(held), lambda _: None, books[0].currency)
+    return Portfolio(books[0].source, take(issuers, first), stacked(held), lambda _: None, books[0].currency)
 
 
 def _state_key(rating: str) -> object:

@@ -108,3 +108,10 @@ class Document:
     headline: list[tuple[str, str]]
     parts: list[Section | Chart] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    opening: int = 1
+    """How many parts come before the assumptions, on a page."""
+
+    def visible(self, *, whole_page: bool) -> list[Section | Chart]:
+        """The parts that hold something. A notebook shows only the brief tables."""
+        tables = [part for part in self.parts if isinstance(part, Chart) or len(part.table)]
+        return [part for part in tables if whole_page or (isinstance(part, Section) and part.brief)]

@@ -1,5 +1,6 @@
 """The charts. Each function fills a Matplotlib figure from plain tables."""
 
+import importlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -222,3 +223,51 @@ def by_rating(figure: Any, tables: Mapping[str, pd.DataFrame], *, shares: bool) 
         ]
         _years(axes, name, percent_tick if shares else _amount)
     figure.legend(lines, [_label(rating, 10) for rating in table.columns], loc="outside lower center", ncols=8)
+
+
+def standalone(figure: Any, table: pd.DataFrame) -> None:
+    """Each group's own charge beside its contribution."""
+    axes, places = _bars(figure, table.index, "99.9% loss", 0.42)
+    axes.barh(places + 0.2, table["irc"], 0.38, color=BLUE, label="Alone, with 95% interval")
+    axes.hlines(places + 0.2, table["low"], table["high"], color="black", linewidth=1.2)
+    axes.barh(places - 0.2, table["contribution"], 0.38, color=ORANGE, label="Contribution to the book")
+    legend(figure, axes)
+
+
+def charges(figure: Any, series: pd.DataFrame, average: float) -> None:
+    """The charge of each run, against the latest 12-week average."""
+    dates = importlib.import_module("matplotlib.dates")
+    axes, locator = figure.add_subplot(), dates.AutoDateLocator(minticks=3)
+    axes.plot(series["date"], series["irc"], "o-", color=BLUE, markersize=4, label="Charge")
+    axes.axhline(average, color=ORANGE, linestyle="--", label=f"12-week average, {_amount(average)}")
+    axes.set(ylabel="99.9% loss", ylim=(0, 1.1 * max(series["irc"].max(), average) or 1))
+    axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    axes.yaxis.set_major_formatter(_amount)
+    axes.grid(axis="y")
+    legend(figure, axes)
+
+
+def waterfall(figure: Any, before: float, causes: pd.DataFrame) -> None:
+    """From one charge to another, cause by cause."""
+    axes, change = figure.add_subplot(), causes["change"].to_numpy()
+    levels, places = before + np.append(0.0, np.cumsum(change)), np.arange(len(change) + 2)
+    lows, highs = (levels[:-1] + causes[end].to_numpy() for end in ("low", "high"))
+    axes.bar(places[[0, -1]], levels[[0, -1]], 0.7, color=GREY)
+    axes.bar(places[1:-1], change, 0.7, levels[:-1], color=np.where(change > 0, ORANGE, BLUE))
+    axes.hlines(levels, places[:-1] - 0.35, places[1:] + 0.35, color=GREY, linewidth=0.7)
+    axes.vlines(places[1:-1], lows, highs, color="black", linewidth=1.2)
+    tops = [before, *np.max([levels[:-1], levels[1:], highs], axis=0), levels[-1]]
+    texts = [
+        _amount(before),
+        *("+" * bool(one > 0) + _amount(float(f"{one:.3g}")) for one in change),
+        _amount(levels[-1]),
+    ]
+    for place, top, text in zip(places, tops, texts, strict=True):
+        axes.annotate(text, (place, top), (0, 3), textcoords="offset points", ha="center")
+    low, high = min(levels.min(), lows.min()), max(tops)
+    reach = (high - low) or high or 1.0
+    bottom = max(low - 0.6 * reach, min(low, 0.0))
+    axes.set(ylim=(bottom, high + 0.18 * reach), ylabel="99.9% loss" + " (the axis is cut)" * bool(bottom > 0))
+    axes.set_xticks(places, ["old", *causes.index, "new"])
+    axes.yaxis.set_major_formatter(_amount)
+    axes.grid(axis="y")

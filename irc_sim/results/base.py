@@ -61,7 +61,7 @@ class Result(ABC):
     def __init__(self, call: Call[Any]) -> None:
         self._call = call
         self._notes = call.notes
-        call.reader.name_unread(getattr(call.options, "by", ()))
+        call.reader.name_unread(call.options.columns_used())
 
     @property
     def warnings(self) -> list[str]:

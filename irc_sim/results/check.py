@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from irc_sim.errors import counted
 from irc_sim.io.records.record import Call
 from irc_sim.portfolio.holdings import ON_CURVES, Kind
-from irc_sim.report.columns import column_sections
-from irc_sim.report.document import Document, Section, money, percent
+from irc_sim.report.check import check_document
+from irc_sim.report.document import Document
 from irc_sim.results.base import Result
 from irc_sim.simulation.model import Model
 
@@ -90,39 +89,4 @@ class CheckResult(Result):
         }
 
     def _document(self) -> Document:
-        by_rating, model = self._by_rating().rename(columns=lambda name: name.replace("_", " ")), self._model
-        amount = money(by_rating["pnl in default"].abs().max())
-        headline = [
-            (
-                "Book",
-                f"{counted(model.portfolio.count, 'position')} on {counted(len(model.portfolio.issuers), 'issuer')}",
-            ),
-            ("Expected loss", amount(model.expected_loss)),
-        ]
-        first = (
-            self.book.head(8)
-            .assign(correlation=self.book["stated_correlation"].to_numpy()[:8])
-            .drop(
-                columns=[
-                    "matrix",
-                    "stated_correlation",
-                    "curves",
-                    "index",
-                    *["pd"] * (not model.law.own_pds),
-                    *self.book.columns[-len(model.law.states) : -1],
-                ]
-            )
-            .rename(columns={"liquidity_horizon": "horizon"})
-        )
-        formats = {
-            "notional": amount,
-            "market_value": amount,
-            first.columns[-1]: amount,
-            **dict.fromkeys(("correlation", "coupon", "recovery", "pd"), percent()),
-        }
-        parts = [
-            *column_sections(self.columns),
-            Section("By rating", by_rating, amount),
-            Section("The first positions", first, formats=formats, note="With --out, positions.csv has them all."),
-        ]
-        return Document(f"Inputs of {model.portfolio.source}", headline, list(parts))
+        return check_document(self._model, self.book, self._by_rating(), self.columns)

@@ -4,20 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from irc_sim.analysis.pool import TAIL_SIGN
+from irc_sim.analysis.pool import TAIL_SIGN, of_measure
 from irc_sim.io.records.record import Call
-from irc_sim.report.document import Chart, Document, Section, percent, percent_range
+from irc_sim.report.document import Document
+from irc_sim.report.pools import implied_document, pool_document
 from irc_sim.results.base import Result
-from irc_sim.simulation.tail import LEVELS
-
-_MEASURES = {
-    "DF": "default frequency",
-    "TMD": "total migration direction",
-    "TMR": "total migration rate",
-    "MD": "migration direction",
-    "NMD": "normalised migration direction",
-    "NTMD": "normalised total migration direction",
-}
 
 
 class PoolResult(Result):
@@ -28,16 +19,8 @@ class PoolResult(Result):
         self._name, self._setting = name, setting
         self.table = table
         """A row for each measure, rating and statistic, with its 95% interval."""
-        self.measures = {measure: self._wide(measure, "value") for measure in TAIL_SIGN}
+        self.measures = {measure: of_measure(table, measure) for measure in TAIL_SIGN}
         """For each measure, ratings down and statistics across."""
-
-    def _wide(self, measure: str, column: str) -> pd.DataFrame:
-        own = self.table[self.table["measure"] == measure]
-        return (
-            own.pivot(index="rating", columns="statistic", values=column)
-            .loc[own["rating"].unique(), ["mean", *LEVELS]]
-            .rename_axis(columns=None)
-        )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, by the name of its CSV file."""
@@ -53,24 +36,7 @@ class PoolResult(Result):
         }
 
     def _document(self) -> Document:
-        parts: list[Section | Chart] = []
-        for measure, table in self.measures.items():
-            low, high, shown = self._wide(measure, "low"), self._wide(measure, "high"), table[["mean"]].copy()
-            for level in LEVELS:
-                label = f"{100 * float(level):g}%"
-                shown[label] = table[level]
-                if (high > low).any(axis=None):
-                    shown[f"{label} interval"] = list(map(percent_range, low[level], high[level]))
-            side = "upper" if TAIL_SIGN[measure] > 0 else "lower"
-            parts.append(
-                Section(
-                    f"{measure}: {_MEASURES[measure]}, {side} tail",
-                    shown,
-                    percent(),
-                    brief=measure in ("DF", "TMD", "TMR"),
-                )
-            )
-        return Document(f"Pool percentiles under {self._name}", self._setting, parts)
+        return pool_document(self._name, self.table, self._setting)
 
 
 class ImpliedResult(Result):
@@ -93,11 +59,4 @@ class ImpliedResult(Result):
         return {name: getattr(self, name) for name in ("correlation", "beta", "roots", "highest_reachable")}
 
     def _document(self) -> Document:
-        found = [("Correlation", "none")]
-        if self.roots:
-            found = [
-                ("Correlation", f"{self.correlation:.2%}"),
-                ("Beta", f"{self.beta:.2%}"),
-                ("All roots", ", ".join(f"{root:.2%}" for root in self.roots)),
-            ]
-        return Document("Implied correlation", [*found, ("Highest reachable", f"{self.highest_reachable:.2%}")])
+        return implied_document(self.roots, self.highest_reachable)

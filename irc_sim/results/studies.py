@@ -1,26 +1,23 @@
-"""Results that set other runs against a base run, and the capital that follows from a series of them."""
+"""Results that set other runs against a base run."""
 
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from irc_sim.analysis.compare import DATA, KINDS
+from irc_sim.analysis.deterministic import Deterministic
 from irc_sim.analysis.paired import Change
-from irc_sim.errors import counted
+from irc_sim.analysis.stress import StressStudy
 from irc_sim.io.records.record import Call
-from irc_sim.report import plots
-from irc_sim.report.document import Chart, Document, Section, money, percent
+from irc_sim.options.models import StressOptions
+from irc_sim.report.document import Document
+from irc_sim.report.stress import stress_document
+from irc_sim.report.studies import Shown, compare_document, what_if_document
 from irc_sim.results.base import Result
-from irc_sim.results.run import charge_line
 from irc_sim.simulation.engine import Run, charge
-
-_SHOWN = 40
 
 
 class _StudyResult(Result):
-    _noun: str
-
     def __init__(self, call: Call[Any], base: Run, variants: pd.DataFrame) -> None:
         super().__init__(call)
         self._base = base
@@ -31,6 +28,9 @@ class _StudyResult(Result):
         """Each variant's charge, its change with a 95% interval, or the reason that it was not built."""
         self._built = variants[variants["reason"] == ""]
         self.range = (min([self.irc, *self._built["irc"]]), max([self.irc, *self._built["irc"]]))
+
+    def _shown(self) -> Shown:
+        return Shown(self._base, self._call.options, self.variants, self.range)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, by the name of its CSV file."""
@@ -54,58 +54,51 @@ class _StudyResult(Result):
             "variants": variants,
         }
 
-    def _document(self) -> Document:
-        amount, signed = money(self.irc), money(self.irc, signed=True)
-        table = self._built.assign(relative=self._built["change"] / (self.irc or float("nan")))
-        table = table.loc[table["change"].abs().nlargest(_SHOWN).index.sort_values()]
-        shown = table[["name", "kind", "irc", "change", "relative", "low", "high"]].rename(
-            columns={"name": self._noun, "irc": "charge", "low": "95% low", "high": "95% high"}
-        )
-        note = (
-            ""
-            if len(table) == len(self._built)
-            else f"The {_SHOWN} largest of {len(self._built)} changes. With --out, variants.csv has them all."
-        )
-        parts: list[Section | Chart] = (
-            [Chart("tornado", "What moves the charge", partial(plots.tornado, table=self._built))] if len(table) else []
-        )
-        parts.append(
-            Section(
-                "Changes, on common random numbers", shown, signed, {"charge": amount, "relative": percent(1)}, note
-            )
-        )
-        unbuilt = self.variants[self.variants["reason"] != ""].groupby("reason", sort=False)["name"]
-        remarks = [
-            f"Not built: {'; '.join(names[:8])}{' and others' if len(names) > 8 else ''}. {reason}"
-            for reason, names in unbuilt
-        ]
-        remarks += [
-            f"{name}: {text}"
-            for name, kind, text in self._built[["name", "kind", "warnings"]].to_numpy()
-            if text and kind != "combination"
-        ]
-        headline = [
-            charge_line(self._base, self._call.options),
-            (
-                f"Range over {counted(len(self._built), self._noun)}",
-                f"{amount(self.range[0])} to {amount(self.range[1])}",
-            ),
-        ]
-        return Document(
-            f"{self._call.command.capitalize()}: {self._base.model.portfolio.source}", headline, parts, remarks
-        )
-
 
 class StressResult(_StudyResult):
     """The charge under each stress."""
 
-    _noun = "scenario"
+    def __init__(
+        self, call: Call[StressOptions], study: StressStudy, table: pd.DataFrame, fixed: Deterministic
+    ) -> None:
+        super().__init__(call, study.base, table.drop(columns="issuers"))
+        self._unstressed = study.of_base(recoveries=call.options.set == "ecb")
+        self.default_only = self._unstressed["default_only"]
+        """The base run's charge with no migration P&L."""
+        self._fixed, built = fixed, table[table["reason"] == ""]
+        self.largest_issuers = pd.DataFrame(
+            [self._unstressed["issuers"], *built["issuers"]],
+            pd.Index(["base", *built["name"]], name="scenario"),
+            study.names,
+        ).rename_axis(columns=None)
+        """The contributions of the base run's largest issuers, under each stress."""
+        self.deterministic = pd.DataFrame([*fixed.cases, *filter(None, [fixed.reverse])])
+        """Chosen defaults today, and last the reverse stress."""
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by the name of its CSV file."""
+        cases = self.deterministic.assign(issuers=self.deterministic["issuers"].map("; ".join))
+        return super().tables() | {"largest_issuers": self.largest_issuers, "deterministic": cases}
+
+    def _figures(self) -> dict[str, Any]:
+        figures, (base, *others) = super()._figures(), self.largest_issuers.to_dict("records")
+        more, rest = ("default_only", "random_recovery", "mean_recovery", "instant_loss"), iter(others)
+        for variant, row in zip(figures["variants"], self.variants.to_dict("records"), strict=True):
+            variant |= {key: row[key] for key in more}
+            variant |= {"paragraph": row["paragraph"] or None, "largest_issuers": None if row["reason"] else next(rest)}
+        return figures | {
+            **{key: self._unstressed.get(key) for key in more[:-1]},
+            "largest_issuers": base,
+            "deterministic": [case._asdict() for case in self._fixed.cases],
+            "reverse": self._fixed.reverse and self._fixed.reverse._asdict(),
+        }
+
+    def _document(self) -> Document:
+        return stress_document(self._shown(), self._unstressed, self.largest_issuers, self._fixed)
 
 
 class CompareResult(_StudyResult):
     """The charge under each way of building the matrices."""
-
-    _noun = "variant"
 
     def __init__(self, call: Call[Any], base: Run, variants: pd.DataFrame, draws: pd.DataFrame) -> None:
         super().__init__(call, base, variants)
@@ -131,25 +124,7 @@ class CompareResult(_StudyResult):
         }
 
     def _document(self) -> Document:
-        document, amount = super()._document(), money(self.irc)
-        for kind, width in self.uncertainty.items():
-            untried = "not measured" + (": give --alternative, or a matrix of counts" if kind == DATA else "")
-            document.headline.append(
-                (
-                    f"Range from the {kind}",
-                    untried
-                    if width is None
-                    else amount(width) + ("  (matters most)" if kind == self.matters_most else ""),
-                )
-            )
-        if self.sampling_band:
-            document.headline.append(
-                (
-                    "The matrix's sampling error",
-                    f"{amount(self.sampling_band[0])} to {amount(self.sampling_band[1])}  (95% band)",
-                )
-            )
-        return document
+        return compare_document(self._shown(), self.uncertainty, self.matters_most, self.sampling_band)
 
 
 class WhatIfResult(Result):
@@ -157,7 +132,7 @@ class WhatIfResult(Result):
 
     def __init__(self, call: Call[Any], base: Run, change: Change, trades: int, expected_loss_change: float) -> None:
         super().__init__(call)
-        self._base, self._trades = base, trades
+        self._base, self._trades, self._change = base, trades, change
         self.irc = change.irc
         """With the trades."""
         self.base_irc = charge(base.first(len(base.losses)))[0]
@@ -182,50 +157,5 @@ class WhatIfResult(Result):
         }
 
     def _document(self) -> Document:
-        amount, signed = money(self.base_irc or self.irc), money(self.base_irc or self.irc, signed=True)
-        headline = [
-            (
-                "Change in the charge",
-                f"{signed(self.change)}  (95% interval {signed(self.change_ci95[0])} to {signed(self.change_ci95[1])})",
-            ),
-            ("Before", amount(self.base_irc)),
-            ("After", amount(self.irc)),
-            ("Change in expected loss", signed(self.expected_loss_change)),
-        ]
-        return Document(f"What if: {counted(self._trades, 'trade')} on {self._base.model.portfolio.source}", headline)
-
-
-class CapitalResult(Result):
-    """The higher of the latest charge and its 12-week average."""
-
-    def __init__(self, call: Call[Any], weeks: pd.DataFrame) -> None:
-        super().__init__(call)
-        self.weeks = weeks
-        present = weeks["irc"].dropna()
-        self.latest, self.average = float(present.iloc[-1]), float(present.mean())
-        self.capital = max(self.latest, self.average)
-        self.missing_weeks = list(weeks["week"][weeks["irc"].isna()])
-        """The Monday of each week with no run."""
-
-    def _figures(self) -> dict[str, Any]:
-        return {
-            **{name: getattr(self, name) for name in ("capital", "latest", "average", "missing_weeks")},
-            "weeks": self.weeks.to_dict("records"),
-        }
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table, by the name of its CSV file."""
-        return {"weeks": self.weeks}
-
-    def _document(self) -> Document:
-        amount = money(self.capital)
-        headline = [
-            ("Capital", amount(self.capital)),
-            ("Latest charge", amount(self.latest)),
-            ("12-week average", amount(self.average)),
-        ]
-        return Document(
-            "Capital requirement",
-            headline,
-            [Section("Weeks", self.weeks.rename(columns={"week": "week of", "irc": "charge"}), amount)],
-        )
+        source = self._base.model.portfolio.source
+        return what_if_document(source, self._trades, self.base_irc, self._change, self.expected_loss_change)

@@ -51,6 +51,13 @@ class Run:
     outside: Floats | None = None
     """The part of each path's loss that the user priced."""
 
+    @property
+    def expected_loss(self) -> float:
+        """Exact, but for the mean of any P&L that the user priced."""
+        if self.outside is None:
+            return self.model.expected_loss
+        return self.model.expected_loss + float(np.mean(self.outside * (1.0 if self.weights is None else self.weights)))
+
     def first(self, paths: int) -> Tail:
         """The tail of the first paths alone."""
         if paths == self.tail.paths:

@@ -5,17 +5,17 @@ import numpy as np
 from irc_sim.arrays import Floats, Ints
 from irc_sim.errors import InputError, Notes
 from irc_sim.kernels.layout import MONTHS
-from irc_sim.options.models import BookOptions, Stress
+from irc_sim.options.models import BookOptions
 from irc_sim.portfolio.holdings import Portfolio
 
 _SLACK = 1e-9  # months: a maturity of 0.25 years is three months, however it rounds
 
 
-def periods(portfolio: Portfolio, steps: int, options: BookOptions, stress: Stress, notes: Notes) -> Ints:
+def periods(portfolio: Portfolio, steps: int, options: BookOptions, notes: Notes) -> Ints:
     """Each position's liquidity horizon in steps."""
     horizon, months = portfolio.positions.horizon, MONTHS // steps
-    if steps == 1 or options.charge == "drc" or stress.constant_positions:
-        if (horizon < MONTHS).any() and not stress.constant_positions:
+    if steps == 1 or options.charge == "drc":
+        if (horizon < MONTHS).any():
             notes.assume(
                 "Positions are constant for the year: liquidity horizons do not apply to a direct jump or to the DRC."
             )

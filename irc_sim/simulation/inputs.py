@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from irc_sim import limits
-from irc_sim.arrays import Floats, Ints
+from irc_sim.arrays import Floats, Ints, Mask
 from irc_sim.errors import InputError, Notes, some
 from irc_sim.options.base import EVERY_SECTOR
 from irc_sim.options.models import BookOptions, MatrixOptions, Stress
@@ -81,9 +81,17 @@ def own_sector(matrix: Matrix) -> str | None:
     return matrix.name.removeprefix("moodys-") if matrix.name.startswith("moodys-") and "." not in matrix.name else None
 
 
-def _rebuilt(built: StepMatrix, pds: Floats, options: MatrixOptions) -> StepMatrix:
-    """The same matrix with other PDs."""
-    plain = options.changed(pd_method="replace", fold=None)
+def stressed_pds(pds: Floats, floor: Floats | float, stress: Stress) -> Floats:
+    """A DRC's stay at or above their floor."""
+    return np.asarray(np.clip(pds * stress.pd_scale + stress.pd_shift, np.maximum(floor, stress.pd_floor), 1.0))
+
+
+def _stressed(built: StepMatrix, floor: float, stress: Stress, options: MatrixOptions) -> StepMatrix:
+    """The same matrix with its PDs floored and stressed."""
+    pds = stressed_pds(np.maximum(built.annual[:-1, -1], floor), floor, stress)
+    if np.array_equal(pds, built.annual[:-1, -1]):
+        return built
+    plain = options.changed(pd_method="replace", fold=None, rescale=stress.rescale or options.rescale)
     source = Matrix(built.states, built.annual, observations=built.observations)
     return replace(build_with(source, pds, plain, direct=built.steps == 1), floors=None)
 
@@ -141,7 +149,7 @@ def _pd_floor(sector: str, options: BookOptions) -> float:
 
 
 def choose_matrices(
-    market: Market, portfolio: Portfolio, options: BookOptions, stress: Stress, notes: Notes
+    market: Market, portfolio: Portfolio, options: BookOptions, stress: Stress, aimed: Mask, notes: Notes
 ) -> SectorMatrices:
     """Build the matrix of every sector in a portfolio. Sectors with the same inputs share one."""
     codes, labels = pd.factorize(portfolio.issuers.sector)
@@ -175,10 +183,12 @@ def choose_matrices(
             notes.warn(f"{names[-1]}: {warning}")
         unfloored.append(built.annual[:-1, -1])
         floors.append(floor)
-        stressed = np.clip(np.maximum(unfloored[-1], floor) * stress.pd_scale + stress.pd_shift, floor, 1.0)
-        matrices.append(
-            built if np.array_equal(stressed, built.annual[:-1, -1]) else _rebuilt(built, stressed, options)
-        )
+        matrices.append(built)
+    of_issuer, kinds = np.array(of_sector)[merged][codes], [stress]
+    if not aimed.all():  # each matrix then comes twice: for the issuers that the stress aims at, and for the rest
+        of_issuer, kinds = of_issuer + len(matrices) * ~aimed, [stress, Stress(name="none")]
+    stressed = [_stressed(*one, kind, options) for kind in kinds for one in zip(matrices, floors, strict=True)]
+    copies = len(kinds)
     return SectorMatrices(
-        names, matrices, np.array(unfloored), np.array(floors), np.array(of_sector)[merged][codes], scale
+        names * copies, stressed, np.array(unfloored * copies), np.array(floors * copies), of_issuer, scale
     )

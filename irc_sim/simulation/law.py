@@ -13,7 +13,7 @@ from irc_sim.portfolio.holdings import ON_CURVES, Issuers, Portfolio
 from irc_sim.simulation import dilution
 from irc_sim.simulation.factors import Exposure, basel_correlation, expose
 from irc_sim.simulation.groups import tie_groups
-from irc_sim.simulation.inputs import Market, SectorMatrices, choose_matrices
+from irc_sim.simulation.inputs import DRC_PD_FLOOR, Market, SectorMatrices, choose_matrices, stressed_pds
 from irc_sim.simulation.rows import Rows, default_chains, own_rows
 from irc_sim.tpm.matrix import with_default_row
 
@@ -102,7 +102,7 @@ def _nearest_states(pds: Floats, of_ratings: Floats) -> Ints:
     return np.asarray(np.abs(np.log(np.maximum(of_ratings, 1e-9) / np.maximum(pds, 1e-9)[:, None])).argmin(axis=1))
 
 
-def _issuer_states(portfolio: Portfolio, matrices: SectorMatrices, stress: Stress, notes: Notes) -> Ints:
+def _issuer_states(portfolio: Portfolio, matrices: SectorMatrices, notes: Notes) -> Ints:
     default, issuers = len(matrices.built[0].states) - 1, portfolio.issuers
     state = np.minimum(issuers.states(matrices.scale), default)
     if (unrated := state < 0).any():
@@ -112,7 +112,7 @@ def _issuer_states(portfolio: Portfolio, matrices: SectorMatrices, stress: Stres
                 "An issuer with a PD and no rating takes the curve of the rating with the nearest PD. It sets only a"
                 " missing coupon."
             )
-    return np.where(state == default, default, np.clip(state + stress.downgrade, 0, default - 1))
+    return state
 
 
 def _unsettled(portfolio: Portfolio, fallen: Mask, options: BookOptions, notes: Notes) -> Mask:
@@ -139,9 +139,9 @@ def _unsettled(portfolio: Portfolio, fallen: Mask, options: BookOptions, notes: 
 
 
 def _own_pds(
-    issuers: Issuers, matrices: SectorMatrices, rating: Ints, live: Mask, notes: Notes
+    issuers: Issuers, matrices: SectorMatrices, rating: Ints, before: Ints, live: Mask, notes: Notes
 ) -> tuple[Floats, Floats]:
-    """Each issuer's PD, floored, and its floor."""
+    """Each issuer's PD, floored, and its floor. In a stress, an own PD moves as that of its rating does."""
     of_rating, absent = matrices.unfloored[matrices.of_issuer, rating], np.isnan(issuers.pd)
     floor = np.where(np.isnan(issuers.pd_floor), matrices.floors[matrices.of_issuer], issuers.pd_floor)
     if not absent.all():
@@ -155,7 +155,8 @@ def _own_pds(
                 "The issuers' PDs are 50 times or more above or below those of their ratings. Check their unit; see"
                 " --unit pd=."
             )
-    return np.maximum(np.where(absent, of_rating, issuers.pd), floor), floor
+    now, then = (np.maximum(matrices.unfloored[matrices.of_issuer, one], DRC_PD_FLOOR) for one in (rating, before))
+    return np.clip(np.where(absent, of_rating, issuers.pd * (now / then)), floor, 1.0), floor
 
 
 def _correlations(
@@ -220,14 +221,19 @@ def _step_correlations(law: Law, pds: Floats) -> Floats:
     return correlation
 
 
-def choose_law(market: Market, portfolio: Portfolio, options: BookOptions, stress: Stress, notes: Notes) -> Law:
+def choose_law(
+    market: Market, portfolio: Portfolio, options: BookOptions, stress: Stress, aimed: Mask, notes: Notes
+) -> Law:
     """Build the matrices, place the issuers on them, and tie the issuers to the factors."""
     issuers, steps = portfolio.issuers, steps_in_year(options)
-    matrices = choose_matrices(market, portfolio, options, stress, notes if np.isnan(issuers.pd).any() else Notes())
-    state, ratings = _issuer_states(portfolio, matrices, stress, notes), matrices.pds.shape[1]
+    matrices = choose_matrices(
+        market, portfolio, options, stress, aimed, notes if np.isnan(issuers.pd).any() else Notes()
+    )
+    today, ratings = _issuer_states(portfolio, matrices, notes), matrices.pds.shape[1]
+    state = np.where(today == ratings, ratings, np.clip(today + stress.downgrade * aimed, 0, ratings - 1))
     rating, live = np.minimum(state, ratings - 1), state < ratings
-    pds, floors = _own_pds(issuers, matrices, rating, live, notes)
-    stressed = np.clip(pds * stress.pd_scale + stress.pd_shift, floors, 1.0)
+    pds, floors = _own_pds(issuers, matrices, rating, np.minimum(today, ratings - 1), live, notes)
+    stressed = np.where(aimed, stressed_pds(pds, floors, stress), pds)
     own_pds = not (np.isnan(issuers.pd) & np.isnan(issuers.pd_floor)).all()
     if own_pds:
         rows = own_rows(stressed, ratings, steps)
@@ -239,7 +245,7 @@ def choose_law(market: Market, portfolio: Portfolio, options: BookOptions, stres
         rows = Rows(np.array([one.step[:-1] for one in matrices.built]), matrices.of_issuer, rating)
     unsettled, exposure = _unsettled(portfolio, ~live, options, notes), expose(issuers, market.factors, notes)
     stated, by_formula = _correlations(portfolio, pds, exposure, options, notes)
-    stated = np.clip(stated * stress.correlation_scale + stress.correlation_shift, 0.0, 1.0)
+    stated = np.where(aimed, np.clip(stated * stress.correlation_scale + stress.correlation_shift, 0.0, 1.0), stated)
     annual = _annual(issuers.basis, by_formula, steps, options, notes)
     law = Law(
         matrices, *rows, steps, options.dof, state, pds, own_pds, live | unsettled, stated, annual, stated, exposure

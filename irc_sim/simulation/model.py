@@ -1,19 +1,21 @@
 """A portfolio, a market and options, resolved into a model that can be simulated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from irc_sim.arrays import Floats, Ints
+from irc_sim.arrays import Floats, Ints, Mask
 from irc_sim.errors import Notes, counted
 from irc_sim.kernels.layout import MONTHS, Terms
 from irc_sim.options.models import BookOptions, Stress
 from irc_sim.portfolio.holdings import BONDS, ON_CURVES, Kind, Portfolio
-from irc_sim.portfolio.recovery import recoveries
+from irc_sim.portfolio.recovery import RecoveryTable, recoveries
 from irc_sim.portfolio.valuation import Valuation, value
 from irc_sim.ratings import Scale
 from irc_sim.simulation import packing
+from irc_sim.simulation.aim import aimed_at
 from irc_sim.simulation.chains import column_odds
 from irc_sim.simulation.factors import Exposure
 from irc_sim.simulation.horizons import default_bits, migration_bits, periods
@@ -38,6 +40,7 @@ class Model:
     terms: Terms
     leg_issuer: Ints
     book: Book
+    recoveries: RecoveryTable
 
     @cached_property
     def _kinds(self) -> tuple[Floats, Ints]:
@@ -60,6 +63,14 @@ class Model:
         """[leg, column]: the expected number of periods that end there."""
         table, kind = self._kinds
         return table[kind[legs]]
+
+    def groups(self, by: str) -> tuple[Ints, pd.Index]:
+        """`Portfolio.groups`, with ratings as the states of the matrix."""
+        if by != "rating":
+            return self.portfolio.groups(by)
+        state = np.where(self.portfolio.issuers.rating == "", -1, self.law.state) % (len(self.law.states) + 1)
+        held, groups = np.unique(state[self.portfolio.positions.issuer], return_inverse=True)
+        return groups, pd.Index(np.array([*self.law.states, "(unrated)"], dtype=object)[held], name=by)
 
     def parts(self) -> list[slice]:
         """Runs of legs, so that a table of floats for each leg and column need not be held whole."""
@@ -110,14 +121,18 @@ def _note_model(market: Market, portfolio: Portfolio, exposure: Exposure, option
 
 
 def _value(
-    market: Market, portfolio: Portfolio, law: Law, options: BookOptions, stress: Stress, notes: Notes
+    market: Market, portfolio: Portfolio, law: Law, options: BookOptions, stress: Stress, aimed: Mask, notes: Notes
 ) -> Valuation:
     positions, recovery = portfolio.positions, recoveries(portfolio, market.recoveries, notes)
     mark = np.where(np.isnan(positions.price), positions.unit_value, positions.price / 100)
     traded = ~law.live[positions.issuer] & np.isin(positions.kind, BONDS) & (positions.index == "") & ~np.isnan(mark)
-    recovery = np.clip(np.where(traded, mark, recovery) + stress.recovery_shift, 0.0, 1.0)
+    recovery = np.clip(np.where(traded, mark, recovery) + stress.recovery_shift * aimed, 0.0, 1.0)
     curves = [table.scaled(stress.spread_scale) for table in market.curves]
     valuation = value(portfolio, Scale(law.states), law.state, recovery, curves, options, notes)
+    if stress.spread_scale != 1 and not aimed.all():
+        rest = value(portfolio, Scale(law.states), law.state, recovery, market.curves, options, Notes())
+        for name in ("pnl", "value", "recovery_exposure"):
+            getattr(valuation, name)[~aimed] = getattr(rest, name)[~aimed]
     if (own := portfolio.held_by(options.own_issuer)).any():
         valuation.pnl[own, -1], valuation.recovery_exposure[own] = 0.0, 0.0
         risk = "their migration counts, and their default does not" if options.charge == "irc" else "they carry no risk"
@@ -148,20 +163,47 @@ def _terms(
     )
 
 
+def _packed(
+    portfolio: Portfolio,
+    law: Law,
+    valuation: Valuation,
+    live: Ints,
+    period: Ints,
+    table: RecoveryTable,
+    options: BookOptions,
+) -> Model:
+    order = packing.order_legs(law, portfolio.issuers, portfolio.positions.issuer[live], period)
+    terms = _terms(portfolio, valuation, live, period, order, law, options)
+    recovery = RandomRecovery(table, valuation.recovery[live], options.recovery_correlation, options.random_recovery)
+    book, terms = packing.pack(law, order, terms, recovery)
+    return Model(portfolio, law, valuation, live, terms, order.issuer, book, table)
+
+
 def resolve(
     market: Market, portfolio: Portfolio, options: BookOptions, notes: Notes, stress: Stress = NO_STRESS
 ) -> Model:
     """Choose each issuer's law, value the positions, and pack both for the kernels."""
-    law = choose_law(market, portfolio, options, stress, notes)
+    issuer, aimed = portfolio.positions.issuer, aimed_at(portfolio, stress)
+    law = choose_law(market, portfolio, options, stress, aimed, notes)
     _note_model(market, portfolio, law.exposure, options, notes)
-    valuation = _value(market, portfolio, law, options, stress, notes)
-    issuer = portfolio.positions.issuer
+    valuation = _value(market, portfolio, law, options, stress, aimed[issuer], notes)
     live = np.flatnonzero(law.walked[issuer])
-    period = np.where(law.live[issuer], periods(portfolio, law.steps, options, stress, notes), law.steps)[live]
-    order = packing.order_legs(law, portfolio.issuers, portfolio.positions.issuer[live], period)
-    terms = _terms(portfolio, valuation, live, period, order, law, options)
-    recovery = RandomRecovery(
-        market.recoveries, valuation.recovery[live], options.recovery_correlation, options.random_recovery
+    constant = ~law.live[issuer] | (aimed[issuer] & stress.constant_positions)
+    period = np.where(constant, law.steps, periods(portfolio, law.steps, options, notes))[live]
+    return _packed(portfolio, law, valuation, live, period, market.recoveries, options)
+
+
+def part_of(model: Model, positions: Mask, options: BookOptions) -> Model:
+    """A model of some of the positions alone, on the same law and values."""
+    kept, period = positions[model.live], model.book.legs.period[model.terms.leg]
+    return _packed(
+        model.portfolio, model.law, model.valuation, model.live[kept], period[kept], model.recoveries, options
     )
-    book, terms = packing.pack(law, order, terms, recovery)
-    return Model(portfolio, law, valuation, live, terms, order.issuer, book)
+
+
+def without_migration(model: Model) -> Model:
+    """The same moves, with P&L for defaults alone."""
+    loss, of_legs = model.terms.loss.copy(), model.book.legs.loss.copy()
+    loss[:, :-1], of_legs[:, : 2 * model.law.ratings] = 0.0, 0
+    book = replace(model.book, legs=model.book.legs._replace(loss=of_legs))
+    return replace(model, terms=model.terms._replace(loss=loss), book=book)

@@ -199,6 +199,12 @@ def test_capital_is_the_higher_of_the_latest_and_the_average(records):
     assert result.to_dict()["missing_weeks"] == ["2026-02-02"]
     assert "2026-02-02" in result.warnings[0]
     assert irc_sim.capital(folder, as_of=fridays[12]).capital == 112
+    assert (result.maximum, result.minimum, result.period_end) == (999, 50, 50)
+    assert (result.mean, result.risk_weighted_amount) == pytest.approx(
+        (np.mean([*charges.values()]), 12.5 * result.capital)
+    )
+    quarter = irc_sim.capital(folder, start=fridays[2], as_of=fridays[4])
+    assert [quarter.to_dict()[key] for key in ("maximum", "mean", "minimum", "period_end")] == [104, 103, 102, 104]
 
 
 def test_capital_needs_dates(records):

@@ -170,3 +170,11 @@ def test_a_notebooks_backend_and_names_in_other_scripts(tmp_path):
     )
     images = re.findall('base64,([^"]*)', (tmp_path / "out/report.html").read_text())
     assert any(all(f">{name}</text>" in base64.b64decode(image).decode() for name in names) for image in images)
+
+
+def test_help_groups_every_command_by_job_and_options_by_subject(cli):
+    text = cli("--help").stdout
+    assert all(text.count(f"\n  {name} ") == 1 for name in ["init", *COMMANDS])
+    assert text.index("Work from stored runs:") < text.index("  attribute ") < text.index("Build the model's inputs:")
+    text = cli("run", "--help").stdout
+    assert text.index("Simulation:") < text.index("  --precision ") < text.index("Reading files:")

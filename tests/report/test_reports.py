@@ -1,5 +1,8 @@
 import csv
+import functools
 import shutil
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -37,8 +40,19 @@ def yearly():
     return pd.DataFrame(rows, columns=["year", "from", "A", "B", "D"])
 
 
+@functools.cache
+def weeks():
+    """Two stored runs, in folders with awkward names."""
+    folders = [Path(tempfile.mkdtemp(name)) for name in (" <b>old", " =new")]
+    for week, folder in enumerate(folders):
+        irc_sim.run(nasty_book()[week:], paths=3000, as_of=f"2026-01-{week + 1}0").write(folder)
+    return folders
+
+
 RESULTS = {
-    "run": lambda: irc_sim.run(nasty_book(), paths=20_000, explain="worst", by="desk"),
+    "attribute": lambda: irc_sim.attribute(*weeks()),
+    "capital": lambda: irc_sim.capital(weeks()),
+    "run": lambda: irc_sim.run(nasty_book(), paths=20_000, explain="worst", by="desk", standalone="desk"),
     "compare": lambda: irc_sim.compare(nasty_book(), paths=2000),
     "stress": lambda: irc_sim.stress(
         nasty_book(), paths=2000, stresses=[{"name": name, "pd_scale": 2} for name in NASTY]
@@ -81,10 +95,31 @@ def test_the_report_in_a_browser(browser, tmp_path, command):
     assert page.evaluate("document.images.length > 0 && [...document.images].every(image => image.naturalWidth > 0)")
     assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
     text = page.inner_text("body")
-    assert (NASTY[0] in text) == (command != "backtest")
+    assert (NASTY[0] in text) == (command not in ("backtest", "capital"))
+    assert page.locator("b").count() == 0
+    for link in page.locator("nav a").all():
+        assert page.locator(link.get_attribute("href")).inner_text() == link.inner_text()
+    if command == "run":
+        titles = page.locator("nav a").all_inner_texts()
+        assert titles[:5] == [
+            "Jump-to-default by rating",
+            "Jump-to-default by sector",
+            "The largest exposures",
+            "Assumptions",
+            "The tail of the loss distribution",
+        ]
     assert all(" ".join(note.split()) in text for note in result.warnings + result.assumptions)
     assert page.inner_text(".lead strong").split()[0] in result.summary().splitlines()[2]
     page.close()
+
+
+@pytest.mark.parametrize("command", ["attribute", "stress", "calibrate", "standardised"])
+def test_no_table_holds_a_formula_or_a_control_character(command):
+    result = RESULTS[command]()
+    text = "".join(irc_sim.report.sheets.csv(table).decode() for table in result.tables().values())
+    assert NASTY[0] in text
+    assert not any(cell.startswith(("=", "@")) for row in csv.reader(text.splitlines()) for cell in row)
+    assert "\x1b" not in text + result.summary()
 
 
 def test_users_text_stays_text_in_files_the_terminal_and_notebooks(tmp_path):

@@ -1,0 +1,196 @@
+"""The way from one run's inputs to another's, one kind of change at a time."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from irc_sim.analysis.matching import match
+from irc_sim.arrays import Ints, Mask
+from irc_sim.errors import InputError, Notes
+from irc_sim.options.models import SimulationOptions
+from irc_sim.portfolio.holdings import Issuers, Portfolio, Positions, joined, stacked, take
+from irc_sim.portfolio.recovery import recoveries
+from irc_sim.ratings import identity
+from irc_sim.simulation.inputs import Market
+
+CAUSES = ("trades", "ratings", "market", "matrices", "correlations", "method", "simulation")
+MODEL_CAUSES = CAUSES[3:6]
+
+
+class Step(NamedTuple):
+    """The fields of the positions, the issuers, the market and the options that one step takes from the new run."""
+
+    cause: str
+    name: str
+    positions: str = ""
+    issuers: str = ""
+    market: str = ""
+    options: str = ""
+
+
+CLOSED, NEW = Step("trades", "closed"), Step("trades", "new")
+RESIZED, RATINGS = Step("trades", "resized", "notional weight"), Step("ratings", "ratings", issuers="rating unrated")
+STEPS = (
+    CLOSED,
+    Step("trades", "aged", "maturity maturity_date call", options="as_of"),
+    RESIZED,
+    NEW,
+    RATINGS,
+    Step("market", "curves", market="curves"),
+    Step("market", "prices", "price spread unit_value"),
+    Step("market", "exchange rates", "exchange_rate"),
+    Step("matrices", "matrices and PDs", "", "sector pd pd_floor", "matrices pds stand_ins", "pd_floor"),
+    Step(
+        "correlations",
+        "correlations",
+        issuers="correlation basis loadings region industry legal_group",
+        market="factors",
+        options="correlation correlation_basis",
+    ),
+    Step("method", "recoveries", "recovery", market="recoveries"),
+    Step("method", "liquidity horizons", "horizon"),
+    Step(
+        "method",
+        "options",
+        options="pd_aggregate pd_method fold rescale root step_months keep_zero keep_bundled_pds mode equity_horizon"
+        " own_issuer join_groups copula dof recovery_of maturing random_recovery recovery_correlation",
+    ),
+)
+"""In order. The other options only say how to read the files, or how to simulate."""
+
+
+class Setting(NamedTuple):
+    """All that a model is resolved from."""
+
+    market: Market
+    portfolio: Portfolio
+    options: SimulationOptions
+
+
+def _alike(old: Any, new: Any) -> bool:
+    """Whether two inputs hold the same, whatever their files are called."""
+    if is_dataclass(old) and type(old) is type(new):
+        names = [one.name for one in fields(old) if one.name not in ("source", "name")]
+        return all(_alike(getattr(old, name), getattr(new, name)) for name in names)
+    if isinstance(old, Mapping) and isinstance(new, Mapping):
+        return old.keys() == new.keys() and all(_alike(old[key], new[key]) for key in old)
+    if isinstance(old, list | tuple) and isinstance(new, list | tuple):
+        return len(old) == len(new) and all(map(_alike, old, new))
+    if isinstance(old, np.ndarray) or isinstance(new, np.ndarray):
+        return np.shape(old) == np.shape(new) and not _differ(old, new).any()
+    return bool(old == new)
+
+
+def _differ(old: Any, new: Any) -> Mask:
+    if isinstance(old, Mapping):
+        return np.asarray(np.any([_differ(old[key], new[key]) for key in old], axis=0))
+    if old.dtype.kind == "f":
+        return np.asarray(~np.isclose(old, new, rtol=1e-13, atol=0, equal_nan=True))
+    return np.asarray((old != new) & ~(pd.isna(old) & pd.isna(new)))
+
+
+def _with_recoveries(setting: Setting) -> Portfolio:
+    """With every recovery stated, since a seniority is a row of one run's table."""
+    book = setting.portfolio
+    recovery, unranked = recoveries(book, setting.market.recoveries, Notes()), np.full(len(book.positions), -1)
+    return replace(book, positions=replace(book.positions, recovery=recovery, seniority=unranked))
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """Both runs' positions and issuers, side by side. One that is in a single run has the same entry on both sides."""
+
+    old: Setting
+    new: Setting
+    positions: tuple[Positions, Positions]
+    issuers: tuple[Issuers, Issuers]
+    closed: Mask
+    opened: Mask
+
+    @classmethod
+    def between(cls, old: Setting, new: Setting) -> "Path":
+        """Match the two books."""
+        dates = old.options.as_of, new.options.as_of
+        elapsed = (dates[1] - dates[0]).days / 365 if dates[0] and dates[1] else 0.1
+        seniorities = tuple(one.market.recoveries.seniorities for one in (old, new))
+        earlier, count = match(old.portfolio, new.portfolio, seniorities, elapsed), len(old.portfolio.positions)
+        both = joined(_with_recoveries(old), _with_recoveries(new)).positions
+        first = np.append(np.arange(count), count + np.flatnonzero(earlier < 0))
+        last = first.copy()
+        last[earlier[earlier >= 0]] = count + np.flatnonzero(earlier >= 0)
+        issuers = stacked([old.portfolio.issuers, new.portfolio.issuers])
+        code = pd.factorize(np.array([name.casefold() for name in issuers.name], dtype=object))[0]
+        rows = np.unique(code, return_index=True)[1], len(code) - 1 - np.unique(code[::-1], return_index=True)[1]
+        sides = (take(both, first), take(both, last)), (take(issuers, rows[0]), take(issuers, rows[1]))
+        return cls(old, new, *sides, last < count, first >= count)
+
+    def _takes_own_pnl(self, step: Step) -> Mask:
+        """P&L that the user supplied changes with the rating if that did, and otherwise counts as a new size."""
+        rerated = _differ(*(side.rating for side in self.issuers))[self.positions[0].issuer]
+        return np.asarray((rerated & (step == RATINGS)) | (~rerated & (step == RESIZED)))
+
+    def touched(self, step: Step) -> Ints:
+        """The issuers whose own entries a step changes."""
+        rows = (self.closed & (step == CLOSED)) | (self.opened & (step == NEW))
+        rows |= self._takes_own_pnl(step) & _differ(*(side.supplied for side in self.positions))
+        for name in step.positions.split():
+            rows |= _differ(*(getattr(side, name) for side in self.positions))
+        issuers = np.bincount(self.positions[0].issuer, rows, len(self.issuers[0])) > 0
+        for name in step.issuers.split():
+            issuers |= _differ(*(getattr(side, name) for side in self.issuers))
+        return np.flatnonzero(issuers)
+
+    def changed_options(self, step: Step) -> list[str]:
+        """Those of a step that differ."""
+        return [
+            name for name in step.options.split() if getattr(self.old.options, name) != getattr(self.new.options, name)
+        ]
+
+    def is_general(self, step: Step) -> bool:
+        """Whether a step changes something that every issuer may feel."""
+        parts = (
+            (getattr(self.old.market, name), getattr(self.new.market, name))
+            for name in step.market.split()
+            if name != "stand_ins"
+        )
+        return bool(self.changed_options(step)) or not all(_alike(*pair) for pair in parts)
+
+    def after(self, steps: Collection[Step]) -> Setting:
+        """The old run's inputs, with some steps taken."""
+
+        def taken(kind: str, source: Any) -> dict[str, Any]:
+            return {name: getattr(source, name) for step in steps for name in getattr(step, kind).split()}
+
+        own_pnl = np.any([np.zeros_like(self.closed), *map(self._takes_own_pnl, steps)], axis=0)
+        old, new = self.positions
+        supplied = {state: np.where(own_pnl, new.supplied[state], pnl) for state, pnl in old.supplied.items()}
+        rows = np.flatnonzero(~(self.closed & (CLOSED in steps)) & ~(self.opened & (NEW not in steps)))
+        positions = take(replace(old, supplied=supplied, **taken("positions", new)), rows)
+        held, issuer = np.unique(positions.issuer, return_inverse=True)
+        issuers = take(replace(self.issuers[0], **taken("issuers", self.issuers[1])), held)
+        issuers = replace(
+            issuers, loadings={name: one for name, one in issuers.loadings.items() if np.nan_to_num(one).any()}
+        )
+        market = replace(self.old.market, **taken("market", self.new.market))
+        _check_factors(issuers, market)
+        book = Portfolio(
+            self.new.portfolio.source,
+            issuers,
+            replace(positions, issuer=issuer),
+            lambda _: None,
+            self.new.portfolio.currency,
+        )
+        return Setting(market, book, self.old.options.changed(**taken("options", self.new.options)))
+
+
+def _check_factors(issuers: Issuers, market: Market) -> None:
+    """The readers see to this for a book and its own factors."""
+    if market.factors is None:
+        return
+    unloaded = ~np.any([np.zeros(len(issuers)), *map(np.nan_to_num, issuers.loadings.values())], axis=0)
+    named = {*issuers.loadings, *issuers.region[unloaded], *issuers.industry[unloaded]}
+    if set(map(identity, named)) - set(map(identity, market.factors.names)) - {""}:
+        raise InputError("an issuer is tied to a factor that only the other run has.")
