@@ -69,8 +69,12 @@ class Study:
         """On the draws of a run with the same steps, factors and copula, unless its sampler would serve badly."""
         first = next((run for run in self._fitted if run.job.sampler.serves(model.book)), None)
         label, workers = f"variant {len(self._known) + 1}", self.simulator.workers
-        if first is not None and serves(first, run := engine.run(model, options, workers, Notes(), first.job.sampler)):
-            return change(self.base, run), run
+        if first is not None:
+            run = engine.run(model, options, workers, Notes(), first.job.sampler)
+            # Only the base's draws cancel noise. Any other's just save a pilot, so they must be nearly as good.
+            as_good = run.tail.effective_tail_size() > 0.7 * first.tail.effective_tail_size() or run.weights is None
+            if (first is self.base or as_good) and serves(first, run):
+                return change(self.base, run), run
         if first is not self.base:
             run = self.simulator.run(label, model, options, notes)
             self._fitted = [*(one for one in self._fitted if one is not first), run]

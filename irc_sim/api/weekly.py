@@ -23,11 +23,14 @@ from irc_sim.simulation.workers import Threads
 
 
 def _opened(call: Call[Any], place: str | os.PathLike[str] | Record) -> Record:
-    """A record, which no output of this call may then replace."""
+    """A record, whose cautions this call takes on, and which its output may not replace."""
     if not isinstance(place, str | os.PathLike | Record):
         raise InputError(f"a stored run is a folder that --out or .write() made, and not a {type(place).__name__}.")
     record = place if isinstance(place, Record) else load(place)
     call.reader.paths.add((record.folder / RECORD_FILE).absolute())
+    cautions = record.results.get("cautions")
+    for text in cautions if isinstance(cautions, list) else ():
+        call.notes.assume("", caution=str(text))
     return record
 
 
@@ -79,9 +82,6 @@ def attribute(
     dates = before.setting.options.as_of, after.setting.options.as_of
     if dates[0] and dates[1] and dates[1] < dates[0]:
         call.notes.warn(f"The new run, of {dates[1]}, is dated before the old one, of {dates[0]}. Check their order.")
-    for record in records:
-        for text in record.results.get("cautions") or ():
-            call.notes.assume("", caution=str(text))
     found = attribution.attribute(before, after, options.paths, options.threads, Threads(options.threads), call.notes)
     return AttributionResult(call, found)
 

@@ -59,7 +59,7 @@ def study_document(title: str, noun: str, study: Shown, columns: list[str]) -> D
             f"{amount(study.range[0])} to {amount(study.range[1])}",
         ),
     ]
-    return Document(f"{title}: {study.base.model.portfolio.source}", headline, parts, remarks)
+    return Document(f"{title}: {study.base.model.portfolio.source}", headline, parts, remarks, 2)
 
 
 def compare_document(

@@ -9,6 +9,10 @@ import pytest
 
 import irc_sim
 from irc_sim import InputError
+from irc_sim.analysis import steps
+from irc_sim.options.models import BookOptions, ReadOptions
+from irc_sim.portfolio.holdings import Issuers, Positions
+from irc_sim.simulation.inputs import Market
 from tests import books
 from tests.books import CORPORATE, ROOT
 
@@ -183,3 +187,18 @@ def test_capital_never_mixes_books_in_two_currencies_that_no_flag_names(store):
             record = json.loads((folder / "result.json").read_text())
             record["results"].pop("book_currency", None)
             (folder / "result.json").write_text(json.dumps(record))
+
+
+def test_every_input_of_the_model_belongs_to_a_step():
+    def taken(kind):
+        return {name for step in steps.STEPS for name in getattr(step, kind).split()}
+
+    files = "matrix pd rating_map issuers issuer_map constituents curves factors recovery_table fx"
+    reading = "similar_names curve_kind compounding unrated rating_rule repair_factors charge currency"
+    assert set(BookOptions.model_fields) - set(ReadOptions.model_fields) - taken("options") == set(
+        f"{files} {reading}".split()
+    )
+    assert set(Issuers.__annotations__) - taken("issuers") == {"name"}
+    assert set(Market.__annotations__) == taken("market")
+    matched = {"line", "issuer", "kind", "coupon", "frequency", "seniority", "currency", "index", "supplied"}
+    assert set(Positions.__annotations__) - taken("positions") == matched
