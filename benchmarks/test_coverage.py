@@ -1,4 +1,4 @@
-"""How often the stated 95% intervals hold the truth. The tests run a smaller version."""
+"""How often the stated 95% intervals hold the truth."""
 
 from concurrent.futures import ProcessPoolExecutor
 
@@ -8,10 +8,10 @@ import pytest
 from benchmarks.coverage import BOOKS, FIGURES, Trial, sides
 from tests.simulation.test_exact import coverage
 
-pytestmark = pytest.mark.long
 SEEDS, PRECISION, PLAIN_PATHS = 200, 0.03, 12_000_000
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("case", "name"), [(0, "long pool"), (1, "net-short pool"), (2, "concentrated book")])
 def test_against_exact_laws(report, case, name):
     share = coverage(case, SEEDS)
@@ -24,6 +24,14 @@ def sides_of(name):
     return sides(trial.intervals(range(SEEDS), PRECISION), trial.truth(PLAIN_PATHS))
 
 
+def test_on_three_unlike_books():
+    """The truth is itself good to about half of a run's error, so 93% is expected. The long one is sharper."""
+    trials = [Trial(name) for name in ("ten countries", "legal groups", "basis")]
+    found = np.concatenate([sides(trial.intervals(range(12), 0.05), trial.truth(1_000_000)) for trial in trials])
+    assert (found != 0).sum(axis=0).max() <= 8  # at 93%, 9 or more misses in 36 have a chance of 0.0007
+
+
+@pytest.mark.long
 def test_against_long_plain_runs(report):
     with ProcessPoolExecutor(2) as pool:
         found = np.array(list(pool.map(sides_of, BOOKS)))

@@ -17,6 +17,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def no_drawing(request, monkeypatch):
+    """Charts are most of the time that a folder takes to write, so only the tests marked ``charts`` draw them."""
+    if not request.node.get_closest_marker("charts"):
+        monkeypatch.setattr("irc_sim.report.page.image", lambda chart, kind: f"{chart.title}, as {kind}".encode())
+
+
 @pytest.fixture
 def real_data():
     folder = Path(__file__).parents[2] / "shared" / "data"

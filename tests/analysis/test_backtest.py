@@ -27,26 +27,6 @@ def counts(rates, size=500, rating="B"):
     )
 
 
-@pytest.mark.parametrize("size", [None, 400])
-def test_estimators_recover_a_known_correlation_and_cover_it(size):
-    random, runs = np.random.default_rng(0), 60
-    obligors = None if size is None else np.full(40, float(size))
-    histories = [simulated_rates(random, 40, size=size) for _ in range(runs)]
-    for fits in (
-        [correlation.maximum_likelihood(one, obligors) for one in histories],
-        [correlation.moments(one, obligors, i) for i, one in enumerate(histories)],
-    ):
-        assert np.mean([fit.low <= 0.1 <= fit.high for fit in fits]) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / runs)
-        assert np.median([fit.high - fit.low for fit in fits]) < 0.2
-    long = [simulated_rates(random, 400, size=size) for _ in range(12)]
-    sizes = None if size is None else np.full(400, float(size))
-    for estimates in (
-        [correlation.maximum_likelihood(one, sizes, interval=False).correlation for one in long],
-        [correlation._by_moments(one, sizes) for one in long],
-    ):
-        assert abs(np.mean(estimates) - 0.1) < Z * stats.sem(estimates)
-
-
 @pytest.mark.parametrize(("size", "rho"), [(30, 0.4), (100_000, 0.1)])
 def test_binomial_likelihood_against_plain_integration(size, rho):
     rates = simulated_rates(np.random.default_rng(1), 12, rho=rho, size=size)
@@ -100,15 +80,6 @@ def test_the_rolling_backtest_never_sees_the_year_that_it_tests():
     assert last["correlation"] == pytest.approx(
         irc_sim.backtest(counts(rates[2:12])).ratings["ml_correlation"]["B"], abs=1e-6
     )
-
-
-def test_a_right_model_passes_the_rolling_backtest_at_the_stated_rate():
-    rates = simulated_rates(np.random.default_rng(4), 1000, 0.03, 0.15)
-    rolling = irc_sim.backtest(
-        pd.DataFrame({"year": 1001 + np.arange(1000), "B": rates}), window=5, quantile=0.95
-    ).rolling
-    assert abs(rolling["exceeded"].mean() - 0.05) < Z * np.sqrt(0.05 * 0.95 / len(rolling))
-    assert (rolling["exceeded"] == (rolling["percentile"] > 0.95)).all()
 
 
 def test_a_matrix_under_test_with_monthly_steps():

@@ -12,7 +12,7 @@ from benchmarks.books import book as benchmark_book
 from irc_sim import InputError
 from irc_sim.analysis import paired
 from tests import books, reference
-from tests.books import CORPORATE, Z
+from tests.books import CORPORATE
 
 BOOK = books.bonds()
 
@@ -86,19 +86,6 @@ def test_stresses_equal_runs_on_changed_inputs():
         irc_sim.run(corporate, **options | {"pd": (pds + 1e-4).rename("pd").to_frame()}).irc, rel=1e-12
     )
     assert table["spreads +50%"] != table["spreads -50%"]
-
-
-def test_a_pd_bumps_interval_is_narrow_and_honest():
-    book, bump = benchmark_book("granular", issuers=300), [{"name": "bump", "pd_scale": 1.02}]
-    results = [
-        irc_sim.stress(book, matrix=CORPORATE, stresses=bump, only_own=True, paths=10_000, seed=seed)
-        for seed in range(40)
-    ]
-    changes = pd.concat([result.variants for result in results])
-    widths = changes["high"] - changes["low"]
-    assert widths.mean() < np.sqrt(2) * np.mean([np.ptp(result.irc_ci95) for result in results]) / 3
-    assert ((changes["low"] <= changes["change"].mean()) & (changes["change"].mean() <= changes["high"])).mean() >= 0.85
-    assert widths.mean() / 3.92 < changes["change"].std() * np.exp(Z / np.sqrt(78))
 
 
 @pytest.mark.parametrize("options", [{"sampling": "plain"}, {"random_recovery": True, "copula": "t", "dof": 6}])

@@ -1,8 +1,10 @@
+import atexit
 import csv
 import functools
 import shutil
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import openpyxl
@@ -41,10 +43,12 @@ def yearly():
 
 
 @functools.cache
+@mock.patch("irc_sim.report.page.image", mock.Mock(return_value=b""))
 def weeks():
     """Two stored runs, in folders with awkward names."""
     folders = [Path(tempfile.mkdtemp(name)) for name in (" <b>old", " =new")]
     for week, folder in enumerate(folders):
+        atexit.register(shutil.rmtree, folder)
         irc_sim.run(nasty_book()[week:], paths=3000, as_of=f"2026-01-{week + 1}0").write(folder)
     return folders
 
@@ -80,6 +84,7 @@ def browser():
         yield playwright.chromium.launch(executable_path=path, args=["--disable-quic", "--disable-gpu"])
 
 
+@pytest.mark.charts
 @pytest.mark.parametrize("command", RESULTS)
 def test_the_report_in_a_browser(browser, tmp_path, command):
     result, path = RESULTS[command](), tmp_path / "report.html"
@@ -122,6 +127,7 @@ def test_no_table_holds_a_formula_or_a_control_character(command):
     assert "\x1b" not in text + result.summary()
 
 
+@pytest.mark.charts
 def test_users_text_stays_text_in_files_the_terminal_and_notebooks(tmp_path):
     result = RESULTS["run"]()
     result.write(tmp_path)

@@ -171,8 +171,9 @@ def test_a_bond_priced_outside_gives_the_charge_that_it_gives_as_a_position(tmp_
 
 def test_a_pnl_that_moves_the_tail_gets_a_warning_and_no_other_file_is_replaced(tmp_path):
     book, path = own([0.01] * 200 + [0.002], [1.0] * 200 + [0], correlation=[0.3] * 200 + [0]), tmp_path / "s.csv"
-    irc_sim.run(book, scenarios=path, **DRC)
-    result = irc_sim.run(book, scenarios=path, path_pnl=priced(pd.read_csv(path), "name 200", lambda _: -1000.0), **DRC)
+    options = {"scenarios": path, "paths": 20_000, **DRC}
+    irc_sim.run(book, **options)
+    result = irc_sim.run(book, path_pnl=priced(pd.read_csv(path), "name 200", lambda _: -1000.0), **options)
     assert "the sampler does not see the tail of --path-pnl" in result.cautions
     path.write_text("mine")
     with pytest.raises(InputError, match="holds something else"):

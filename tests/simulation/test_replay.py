@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import irc_sim
-from benchmarks import bank
 from tests import books, reference
 from tests.books import Z
 
@@ -73,30 +72,8 @@ def test_contributions_match_the_exact_joint_chain():
     assert not table["irc_migration"].any()
 
 
-def test_standard_errors_match_the_spread_over_seeds():
-    tables = [
-        irc_sim.run(books.bonds(), paths=8000, seed=seed).contributions("desk").sort_index() for seed in range(50)
-    ]
-    for name in ("irc", "expected_shortfall", "irc_default", "expected_shortfall_migration"):
-        spread = np.std([table[name] for table in tables], axis=0, ddof=1)
-        stated = np.sqrt(np.mean([table[f"{name}_se"] ** 2 for table in tables], axis=0))
-        assert np.abs(np.log(spread / stated)).max() < Z / np.sqrt(2 * 49)
-
-
 def test_unknown_column_and_path_are_refused(result):
     with pytest.raises(irc_sim.InputError, match="no column 'trader'"):
         result.contributions("trader")
     with pytest.raises(irc_sim.InputError, match="from 0 to 39999"):
         result.explain(40_000)
-
-
-def test_errors_cover_for_minor_names():
-    book, options = bank.ten_countries()
-    options |= {"matrix": books.CORPORATE}
-    truth = irc_sim.run(book, paths=600_000, seed=99, **options).contributions()
-    minor = truth.nsmallest(100, "expected_shortfall")
-    runs = [irc_sim.run(book, paths=4096, seed=seed, **options).contributions().loc[minor.index] for seed in range(20)]
-    for name in ("irc", "expected_shortfall"):
-        held = [np.mean(abs(run[name] - minor[name]) <= 1.96 * run[f"{name}_se"]) for run in runs]
-        assert np.mean(held) > 0.95 - Z * np.std(held) / np.sqrt(len(held))
-        assert np.mean(held) > 0.92

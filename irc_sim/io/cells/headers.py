@@ -31,11 +31,12 @@ _PADDING = {"amount", "amt", "name", "code", "position", "bond", "net", "signed"
 """Words that add nothing to another beside them."""
 _VAGUE_NAMES = {"type", "amount", "name", "exposure", "counterparty", "country", "t", "n", "id", "rate"}
 _BRACKETS = re.compile(r"\([^)]*\)|\[[^]]*\]")
+_WORD, _HUMP = re.compile(r"[^\W_]+"), re.compile(r"(?<=[a-z])(?=[A-Z][a-z])")
 
 
 def words(header: object) -> list[str]:
     """A header's words, in lower case."""
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", str(header)).casefold())
+    return _WORD.findall(_HUMP.sub(" ", str(header)).casefold())
 
 
 def core_key(header: object) -> str:

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import pandas as pd
 
@@ -27,6 +27,8 @@ BUNDLED_CURVES, BUNDLED_RECOVERIES = "illustrative-curves", "carty-lieberman"
 _BUNDLED = (*BUNDLED_MATRICES, "basel", "basel-max", BUNDLED_CURVES, BUNDLED_RECOVERIES)
 HEADER_SEARCH = 50
 """How many rows of titles may stand above a header."""
+T = TypeVar("T")
+_READ_ONCE: dict[tuple[object, str, bytes], object] = {}
 Score = Callable[[list[Any]], float]
 Headless = Callable[[list[list[Any]]], tuple[list[Any], int] | None]
 
@@ -79,6 +81,13 @@ class Reader:
     def bundled(self) -> "Reader":
         """A reader for the product's own files, which the user's reading options must not touch."""
         return Reader(problems=self.problems, files=self.files)
+
+    def once(self, name: str, read: Callable[["Reader", str], T]) -> T:
+        """A bundled file as some function reads it, which is worked out once in a process."""
+        key = read, name, self.content(name)
+        if key not in _READ_ONCE:
+            _READ_ONCE[key] = read(self.bundled(), name)
+        return cast(T, _READ_ONCE[key])
 
     def _split_sheet(self, source: str) -> tuple[str, str | None]:
         """``book.xlsx#Sheet`` as a path and a sheet."""

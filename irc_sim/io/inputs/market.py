@@ -1,5 +1,6 @@
 """Recovery tables and exchange rates, and all of a run's market inputs together."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from irc_sim.io.inputs.matrices import read_matrix
 from irc_sim.io.inputs.pds import read_pds, read_rating_map, warn_of_no_pds
 from irc_sim.options.base import EVERY_SECTOR
 from irc_sim.options.models import BookOptions
+from irc_sim.portfolio.curves import Curves
 from irc_sim.portfolio.recovery import RecoveryTable
 from irc_sim.ratings import identity, tidy
 from irc_sim.simulation.inputs import Market
@@ -93,11 +95,15 @@ def _read_matrices(reader: Reader, options: BookOptions) -> tuple[dict[str, Matr
     return matrices, stand_ins
 
 
+def _bundled_curves(reader: Reader, name: str) -> Sequence[Curves]:
+    return tuple(read_curves(reader, name, BookOptions()))
+
+
 def read_market(reader: Reader, options: BookOptions) -> Market:
     """Read every input but the portfolio. Bundled ones stand in for those not given, and for those to be refused."""
     (matrices, stand_ins), pds, factors = _read_matrices(reader, options), {}, None
     with reader.problems.noting():
-        curves = read_curves(reader.bundled(), BUNDLED_CURVES, BookOptions())
+        curves = reader.once(BUNDLED_CURVES, _bundled_curves)
         if options.pd is not None:
             reference = next(matrices[key] for key in (EVERY_SECTOR, "corporate") if key in matrices)
             own = read_pds(reader, options.pd, read_rating_map(reader, options.rating_map), reference)

@@ -202,7 +202,11 @@ def read_matrix(reader: Reader, source: Any, *, main: bool = False) -> Matrix:
     ``--where`` applies to it if it is the command's main table.
     """
     if is_bundled(source) and not (main and reader.options.where):
-        reader = reader.bundled()
+        return reader.once(source, _read_matrix)
+    return _read_matrix(reader, source, main=main)
+
+
+def _read_matrix(reader: Reader, source: Any, *, main: bool = False) -> Matrix:
     table = reader.locate(source, "matrix", header_score, headless=header_from_labels)
     table = reader.filtered(table) if main else replace(table, options=table.options.model_copy(update={"where": {}}))
     states, start, rows, counts, table = read_rows(reader, upright(table))
