@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from irc_sim.analysis.paired import Change, change, sampler_serves
-from irc_sim.analysis.steps import CAUSES, MODEL_CAUSES, STEPS, Path, Setting, Step
+from irc_sim.analysis.steps import CAUSES, MODEL_CAUSES, READING, STEPS, Path, Setting, Step
 from irc_sim.analysis.variants import fingerprint, serves
 from irc_sim.errors import InputError, Notes, counted, some
 from irc_sim.options.base import flag
@@ -39,16 +39,19 @@ class Stored(NamedTuple):
     version: str
     path_pnl: bool
     expected_loss: float
+    read_as_old: Setting | None = None
+    """Its files under the other run's `READING` options, if they differ."""
 
 
 def _resolved(setting: Setting) -> Model | None:
     return resolve(*setting, Notes()) if len(setting.portfolio.positions) else None
 
 
-def _way(path: Path, last: Model | None, notes: Notes) -> Iterator[tuple[list[Step], Model | None]]:
+def _way(path: Path, last: Model, notes: Notes) -> Iterator[tuple[list[Step], Model | None]]:
     """The steps that change anything, each with the model after it. One that cannot be taken yet waits."""
     pending = [step for step in STEPS if len(path.touched(step)) or path.is_general(step)]
     done = [step for step in STEPS if step not in pending]
+    reread = path.is_general(READING)
     while len(pending) > 1:
         for step in pending:
             try:
@@ -65,7 +68,9 @@ def _way(path: Path, last: Model | None, notes: Notes) -> Iterator[tuple[list[St
             )
             break
     if pending:
-        yield pending, last
+        yield pending, _resolved(path.new) if reread else last
+    if reread:
+        yield [READING], last
 
 
 class _Meter:
@@ -236,7 +241,10 @@ def attribute(
     old: Stored, new: Stored, paths: int | None, threads: int | None, workers: Workers, notes: Notes
 ) -> Attribution:
     """On the old run's seed. What the steps leave of the stored figures' difference is simulation noise."""
-    path, models = Path.between(old.setting, new.setting), [resolve(*run.setting, Notes()) for run in (old, new)]
+    path, models = (
+        Path.between(old.setting, new.read_as_old or new.setting),
+        [resolve(*run.setting, Notes()) for run in (old, new)],
+    )
     same = fingerprint(models[0]) == fingerprint(models[1])
     rows, moves = list[dict[str, Any]](), dict[str, pd.Series]()
     if same and ((old.version == new.version and not (old.path_pnl or new.path_pnl)) or old.irc == new.irc):

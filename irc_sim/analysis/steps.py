@@ -33,6 +33,9 @@ class Step(NamedTuple):
 
 CLOSED, NEW = Step("trades", "closed"), Step("trades", "new")
 RESIZED, RATINGS = Step("trades", "resized", "notional weight"), Step("ratings", "ratings", issuers="rating unrated")
+PDS = Step("matrices", "matrices and PDs", "", "sector pd_floor", "matrices pds stand_ins", "pd_floor")
+READING = Step("method", "reading options", options="rating_rule unrated similar_names compounding curve_kind")
+"""Last of all. Until then, the new run's files are read as the old run read its own."""
 STEPS = (
     CLOSED,
     Step("trades", "aged", "maturity maturity_date call", options="as_of"),
@@ -42,7 +45,7 @@ STEPS = (
     Step("market", "curves", market="curves"),
     Step("market", "prices", "price spread unit_value"),
     Step("market", "exchange rates", "exchange_rate"),
-    Step("matrices", "matrices and PDs", "", "sector pd pd_floor", "matrices pds stand_ins", "pd_floor"),
+    PDS,
     Step(
         "correlations",
         "correlations",
@@ -127,10 +130,13 @@ class Path:
         sides = (take(both, first), take(both, last)), (take(issuers, rows[0]), take(issuers, rows[1]))
         return cls(old, new, *sides, last < count, first >= count)
 
+    def _follows_rating(self, step: Step, otherwise: Step) -> Mask:
+        """The issuers whose own PD or P&L a step takes: with the rating if that changed, and else in the other step."""
+        rerated = _differ(*(side.rating for side in self.issuers))
+        return np.asarray((rerated & (step == RATINGS)) | (~rerated & (step == otherwise)))
+
     def _takes_own_pnl(self, step: Step) -> Mask:
-        """P&L that the user supplied changes with the rating if that did, and otherwise counts as a new size."""
-        rerated = _differ(*(side.rating for side in self.issuers))[self.positions[0].issuer]
-        return np.asarray((rerated & (step == RATINGS)) | (~rerated & (step == RESIZED)))
+        return np.asarray(self._follows_rating(step, RESIZED)[self.positions[0].issuer])
 
     def touched(self, step: Step) -> Ints:
         """The issuers whose own entries a step changes."""
@@ -139,6 +145,7 @@ class Path:
         for name in step.positions.split():
             rows |= _differ(*(getattr(side, name) for side in self.positions))
         issuers = np.bincount(self.positions[0].issuer, rows, len(self.issuers[0])) > 0
+        issuers |= self._follows_rating(step, PDS) & _differ(*(side.pd for side in self.issuers))
         for name in step.issuers.split():
             issuers |= _differ(*(getattr(side, name) for side in self.issuers))
         return np.flatnonzero(issuers)
@@ -164,13 +171,15 @@ class Path:
         def taken(kind: str, source: Any) -> dict[str, Any]:
             return {name: getattr(source, name) for step in steps for name in getattr(step, kind).split()}
 
-        own_pnl = np.any([np.zeros_like(self.closed), *map(self._takes_own_pnl, steps)], axis=0)
+        own_pnl = np.any([self._takes_own_pnl(step) for step in (CLOSED, *steps)], axis=0)
         old, new = self.positions
         supplied = {state: np.where(own_pnl, new.supplied[state], pnl) for state, pnl in old.supplied.items()}
         rows = np.flatnonzero(~(self.closed & (CLOSED in steps)) & ~(self.opened & (NEW not in steps)))
         positions = take(replace(old, supplied=supplied, **taken("positions", new)), rows)
         held, issuer = np.unique(positions.issuer, return_inverse=True)
-        issuers = take(replace(self.issuers[0], **taken("issuers", self.issuers[1])), held)
+        own_pd = np.any([self._follows_rating(step, PDS) for step in (CLOSED, *steps)], axis=0)
+        pds = np.where(own_pd, self.issuers[1].pd, self.issuers[0].pd)
+        issuers = take(replace(self.issuers[0], pd=pds, **taken("issuers", self.issuers[1])), held)
         issuers = replace(
             issuers, loadings={name: one for name, one in issuers.loadings.items() if np.nan_to_num(one).any()}
         )

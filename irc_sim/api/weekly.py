@@ -9,13 +9,14 @@ from typing import Any
 
 from irc_sim.analysis import attribution
 from irc_sim.analysis.capital import Dated, period, weekly
-from irc_sim.analysis.steps import Setting
+from irc_sim.analysis.steps import READING, Setting
 from irc_sim.api.call import public
 from irc_sim.api.stored import repeat
-from irc_sim.errors import InputError, printable, some
+from irc_sim.errors import InputError, Notes, printable, some
 from irc_sim.io.inputs.portfolio import read_inputs
 from irc_sim.io.records.folder import RECORD_FILE
 from irc_sim.io.records.record import Call, Record, load, stored_charge
+from irc_sim.options.base import flag
 from irc_sim.options.models import AttributeOptions, CapitalOptions
 from irc_sim.results.attribution import AttributionResult
 from irc_sim.results.capital import CapitalResult
@@ -58,6 +59,33 @@ def _stored(record: Record) -> attribution.Stored:
     )
 
 
+def _read_as_old(record: Record, old: Setting, new: Setting, notes: Notes) -> Setting | None:
+    """The new run's files under the old run's rules for reading them, so that a change of those counts as method."""
+    rules = {name: getattr(old.options, name) for name in READING.options.split()}
+    if not (changed := [flag(name) for name, rule in rules.items() if getattr(new.options, name) != rule]):
+        return None
+    call, arguments = repeat(record)
+    try:
+        inputs = read_inputs(call.reader, arguments["portfolio"], call.options.changed(**rules))
+    except InputError:
+        notes.warn(
+            f"The new run's files cannot be read without its {some(changed)}, so that change is not in the model's"
+            " part. It counts under the input that it changes."
+        )
+        return None
+    return Setting(inputs.market, inputs.portfolio, new.options)
+
+
+def _scope(record: Record) -> str:
+    where = record.options.get("where")
+    chosen = (
+        sorted(f"{column}={'/'.join(map(str, values))}".casefold() for column, values in where.items())
+        if isinstance(where, dict)
+        else []
+    )
+    return f"--where {' and '.join(chosen)}" if chosen else "the whole book"
+
+
 def _one_kind(kinds: dict[str, tuple[str, str]]) -> tuple[str, str]:
     """The charge and the currency that some records share."""
     first = {kind: name for name, kind in reversed(kinds.items())}
@@ -82,6 +110,11 @@ def attribute(
     dates = before.setting.options.as_of, after.setting.options.as_of
     if dates[0] and dates[1] and dates[1] < dates[0]:
         call.notes.warn(f"The new run, of {dates[1]}, is dated before the old one, of {dates[0]}. Check their order.")
+    if _scope(records[0]) != _scope(records[1]):
+        call.notes.warn(
+            f"The old run is of {_scope(records[0])}, and the new of {_scope(records[1])}. That counts as trades."
+        )
+    after = after._replace(read_as_old=_read_as_old(records[1], before.setting, after.setting, call.notes))
     found = attribution.attribute(before, after, options.paths, options.threads, Threads(options.threads), call.notes)
     return AttributionResult(call, found)
 
@@ -135,6 +168,9 @@ def capital(
     call = replace(call, arguments={"records": places})
     runs = _runs(call, places)
     kind = _one_kind({str(run.folder): (str(run.results.get("charge")), _currency(run)) for run in runs})
+    if len(scopes := {_scope(run): run.folder for run in runs}) > 1:
+        mixed = some(f"{scope} ({folder})" for scope, folder in scopes.items())
+        raise InputError(f"the records mix {mixed}. Give records of one book.")
     charges = [_dated(run) for run in runs]
     weeks = weekly(charges, options.as_of, call.notes)
     return CapitalResult(call, weeks, period(charges, options.start, options.as_of), kind)

@@ -29,7 +29,7 @@ class Calibration:
     issuers: pd.DataFrame
     has_series: Mask
     observed: Floats
-    """The months in which each issuer has a value."""
+    """The months from each issuer's first value to its last."""
     months: Dates
     groups: Groups
     model: FactorModel
@@ -169,7 +169,7 @@ def calibrate(levels: Levels, issuers: pd.DataFrame, options: CalibrateOptions, 
     present = (~np.isnan(returns.values)).sum(axis=0)
     fitter = Fitter(groups.for_fit(has_series), present / present.max(), returns.evidence)
     model, observed = _fit(market.matrix, fitter), np.zeros(len(issuers))
-    observed[has_series] = (~np.isnan(logs)).sum(axis=0)
+    observed[has_series] = len(logs) - np.isnan(logs).argmin(axis=0) - np.isnan(logs)[::-1].argmin(axis=0)
     monthly = returns_for("monthly", logs)
     found = Calibration(
         issuers,

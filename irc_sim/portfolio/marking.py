@@ -11,6 +11,7 @@ from irc_sim.portfolio.curves import Curves
 from irc_sim.portfolio.holdings import BONDS, ON_CURVES, Kind, Portfolio
 from irc_sim.portfolio.pricing import Pricer
 from irc_sim.portfolio.recovery import RecoveryTable, recoveries
+from irc_sim.portfolio.valuation import check_market_values
 from irc_sim.ratings import Scale
 
 
@@ -59,4 +60,8 @@ def over_par(
         worth = np.where(fallen, np.where(bond, recovery, 1 - recovery), worth)
     if (at_par := (bond | swap) & np.isnan(worth)).any():
         notes.assume(f"{counted(at_par.sum(), 'position')} with no coupon, price or market value: at par.")
+    is_equity = positions.kind == Kind.EQUITY
+    check_market_values(
+        portfolio, (state != default) & (bond | swap | is_equity), np.where(is_equity, 1.0, worth), notes
+    )
     return np.where(bond | swap, np.nan_to_num(worth - bond), 0.0), priced & ~positions.marked()

@@ -57,7 +57,7 @@ def _claims(positions: Positions, rows: Ints, worth: Floats, options: BookOption
     return np.where(zero, np.minimum(worth, 1.0), 1.0)
 
 
-def _check_market_values(portfolio: Portfolio, live: Mask, worth: Floats, notes: Notes) -> None:
+def check_market_values(portfolio: Portfolio, live: Mask, worth: Floats, notes: Notes) -> None:
     """Where a line has a price or a spread too, that decided its value."""
     positions = portfolio.positions
     rows = np.flatnonzero(live & ~np.isnan(positions.unit_value))
@@ -114,7 +114,7 @@ def value(
         face[supplied], worth[supplied] = 0.0, np.nan
     if (broken := np.flatnonzero(~(np.abs(values) < limits.AMOUNT * 1e6).all(axis=1))).size:
         raise InputError(f"{portfolio.lines(broken)}: cannot be valued. Check the price, coupon and maturity.")
-    _check_market_values(portfolio, live, worth, notes)
+    check_market_values(portfolio, live, worth, notes)
     unsettled = ~live & positions.outlive_default()
     owed = np.where(positions.kind == Kind.CDS, -1.0, 1.0) * positions.notional * positions.exchange_rate
     return Valuation(values, worth * face, pricer.table_names(), recovery, np.where(unsettled, owed, claim * face))

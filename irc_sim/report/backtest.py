@@ -46,7 +46,7 @@ def _sections(found: Backtest, level: float) -> list[Section]:
             f"The implied correlation makes the worst year the {level:.4g} quantile. Intervals are 95%.",
         ),
         Section("The model under test", table[list(names)].rename(columns=names), percent(), formats, power),
-        Section("All ratings together", found.pooled.rename(columns=names), formats=formats),
+        Section("The correlation, over all ratings together", found.pooled.rename(columns=names), formats=formats),
         Section("The same test of migration", moves, formats=formats, brief=False),
         Section(
             f"Years beyond the model's {100 * level:g}% percentile",
@@ -73,7 +73,7 @@ def backtest_document(found: Backtest, level: float, basel: dict[str, float], co
     headline = [
         ("Verdict", verdict),
         (
-            "Defaults of all ratings together",
+            "The correlation, over all ratings",
             f"{pooled['verdict']}  (p = {pooled['likelihood_p_value']:.2g}, power {pooled['power']:.0%})",
         ),
         ("History", f"{history.years[0]} to {history.years[-1]}, {counted(len(found.ratings), 'rating')}"),

@@ -20,6 +20,8 @@ from irc_sim.tpm import Matrix, StepMatrix, build, diagnose
 from irc_sim.tpm.pd_table import PdTable, sector_key
 
 DRC_PD_FLOOR = 0.0003
+_HIGHEST_PD = 0.95
+"""Of a stressed matrix. With a certain default it would have no root."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,12 +88,20 @@ def stressed_pds(pds: Floats, floor: Floats | float, stress: Stress) -> Floats:
     return np.asarray(np.clip(pds * stress.pd_scale + stress.pd_shift, np.maximum(floor, stress.pd_floor), 1.0))
 
 
-def _stressed(built: StepMatrix, floor: float, stress: Stress, options: MatrixOptions) -> StepMatrix:
+def _stressed(built: StepMatrix, floor: float, stress: Stress, options: BookOptions, notes: Notes) -> StepMatrix:
     """The same matrix with its PDs floored and stressed."""
     pds = stressed_pds(np.maximum(built.annual[:-1, -1], floor), floor, stress)
     if np.array_equal(pds, built.annual[:-1, -1]):
         return built
-    plain = options.changed(pd_method="replace", fold=None, rescale=stress.rescale or options.rescale)
+    rescale, own = stress.rescale or options.rescale, built.annual[:-1, -1]
+    if built.steps > 1 and (capped := pds > np.maximum(own, _HIGHEST_PD)).any():
+        pds = np.where(capped, _HIGHEST_PD, pds)
+        notes.warn(f"The PD of {some(np.array(built.states[:-1])[capped])} is capped at {_HIGHEST_PD:.0%}.")
+    if rescale == "diagonal" and (pds - own > 0.9 * np.diag(built.annual)[:-1]).any():
+        rescale = "proportional"
+        if options.charge == "irc":
+            notes.warn("A PD rises by more than its row's diagonal can give, so the rows are rescaled in proportion.")
+    plain = options.changed(pd_method="replace", fold=None, rescale=rescale)
     source = Matrix(built.states, built.annual, observations=built.observations)
     return replace(build_with(source, pds, plain, direct=built.steps == 1), floors=None)
 
@@ -187,7 +197,7 @@ def choose_matrices(
     of_issuer, kinds = np.array(of_sector)[merged][codes], [stress]
     if not aimed.all():  # each matrix then comes twice: for the issuers that the stress aims at, and for the rest
         of_issuer, kinds = of_issuer + len(matrices) * ~aimed, [stress, Stress(name="none")]
-    stressed = [_stressed(*one, kind, options) for kind in kinds for one in zip(matrices, floors, strict=True)]
+    stressed = [_stressed(*one, kind, options, notes) for kind in kinds for one in zip(matrices, floors, strict=True)]
     copies = len(kinds)
     return SectorMatrices(
         names * copies, stressed, np.array(unfloored * copies), np.array(floors * copies), of_issuer, scale

@@ -126,13 +126,16 @@ def _value(
     positions, recovery = portfolio.positions, recoveries(portfolio, market.recoveries, notes)
     mark = np.where(np.isnan(positions.price), positions.unit_value, positions.price / 100)
     traded = ~law.live[positions.issuer] & np.isin(positions.kind, BONDS) & (positions.index == "") & ~np.isnan(mark)
-    recovery = np.clip(np.where(traded, mark, recovery) + stress.recovery_shift * aimed, 0.0, 1.0)
+    today = np.where(traded, mark, recovery).clip(0.0, 1.0)
+    recovery = np.clip(today + stress.recovery_shift * aimed, 0.0, 1.0)
     curves = [table.scaled(stress.spread_scale) for table in market.curves]
     valuation = value(portfolio, Scale(law.states), law.state, recovery, curves, options, notes)
     if stress.spread_scale != 1 and not aimed.all():
         rest = value(portfolio, Scale(law.states), law.state, recovery, market.curves, options, Notes())
         for name in ("pnl", "value", "recovery_exposure"):
             getattr(valuation, name)[~aimed] = getattr(rest, name)[~aimed]
+    fallen = ~law.live[positions.issuer]  # they keep today's value too, so a shift in their recovery is P&L
+    valuation.pnl[fallen, -1] += ((recovery - today) * valuation.recovery_exposure)[fallen]
     if (own := portfolio.held_by(options.own_issuer)).any():
         valuation.pnl[own, -1], valuation.recovery_exposure[own] = 0.0, 0.0
         risk = "their migration counts, and their default does not" if options.charge == "irc" else "they carry no risk"

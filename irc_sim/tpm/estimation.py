@@ -152,8 +152,9 @@ def _note_bias(states: tuple[str, ...], pds: Floats, censored: Floats, notes: No
     if (high := np.flatnonzero((pds > 1.005 * censored) & (censored > 0))).size:
         excess = some((f"{states[i]} {pds[i] / censored[i] - 1:.1%}" for i in high), 30)
         notes.assume(
-            f"Removing withdrawn issuers pro rata raises these PDs, by a share of themselves: {excess}. To count each"
-            " until it leaves, estimate with --method aalen-johansen."
+            f"A cohort leaves out the time that the withdrawn survived, and counts any default of theirs in the year."
+            f" That puts these PDs above the ones that count an issuer only until it leaves: {excess}. For those,"
+            " estimate with --method aalen-johansen."
         )
 
 
@@ -212,6 +213,15 @@ def estimate(
         generator = np.vstack([rates[:, :-1], np.zeros(len(events.states))])
         generator -= np.diag(generator.sum(axis=1))
         values = exponential(generator, 1.0)
+    late = (
+        (np.diff(events.issuer) == 0) & (events.state[:-1] == WITHDRAWN) & (events.state[1:] == len(events.states) - 1)
+    )
+    if method != "cohort" and (
+        count := int((late & (events.day[1:] > _day(opens)) & (events.day[1:] <= _day(closes))).sum())
+    ):
+        notes.assume(
+            f"{counted(count, 'default')} after a withdrawal are left out, with the rest of the withdrawn's time."
+        )
     ratings = np.array(events.states[:-1])
     if not seen.any():
         raise InputError("no issuer holds a rating inside the window. Check --start and --end.")

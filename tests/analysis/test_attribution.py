@@ -191,14 +191,32 @@ def test_capital_never_mixes_books_in_two_currencies_that_no_flag_names(store):
 
 def test_every_input_of_the_model_belongs_to_a_step():
     def taken(kind):
-        return {name for step in steps.STEPS for name in getattr(step, kind).split()}
+        return {name for step in (*steps.STEPS, steps.READING) for name in getattr(step, kind).split()}
 
     files = "matrix pd rating_map issuers issuer_map constituents curves factors recovery_table fx"
-    reading = "similar_names curve_kind compounding unrated rating_rule repair_factors charge currency"
+    reading = "repair_factors charge currency"
     assert set(BookOptions.model_fields) - set(ReadOptions.model_fields) - taken("options") == set(
         f"{files} {reading}".split()
     )
-    assert set(Issuers.__annotations__) - taken("issuers") == {"name"}
+    assert set(Issuers.__annotations__) - taken("issuers") == {"name", "pd"}
     assert set(Market.__annotations__) == taken("market")
     matched = {"line", "issuer", "kind", "coupon", "frequency", "seniority", "currency", "index", "supplied"}
     assert set(Positions.__annotations__) - taken("positions") == matched
+
+
+def test_an_own_pd_moves_with_its_rating_and_a_rule_for_ratings_is_method(store):
+    book = pd.DataFrame(
+        {"issuer": ["a", "b"], "rating": ["AA", "B"], "pd": [0.0005, 0.02], "notional": [100, 1], "maturity": 3}
+    )
+    old = store(book, charge="drc", **PLAIN)
+    for rating, cause in (("B", "ratings"), (None, "ratings"), ("AA", "matrices")):
+        new = store(book.assign(rating=[rating, "B"], pd=0.02), charge="drc", **PLAIN)
+        assert moved(irc_sim.attribute(old, new)) == [cause]
+    split = BOOK.rename(columns={"rating": "S&P"}).assign(Fitch="CCC")
+    result = irc_sim.attribute(store(split, **PLAIN), store(split[1:], rating_rule="best", **PLAIN))
+    assert (moved(result)[-1], "ratings" in moved(result), result.material) == ("method", False, True)
+
+
+def test_capital_never_takes_a_desk_for_the_book(store):
+    with pytest.raises(InputError, match=r"mix the whole book .*--where desk=flow"):
+        irc_sim.capital([store(paths=1000), store(paths=1000, where={"desk": "flow"}, as_of="2026-04-01")])

@@ -177,3 +177,13 @@ def test_the_command_does_not_import_numba_and_its_record_reruns(tmp_path):
     code += "; assert 'numba' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
     assert irc_sim.rerun(tmp_path).rerun.matches
+
+
+def test_what_is_not_used_gets_a_warning():
+    row = {"issuer": ["a"], "rating": "B", "seniority": "senior", "maturity": 3}
+    for columns, text in (
+        ({"instrument": "equity", "notional": 100, "market_value": 500}, "market_value disagrees"),
+        ({"notional": 100, "price": 60, "coupon": 0.05, "market_value": 100}, "market_value disagrees"),
+        ({"jtd": 50, "side": "short"}, "'side' does not apply"),
+    ):
+        assert text in " ".join(irc_sim.standardised(pd.DataFrame(row | columns)).warnings)

@@ -180,3 +180,18 @@ def test_a_desk_whose_tail_is_not_the_books(tmp_path):
     table = result.tables()["jtd_by_rating"]
     assert table["long"].to_dict() == pytest.approx(jumps.clip(lower=0).groupby("state").sum().to_dict())
     assert result.tables()["jtd_by_sector"]["net"].sum() == pytest.approx(jumps.sum())
+
+
+def test_a_lower_recovery_is_a_loss_on_debt_already_in_default():
+    book = books.bonds(1, 1, rating="D", instrument="bond", notional=100, price=40)
+    stresses = [{"name": "less", "recovery_shift": -0.1}]
+    table = pd.DataFrame({"seniority": ["any"], "mean": 0.4, "sd": 0.001})
+    found = irc_sim.stress(book, stresses=stresses, only_own=True, random_recovery=True, recovery_table=table, **PLAIN)
+    assert found.variants["change"].item() == pytest.approx(10, abs=0.5)
+
+
+@pytest.mark.parametrize("kind", ["irc", "drc"])
+def test_a_pd_stress_that_a_row_cannot_hold_still_gives_a_figure(kind):
+    stresses = [{"name": str(scale), "pd_scale": scale} for scale in (2, 5)]
+    found = irc_sim.stress(BOOK, stresses=stresses, only_own=True, charge=kind, **PLAIN)
+    assert found.irc < found.variants["irc"][0] < found.variants["irc"][1]

@@ -74,7 +74,7 @@ def test_daily_long_and_reversed_tables_and_spreads_give_the_same_model(tmp_path
     prices, issuers, *_ = market(12, 60, per_month=22)
     monthly = irc_sim.calibrate(prices.resample("ME").last(), issuers=issuers)
     prices.stack().rename_axis(["Date", "Ticker"]).rename("Adj Close")[::-1].to_csv(tmp_path / "long.csv")
-    prices[::-1].rename_axis(None).to_csv(tmp_path / "wide.csv", sep=";", decimal=",")
+    prices[::-1].assign(source="vendor").rename_axis(None).to_csv(tmp_path / "wide.csv", sep=";", decimal=",")
     prices.resample("ME").last().to_period().to_csv(tmp_path / "months.csv")
     sources = [(path, {}) for path in tmp_path.iterdir()] + [(1e4 / prices, {"series": "spreads"})]
     for source, options in sources:
@@ -150,6 +150,7 @@ def test_run_reads_what_is_written_and_knows_that_it_is_annual(cli, tmp_path):
     cli("rerun", "model", "--strict")
     flags = ["--issuers", "model/issuers.csv", "--issuers", "ratings.csv", "--factors", "model/factors.csv"]
     assert "Warning" not in cli("check", "book.csv", *flags, "--out", "checked").stderr
+    assert "Warning" not in cli("check", "book.csv", *flags[:2], *flags[4:], "--unrated", "BB").stderr
     cli("rerun", "checked", "--strict")
     given = {"issuers": ["model/issuers.csv", "ratings.csv"], "factors": "model/factors.csv"}
     read, stated, step = (irc_sim.check(book, correlation_basis=one, **given) for one in (None, "annual", "step"))

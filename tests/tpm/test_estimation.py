@@ -141,7 +141,7 @@ def test_the_bias_of_removing_the_withdrawn_is_shown():
     exact, size = linalg.expm(RATES)[2, 3], result.matrix["observations"]["BB"]
     error = Z * np.sqrt(exact * (1 - exact) / size)
     assert abs(result.to_dict()["censored_pds"][2] - exact) < error < result.matrix["D"]["BB"] - exact
-    assert "pro rata raises these PDs" in " ".join(result.assumptions)
+    assert "That puts these PDs above" in " ".join(result.assumptions)
 
 
 def test_em_finds_an_exact_generator_and_needs_counts():

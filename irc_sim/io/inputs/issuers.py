@@ -46,7 +46,7 @@ def prefixed(table: Table, prefix: str) -> dict[str, int]:
     return dict(found.values())
 
 
-def _names(table: Table) -> Texts:
+def issuer_names(table: Table) -> Texts:
     """A calibration's table is one that irc-sim wrote, with an apostrophe before any name like a formula."""
     return (
         table.mapped("issuer", lambda name: re.sub("^'(?=[-=+@])", "", name))
@@ -59,7 +59,7 @@ class IssuerRows:
     """The rows of several tables, each tied to one of the issuers held. The first table has no other rows."""
 
     def __init__(self, held: Texts, tables: Sequence[Table], renamed: Callable[[Texts], Texts]) -> None:
-        held, names = renamed(held), [renamed(_names(table)) for table in tables]
+        held, names = renamed(held), [renamed(issuer_names(table)) for table in tables]
         spelling, spellings = pd.factorize(np.concatenate([held, *names]), sort=False)
         code, _ = pd.factorize(np.array([name.casefold() for name in spellings], dtype=object))
         self.held, *issuers = np.split(code[spelling], np.cumsum([len(held), *map(len, tables)])[:-1])

@@ -15,7 +15,7 @@ from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs.constituents import Indices, Split, read_constituents
 from irc_sim.io.inputs.crif import CRIF, crif_positions, is_crif
 from irc_sim.io.inputs.ignored import warn_of_ignored
-from irc_sim.io.inputs.issuers import ISSUER_COLUMNS, IssuerRows, prefixed, read_issuers, refuse_chains
+from irc_sim.io.inputs.issuers import ISSUER_COLUMNS, IssuerRows, issuer_names, prefixed, read_issuers, refuse_chains
 from irc_sim.io.inputs.market import read_exchange_rates, read_market
 from irc_sim.io.inputs.names import Renames, read_renames, warn_of_lookalikes
 from irc_sim.io.inputs.own_pds import PD_COLUMNS
@@ -136,10 +136,6 @@ def _check_supplied(table: Table, portfolio: Portfolio, scale: Scale, fold: str 
             places[label],
             "must be 0, since it is today's rating. Give changes in value, not values",
         )
-    if "side" in table:
-        table.notes.warn(
-            f"{table.source}: '{table.header('side')}' does not apply to pnl_ columns, which must carry their own sign."
-        )
     if unused := set(positions.supplied) - set(labels):
         table.notes.warn(
             f"{table.source}: the matrix has no state for pnl_{', pnl_'.join(sorted(unused))}, which is ignored."
@@ -187,6 +183,11 @@ def _assemble(reader: Reader, rows: _Rows, context: Context, options: BookOption
         )
     positions = replace(positions, issuer=described.held)
     portfolio = Portfolio(rows.table.source, issuers, positions, _labeller(rows, described), currency, rows.cash)
+    if "side" in rows.table and (positions.kind == Kind.SUPPLIED).any():
+        reader.notes.warn(
+            f"{rows.table.source}: '{rows.table.header('side')}' does not apply to pnl_ columns or to jtd, which must"
+            " carry their own sign."
+        )
     if options.modelled:
         _check_supplied(rows.table, portfolio, scale, options.fold)
     if (
@@ -284,7 +285,7 @@ def _warn_of_unused(reader: Reader, rows: _Rows, context: Context, portfolio: Po
             f"No position is in an index of {tables[1].source}. Check that the names match the portfolio's."
         )
     if options.issuers is not None:
-        listed = {name.casefold() for table in tables[1:] for name in context.renames(table.text("issuer"))}
+        listed = {name.casefold() for table in tables[1:] for name in context.renames(issuer_names(table))}
         if unlisted := sorted(name for name in portfolio.issuers.name if name.casefold() not in listed):
             sources = some(table.source for table in tables[-len(as_list(options.issuers)) :])
             reader.notes.warn(f"{sources} has no row for {some(unlisted)}. Check that the names match the portfolio's.")

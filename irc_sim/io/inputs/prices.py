@@ -99,6 +99,11 @@ def _positive(table: Table, place: int, what: str) -> Floats:
 def _wide(reader: Reader, table: Table, what: str) -> tuple[Texts, Dates, Floats]:
     taken = {table.columns["date"], *map(table.find, table.options.where)}
     places = [i for i, header in enumerate(table.headers) if header != "" and i not in taken]
+    worded = {
+        i for i in places if not is_number(table.rows(slice(1)).raw(i)[0]) and table.cells.plain_numbers(i) is None
+    }
+    remarks = worded - set(table.without_remarks(sorted(worded)))
+    places = [i for i in places if i not in remarks]
     reader.mark(table, dict.fromkeys(places, what))
     day, days = _days(table)
     table.reject(table.repeats(day), "date", "repeated. Keep one row for a date")
