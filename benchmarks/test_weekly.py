@@ -35,8 +35,8 @@ def test_standalone(report, precision):
 
 
 def test_attribution(report, tmp_path):
-    (old, options), (other, changed) = bank.bank(), bank.bank(1)
-    new = old[100:].assign(notional=old["notional"].mask(old.index % 20 == 0, other["notional"]))
+    (old, options), changed = bank.bank(), bank.bank(1)[1]
+    new = old[100:].assign(notional=old["notional"].mask(old.index % 20 == 0, 2 * old["notional"]))
     issuers = options["issuers"].mask(
         (options["issuers"].index % 50 == 0)[:, None].repeat(29, axis=1), changed["issuers"]
     )

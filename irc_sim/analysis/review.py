@@ -30,9 +30,13 @@ def _downgrades_past_default(model: Model, options: BookOptions, notes: Notes) -
     """A long bond on a wide curve can fall below its recovery, which no market would let it."""
     positions, pnl = model.portfolio.positions, model.valuation.pnl
     rows = model.live[np.isin(positions.kind[model.live], BONDS)] if options.charge == "irc" else model.live[:0]
-    held = pnl[rows] * np.sign(positions.notional[rows, None])
-    excess = held[:, -1] - held[:, :-1].min(axis=1)
-    past = (excess > 1e-9 * np.abs(held[:, -1])) & (held[:, -1] <= 0)
+    side = np.sign(positions.notional[rows])
+    in_default, lowest = (
+        side * pnl[rows, -1],
+        np.where(side > 0, pnl[:, :-1].min(axis=1)[rows], -pnl[:, :-1].max(axis=1)[rows]),
+    )
+    excess = in_default - lowest
+    past = (excess > 1e-9 * np.abs(in_default)) & (in_default <= 0)
     if past.any():
         worst = float(np.sort(excess[past]).sum())
         notes.warn(

@@ -6,6 +6,7 @@ import zipfile
 
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import irc_sim
@@ -270,3 +271,12 @@ def test_a_long_regular_file_is_read_as_a_short_one(monkeypatch, end, odd):
     fast = text.from_text("file", data, None, grid.USUAL, irc_sim.errors.Notes())
     assert (fast.head(9), list(fast.lines)) == (slow.head(9), list(slow.lines))
     assert (text._regular("file", data, ",", grid.USUAL) is not None) == (odd == "" or "é" in odd)
+
+
+def test_a_very_long_column_is_coded_as_a_short_one(monkeypatch):
+    from irc_sim.io.cells import grid
+
+    column = pa.chunked_array([["head", "b", None], ["a", "b", ""]], pa.string())
+    short = grid.Cells([column]).rows(slice(1, None)).coded(0)
+    monkeypatch.setattr(grid, "_ROWS_AT_ONCE", 2)
+    assert list(map(list, grid.Cells([column]).rows(slice(1, None)).coded(0))) == list(map(list, short))

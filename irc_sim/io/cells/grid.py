@@ -172,6 +172,18 @@ class Cells:
             stored = self._read[place] = tidied(stored)
         return np.asarray(stored[self._chosen])
 
+    def coded(self, place: int) -> tuple[Ints, Texts]:
+        """A column as codes into its distinct cells, in order of appearance. A very long one is never spelt out."""
+        stored = self._columns[place]
+        if not _is_text(stored) or len(self) < _ROWS_AT_ONCE:
+            codes, distinct = pd.factorize(self.column(place))
+            return codes, distinct
+        encoded = pa.chunked_array(
+            pc.dictionary_encode(stored.fill_null("") if stored.null_count else stored)
+        ).combine_chunks()
+        codes, used = pd.factorize(encoded.indices.to_numpy()[self._chosen])
+        return codes, np.array(encoded.dictionary.take(used).to_pylist(), dtype=object)
+
     def block(self) -> Texts:
         """All the cells, as [row, column]. For a few rows, or a small table."""
         cells = np.empty((len(self), self.width), dtype=object)

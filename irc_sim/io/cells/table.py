@@ -89,6 +89,13 @@ class Table:
         place = self.columns.get(column) if isinstance(column, str) else column
         return np.full(len(self), "", dtype=object) if place is None else self.cells.column(place)
 
+    def coded(self, column: Column) -> tuple[Ints, Texts]:
+        """`raw`, as codes into its distinct cells."""
+        place = self.columns.get(column) if isinstance(column, str) else column
+        return (
+            (np.zeros(len(self), np.int64), np.array([""], dtype=object)) if place is None else self.cells.coded(place)
+        )
+
     def reject(self, mask: Mask, column: Column, remedy: str) -> None:
         """Record these cells as bad."""
         rows = np.flatnonzero(mask)
@@ -280,7 +287,7 @@ class Table:
 
     def dates(self, column: Column, latest: int) -> tuple[NDArray[np.intp], list[dt.date | None]]:
         """Codes into a list of distinct dates, None where a cell is no date."""
-        codes, distinct = pd.factorize(self.raw(column))
+        codes, distinct = self.coded(column)
         pairs = [dates.readings(cell, latest, self.epoch) for cell in distinct]
         order = self.options.date_order or dates.proved_order(pairs)
         doubtful = [i for i, (day, month) in enumerate(pairs) if day and month and day != month]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from irc_sim.arrays import Texts
 from irc_sim.errors import InputError, some
@@ -274,6 +275,7 @@ def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
     if options.similar_names is None:
         warn_of_lookalikes(table.source, _exposures(portfolio), (), context.renames, reader.notes)
     _warn_of_unused(reader, rows, context, portfolio, options)
+    pa.default_memory_pool().release_unused()  # Arrow would keep what reading needed, which nothing else can use
     return Inputs(context, portfolio, rows.direct)
 
 

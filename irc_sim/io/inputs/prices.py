@@ -73,7 +73,7 @@ def _days(table: Table) -> tuple[NDArray[np.int32], Dates]:
     """Each row's place among the distinct days, which rise. A bare month stands for its last day."""
     codes, dates = table.dates("date", dt.date.today().year)
     if None in dates:
-        cells = pd.unique(table.raw("date"))
+        cells = table.coded("date")[1]
         months = [_MONTH.fullmatch(str(cell)) for cell in cells]
         dates = [
             date or (month and pd.Period(f"{month[1]}-{month[2]}", "M").end_time.date())
@@ -114,7 +114,7 @@ def _wide(reader: Reader, table: Table, what: str) -> tuple[Texts, Dates, Floats
 
 
 def _long(table: Table, what: str) -> tuple[Texts, Dates, Floats]:
-    codes, cells = pd.factorize(table.raw("issuer"))
+    codes, cells = table.coded("issuer")
     spellings = np.array([tidy(cell) for cell in cells], dtype=object)
     _, first, same = np.unique([text.casefold() for text in spellings], return_index=True, return_inverse=True)
     series, names = same.astype(np.int32)[codes], spellings[first]
