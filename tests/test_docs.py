@@ -34,7 +34,8 @@ def test_links(page):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
-            assert anchor in [line.lstrip("# ").lower().replace(" ", "-") for line in path.read_text().splitlines()]
+            headings = re.findall("^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings]
 
 
 def test_the_example_files_are_what_the_script_writes(tmp_path):

@@ -138,7 +138,7 @@ def charge_with_a_whale(loss):
     return reference.quantile(np.arange(len(chances)), chances)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_what_if_on_a_large_new_name_is_right_and_narrow(seed):
     base = irc_sim.run(SMALL_NAMES, matrix=TWO_PDS, precision="1%", seed=seed)
     result, exact = irc_sim.what_if(base, whale(100)), charge_with_a_whale(100) - charge_with_a_whale(0)

@@ -20,4 +20,6 @@ def current_options(record: Record) -> dict[str, Any]:
     if record.command in ("estimate", "backtest") and str(record.version).startswith("0.1."):
         unread = _NEW_IN_EVENTS + ("agency",) * (options.get("agency") is None)
         options["column"] = dict.fromkeys(unread, "") | options.get("column", {})
+    if record.command == "backtest" and str(record.version).startswith("0.1."):
+        options["size"] = options.get("size") or "inf"
     return options
