@@ -39,7 +39,7 @@ def differing(new: Mapping[str, Any], old: Mapping[str, Any], *, exactly: bool, 
     """The stored figures that a rerun does not give again, to the bit or to rounding, and those that are lost."""
     tolerance, keys = 0.0 if exactly else _ROUNDING, [key for key in {**old, **new} if key not in _NOT_FIGURES]
     lost = [key for key in keys if key not in old]
-    if not same_release and 2 * len(lost) < len(keys):
+    if not same_release and 4 * len(lost) < 3 * len(keys):
         lost = [key for key in lost if key in _HEADLINES]
     return [
         key

@@ -207,13 +207,17 @@ def _gaps(old: Stored, new: Stored, models: list[Model], walk: _Walk, notes: Not
         corrected = not (
             run.path_pnl or math.isclose(run.expected_loss, model.expected_loss, rel_tol=1e-8, abs_tol=1e-12)
         )
+        # Two runs of one release share its corrections, and a gap within the intervals cannot be told from noise.
+        released = corrected and old.version != new.version and abs(gap) > width
+        if corrected:
+            notes.warn(
+                f"irc-sim {run.version}, which made {run.name}, values its book otherwise than this release, which"
+                f" measures the steps. The difference counts as {'method' if released else 'simulation'}. The manual's"
+                " page on upgrading lists the corrections."
+            )
         if run.path_pnl:
             rows.append(_row("trades", "path P&L", gap, width, width, run.name))
-        elif corrected:
-            notes.warn(
-                f"irc-sim {run.version}, which made {run.name}, values its book otherwise than this release. The"
-                " difference counts as method. The manual's page on upgrading lists the corrections."
-            )
+        elif released:
             rows.append(_row("method", "release", gap, width, width, run.name))
         else:
             noise, reach = noise + gap, [*reach, *[run.interval, ours[1:]] * bool(gap)]

@@ -253,16 +253,16 @@ def backtest(history: History, matrix: StepMatrix | None, options: BacktestOptio
             continue
         years, rates = history.years[present], history.rates[present, column]
         counts = None if obligors is None else obligors[present, column]
-        least = (
-            np.full(len(years), np.inf if options.size else estimators.least_size(rates)) if counts is None else counts
-        )
+        # An infinite pool has no year without defaults, so the test never takes one that shows such a year as infinite.
+        size = np.inf if options.size and rates.all() else estimators.least_size(rates)
+        least = np.full(len(years), size) if counts is None else counts
         pools, row = _model(rating, float(rates.mean()), matrix, options)
         law = PoolLaw.of(pools, row, "DF", options.paths, options.threads)
         places = [
             {"year": year, "rate": rate, "obligors": size, **_place(law, rate, size, options.quantile)}
             for year, rate, size in zip(years, rates, _whole(counts, len(years)), strict=True)
         ]
-        fitted_on = least if (rates == 0).any() and np.isfinite(least).all() else counts
+        fitted_on = least if options.size is None and rates.any() and not rates.all() else counts
         ahead = _rolling(years, rates, fitted_on, _whole(fitted_on, len(years)), options)
         exceeded, later = (sum(one["exceeded"] for one in records) for records in (places, ahead))
         p_value, test = _binomial_test(exceeded, len(years), options.quantile), tests.add(column, pools, row, least)

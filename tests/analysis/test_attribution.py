@@ -220,3 +220,18 @@ def test_an_own_pd_moves_with_its_rating_and_a_rule_for_ratings_is_method(store)
 def test_capital_never_takes_a_desk_for_the_book(store):
     with pytest.raises(InputError, match=r"mix the whole book .*--where desk=flow"):
         irc_sim.capital([store(paths=1000), store(paths=1000, where={"desk": "flow"}, as_of="2026-04-01")])
+
+
+def test_a_correction_is_method_only_between_releases(store):
+    def former(folder):
+        """As a release would have stored it that valued the book at half."""
+        record = json.loads((folder / "result.json").read_text())
+        halved = {key: (np.array(record["results"][key]) / 2).tolist() for key in ("irc", "irc_ci95", "expected_loss")}
+        (folder / "result.json").write_text(
+            json.dumps(record | {"version": "0.0.1", "results": record["results"] | halved})
+        )
+        return folder
+
+    old, new = former(store(paths=8000)), store(PRICED[1:], paths=8000)
+    assert irc_sim.attribute(old, new).material
+    assert irc_sim.attribute(old, former(new)).causes["change"]["method"] == 0

@@ -231,3 +231,8 @@ def test_the_series_of_26_real_matrices(real_data):
     for name, values in by_hand.items():
         assert list(series.loc[name]["BB"]) == pytest.approx(list(values))
     assert (len(rows), series.loc["DF"]["CCC"].mean()) == (26, pytest.approx(0.0861, abs=0.03))
+
+
+def test_years_without_defaults_do_not_reject_a_model_of_an_infinite_pool():
+    rates = default_counts(np.random.default_rng(4), 0.2, 30, [0.002], rates_alone=True)
+    assert irc_sim.backtest(rates, correlation=0.2, size="inf", window=29).ratings["likelihood_p_value"].item() > 0.05
