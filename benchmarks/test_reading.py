@@ -2,12 +2,14 @@
 
 import time
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import irc_sim
 from benchmarks import books
 from benchmarks.measure import seconds
+from tests.test_limits import HEADER, capped
 
 pytestmark = pytest.mark.long
 
@@ -66,3 +68,19 @@ def test_the_standardised_charge_of_a_million_positions(report, tmp_path, monkey
     whole = seconds(lambda: irc_sim.standardised(tmp_path / "book.csv", as_of="2026-03-31").summary())
     beyond = time.perf_counter() - started[0]
     report("standardised, 1,000,000 positions, seconds beyond reading", beyond, 10, f"{whole:.0f} s in all", most=True)
+
+
+def wide(path, rows=60_000):
+    """Nearly every cell of a stretch of rows is different."""
+    random = np.random.default_rng(0)
+    tails = [",".join(map(str, row)) for row in random.integers(10**6, 10**7, (2000, 996)).tolist()]
+    with path.open("w") as file:
+        file.write(HEADER + "".join(f",x{i}" for i in range(996)) + "\n")
+        file.writelines(f"name {i % 50},A,1,5,{tails[i % 2000]}\n" for i in range(rows))
+
+
+def test_sixty_million_cells_fit(tmp_path):
+    wide(tmp_path / "book.csv")
+    status, errors = capped("check", tmp_path / "book.csv")
+    (tmp_path / "book.csv").unlink()
+    assert status == 0, errors

@@ -52,3 +52,8 @@ def write(tmp_path):
         return tmp_path / name
 
     return save
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that no process is left with one of them at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_processes.py", "test_docs.py"))

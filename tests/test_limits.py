@@ -37,22 +37,6 @@ def capped(*arguments, gigabytes=4):
     return done.returncode, done.stderr
 
 
-def wide(path, rows=60_000):
-    """Nearly every cell of a stretch of rows is different."""
-    random = np.random.default_rng(0)
-    tails = [",".join(map(str, row)) for row in random.integers(10**6, 10**7, (2000, 996)).tolist()]
-    with path.open("w") as file:
-        file.write(HEADER + "".join(f",x{i}" for i in range(996)) + "\n")
-        file.writelines(f"name {i % 50},A,1,5,{tails[i % 2000]}\n" for i in range(rows))
-
-
-def test_sixty_million_cells_fit(tmp_path):
-    wide(tmp_path / "book.csv")
-    status, errors = capped("check", tmp_path / "book.csv")
-    (tmp_path / "book.csv").unlink()
-    assert status == 0, errors
-
-
 def parquet(path, column, **options):
     columns = {"issuer": "a", "rating": "A", "notional": 1.0, "maturity": 5.0}
     table = pa.table({name: pa.repeat(value, len(column)) for name, value in columns.items()} | {"blob": column})
