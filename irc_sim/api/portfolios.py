@@ -167,7 +167,8 @@ def stress(call: Call[StressOptions], portfolio: Source) -> StressResult:
     with _simulator(call) as simulator:
         study = stresses.StressStudy(_simulate(call, model, simulator), inputs.market, options, simulator, call.notes)
         table = study.table(variants)
-    return StressResult(call, study, table, deterministic(model, engine.charge(study.base.tail)[0]))
+        unstressed = study.of_base(recoveries=options.set == "ecb")
+    return StressResult(call, study, table, unstressed, deterministic(model, engine.charge(study.base.tail)[0]))
 
 
 def _continued(call: Call[WhatIfOptions], base: Finished, trades: Source | None) -> Call[WhatIfOptions]:

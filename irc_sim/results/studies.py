@@ -59,10 +59,15 @@ class StressResult(_StudyResult):
     """The charge under each stress."""
 
     def __init__(
-        self, call: Call[StressOptions], study: StressStudy, table: pd.DataFrame, fixed: Deterministic
+        self,
+        call: Call[StressOptions],
+        study: StressStudy,
+        table: pd.DataFrame,
+        unstressed: dict[str, Any],
+        fixed: Deterministic,
     ) -> None:
         super().__init__(call, study.base, table.drop(columns="issuers"))
-        self._unstressed = study.of_base(recoveries=call.options.set == "ecb")
+        self._unstressed = unstressed
         self.default_only = self._unstressed["default_only"]
         """The base run's charge with no migration P&L."""
         self._fixed, built = fixed, table[table["reason"] == ""]
