@@ -1,7 +1,7 @@
 """Each path's defaults, for the user's own pricers."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,41 @@ from irc_sim.simulation.blocks import Driver
 from irc_sim.simulation.engine import KEPT_PATHS, Run
 from irc_sim.simulation.model import Model
 from irc_sim.simulation.replay import months
+from irc_sim.simulation.sampler import Mixture, Name, Sampler
 
 _ISSUER_YEARS_AT_ONCE = 4_000_000
+
+
+def _as_released(sampler: Sampler) -> str:
+    """A sampler as the text that names a scenario set.
+
+    Users' files of P&L carry that name, so these words are a stored format. They are not those of today's classes.
+    """
+
+    def listed(texts: Sequence[str]) -> str:
+        return f"({texts[0]},)" if len(texts) == 1 else f"({', '.join(texts)})"
+
+    def name(issuer: Name) -> str:
+        return f"Name(hash={issuer.hash}, beta={issuer.beta}, factors={issuer.factors}, weights={issuer.weights})"
+
+    def mixture(own: Mixture) -> str:
+        shocks = [f"Shock(direction={one.direction}, centres={one.centres}, drift={one.drift})" for one in own.shocks]
+        events = [
+            f"Event(name={name(one.name)}, first_row={one.first_row}, rating={one.rating}, period={one.period},"
+            f" state={one.state})"
+            for one in own.events
+        ]
+        picks = [
+            f"Pick(name={name(one.name)}, thresholds={one.thresholds}, weights={one.weights})" for one in own.picks
+        ]
+        return (
+            f"Mixture(root={own.root}, ratings={own.ratings}, thresholds={own.thresholds}, directions={own.directions},"
+            f" shocks={listed(shocks)}, events={listed(events)}, picks={listed(picks)}, shares={own.shares},"
+            f" event_shares={own.event_shares})"
+        )
+
+    mixtures = listed([mixture(one) for one in sampler.mixtures])
+    return f"Sampler(steps={sampler.steps}, factors={sampler.factors}, dof={sampler.dof}, mixtures={mixtures})"
 
 
 def scenario_set(run: Run) -> str:
@@ -26,10 +59,18 @@ def scenario_set(run: Run) -> str:
     if run.tail.paths > KEPT_PATHS:
         raise InputError(f"--scenarios and --path-pnl take up to {KEPT_PATHS:,} paths, the limit. Give fewer --paths.")
     book, job = run.job.book, run.job
-    digest = hashlib.sha256(repr((job.seed, run.tail.paths, job.sampler, book.claims.loading)).encode())
-    parts = (*book.names[:6], book.legs.period, book.chains.thresholds, *book.loadings, book.claims.curves)
-    for part in (*parts, np.sort(_mean_recoveries(run.model))):
-        digest.update(part.tobytes())
+    names, loadings = book.names, book.loadings
+    draws = f"({job.seed}, {run.tail.paths}, {_as_released(job.sampler)}, {book.claims.loading})"
+    digest = hashlib.sha256(draws.encode())
+    for array in (
+        *(names.name, names.beta, names.first_row, names.rating, names.direction, names.first_leg),
+        book.legs.period,
+        book.chains.thresholds,
+        *(loadings.root, loadings.start, loadings.factor, loadings.weight),
+        book.claims.curves,
+        np.sort(_mean_recoveries(run.model)),
+    ):
+        digest.update(array.tobytes())
     return f"set-{digest.hexdigest()[:12]}"
 
 
