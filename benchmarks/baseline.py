@@ -13,7 +13,7 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.books import RECOVERY
-from irc_sim.simulation.factors import dense
+from irc_sim.model.factors import dense
 
 RECOVERY_CORRELATION = 0.25
 

@@ -11,7 +11,7 @@ import irc_sim
 from benchmarks import bank, books
 from benchmarks.measure import model_of
 from irc_sim.simulation.blocks import Job, simulate_losses
-from irc_sim.simulation.sampler import Sampler
+from irc_sim.simulation.sampling.sampler import Sampler
 
 FIGURES = ("charge", "shortfall", "what-if")
 _TRUTH_SEED = 10**9

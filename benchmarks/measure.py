@@ -9,10 +9,10 @@ import pandas as pd
 
 import irc_sim
 from benchmarks.books import MATRIX
+from irc_sim.commands.run import RunOptions
 from irc_sim.errors import Notes
-from irc_sim.options.models import RunOptions
+from irc_sim.model.resolve import Model
 from irc_sim.simulation import engine
-from irc_sim.simulation.model import Model
 from irc_sim.simulation.tail import Z95
 from irc_sim.simulation.workers import Threads
 

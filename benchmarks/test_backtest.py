@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pytest
 
-from irc_sim.analysis.correlation import from_rates_alone
+from irc_sim.backtesting.correlation import from_rates_alone
 from tests.histories import default_counts, rejections, yearly_matrices
 
 pytestmark = pytest.mark.long

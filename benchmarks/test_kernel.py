@@ -13,8 +13,8 @@ import irc_sim
 from benchmarks import bank, books
 from benchmarks.baseline import Baseline, pool_by_name
 from benchmarks.measure import in_turns, model_of, seconds, simulate
-from irc_sim.analysis.pool import Pools
-from irc_sim.simulation.chains import thresholds
+from irc_sim.backtesting.pool import Pools
+from irc_sim.model.chains import thresholds
 
 PATHS, BASELINE_PATHS = 4096, 128
 ON_REQUEST = f"""

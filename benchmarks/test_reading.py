@@ -58,7 +58,7 @@ def test_a_workbook(report, tmp_path):
 
 
 def test_the_standardised_charge_of_a_million_positions(report, tmp_path, monkeypatch):
-    from irc_sim.api import standardised
+    from irc_sim.commands.standardised import command as standardised
 
     rows(1_000_000).assign(seniority="senior").to_csv(tmp_path / "book.csv", index=False)
     read, started = standardised.read_inputs, []

@@ -8,11 +8,11 @@ from scipy import stats
 import irc_sim
 from benchmarks import bank
 from benchmarks.books import book as benchmark_book
-from irc_sim.analysis import correlation
+from irc_sim.backtesting import correlation
 from tests import books
-from tests.analysis.test_backtest import simulated_rates
+from tests.backtesting.test_backtest import simulated_rates
 from tests.books import CORPORATE, Z
-from tests.simulation.test_sampler import LONG
+from tests.simulation.sampling.test_sampler import LONG
 
 pytestmark = pytest.mark.long
 

@@ -1,4 +1,4 @@
-"""Write irc_sim/api/signatures.pyi from the option models, for editors and type checkers, which run no code."""
+"""Write irc_sim/__init__.pyi from the option models, for editors and type checkers, which run no code."""
 
 import ast
 import inspect
@@ -7,15 +7,16 @@ from pathlib import Path
 
 import irc_sim
 
-STUB = Path(__file__).parents[1] / "irc_sim" / "api" / "signatures.pyi"
-_HEAD = '''"""Written by scripts/make_signatures.py. To change an option, edit irc_sim/options/ and run that."""
+STUB = Path(__file__).parents[1] / "irc_sim" / "__init__.pyi"
+_HEAD = '''"""Written by scripts/make_signatures.py. Run that after a change to a command or an option."""
 
 import datetime as dt
 import os
 from collections.abc import Iterable
 from typing import Any, Literal
 
-from irc_sim.api.call import Source
+from irc_sim import tpm as tpm
+from irc_sim.commands.call import Source
 from irc_sim.io.records.record import Record
 '''
 
@@ -35,13 +36,16 @@ def _function(function: object) -> str:
 
 
 def stub() -> str:
-    """The file's text."""
-    functions = [one for name in irc_sim.__all__ if "__signature__" in vars(one := getattr(irc_sim, name))]
-    kinds = [inspect.signature(one).return_annotation for one in functions] + [
-        irc_sim.RunResult.sampler.fget.__annotations__["return"]
-    ]
-    imports = sorted({f"from {kind.__module__} import {kind.__name__}\n" for kind in kinds})
-    return "\n".join([_HEAD + "".join(imports), *map(_function, functions)])
+    """The file's text. Functions that take options are written out, and the other public names are imported."""
+    public = [getattr(irc_sim, name) for name in irc_sim.__all__]
+    functions = [one for one in public if "__signature__" in vars(one)]
+    imported = [one for one in public if one not in functions]
+    imported += [inspect.signature(function).return_annotation for function in functions]
+    imported.append(irc_sim.RunResult.sampler.fget.__annotations__["return"])
+    imports = sorted({f"from {one.__module__} import {one.__name__}\n" for one in imported})
+    names = "".join(f'    "{name}",\n' for name in irc_sim.__all__)
+    exports = f"__all__ = [\n{names}]\n__version__: str\n"
+    return "\n".join([_HEAD + "".join(imports), exports, *map(_function, functions)])
 
 
 if __name__ == "__main__":

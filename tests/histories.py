@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from irc_sim.analysis import backtest
-from irc_sim.analysis.correlation import least_size
-from irc_sim.analysis.pool_law import PoolLaw
+from irc_sim.backtesting import backtest
+from irc_sim.backtesting.correlation import least_size
+from irc_sim.backtesting.pool_law import PoolLaw
 from irc_sim.errors import Notes
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.inputs.histories import read_history

@@ -5,16 +5,15 @@ import ast
 from tests.books import ROOT
 
 LAYERS = [
-    {"arrays", "errors", "limits", "ratings"},
+    {"arrays", "errors", "limits", "ratings", "charges"},
     {"options", "kernels"},
     {"tpm"},
     {"portfolio"},
+    {"model"},
     {"simulation"},
-    {"analysis", "calibration"},
-    {"io"},
-    {"report"},
-    {"results"},
-    {"api"},
+    {"backtesting", "calibration"},
+    {"io", "report"},
+    {"commands"},
     {"cli"},
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}

@@ -13,7 +13,7 @@ import pytest
 
 import irc_sim
 from irc_sim import limits
-from irc_sim.simulation import dilution
+from irc_sim.model import dilution
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on address space")
 HEADER = "issuer,rating,notional,maturity"

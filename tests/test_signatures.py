@@ -6,20 +6,18 @@ import pydoc
 import pytest
 
 import irc_sim
-from irc_sim.options.models import COMMANDS
+from irc_sim.commands import COMMANDS
 from scripts import make_signatures
 from tests import books
 
-FUNCTIONS = {
-    name: {"tpm": "transition_matrix"}.get(name, name.replace("-", "_")) for name in COMMANDS if name != "rerun"
-}
+FUNCTIONS = {name: command.function_name for name, command in COMMANDS.items() if name != "rerun"}
 
 
 @pytest.mark.parametrize("command", FUNCTIONS)
 def test_each_option_is_a_keyword_with_its_default(command):
     function = getattr(irc_sim, FUNCTIONS[command])
     parameters, text = inspect.signature(function).parameters, pydoc.render_doc(function)
-    for name, field in COMMANDS[command].model_fields.items():
+    for name, field in COMMANDS[command].load_options().model_fields.items():
         assert parameters[name].default == (inspect.Parameter.empty if field.is_required() else field.default)
         assert f"    {name}: " in text
     assert "config" in parameters

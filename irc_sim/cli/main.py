@@ -1,50 +1,22 @@
-"""The commands."""
+"""The ``irc-sim`` command: it calls a function of the table of commands, and prints the result."""
 
 import contextlib
 import io
 import json
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import click
 
 import irc_sim
-from irc_sim.cli.flags import GroupedHelp, flags
+from irc_sim.commands import COMMANDS, COMPUTE, Command
 from irc_sim.errors import InputError, IrcWarning, printable
-from irc_sim.options.config import OUTPUT_KEYS, read_config
-from irc_sim.options.models import COMMANDS
 
 MISMATCH, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _STARTER = Path(irc_sim.__file__).parent / "data" / "starter"
-
-# The function behind each command, its arguments, and its line of help.
-_TABLE = {
-    "run": ("run", "portfolio", "Compute the charge of a portfolio."),
-    "standardised": ("standardised", "portfolio", "Compute the standardised default risk charge."),
-    "check": ("check", "portfolio", "Show how a run's inputs are understood, without simulating."),
-    "compare": ("compare", "portfolio", "Price each way of building the matrices."),
-    "stress": ("stress", "portfolio", "Compute the charge under stresses."),
-    "what-if": ("what_if", "portfolio trades?", "Compute the change from adding or closing trades."),
-    "attribute": ("attribute", "old new", "Split the change between two stored runs by cause."),
-    "capital": ("capital", "records*", "Give the capital and the disclosure figures of stored runs."),
-    "rerun": ("rerun", "record", "Repeat a result that --out stored, and say if it matches."),
-    "tpm": ("transition_matrix", "matrix", "Build a monthly or quarterly matrix, with its errors."),
-    "estimate": ("estimate", "events", "Estimate a matrix from rating events."),
-    "pool": ("pool", "matrix", "Give tail percentiles of default and migration in uniform pools."),
-    "implied-correlation": ("implied_correlation", "", "Find the correlation that an observed rate implies."),
-    "calibrate": ("calibrate", "prices", "Fit a factor model to share prices or spreads."),
-    "backtest": ("backtest", "history", "Estimate correlations from history, and test a model against it."),
-}
-_JOBS = {
-    "Compute a charge": "init check run standardised",
-    "Ask what would move it": "what-if stress compare",
-    "Work from stored runs": "attribute capital rerun",
-    "Build the model's inputs": "calibrate estimate tpm",
-    "Test the model against history": "backtest pool implied-correlation",
-}
 
 
 @contextlib.contextmanager
@@ -70,17 +42,19 @@ def _reported() -> Iterator[None]:
         sys.exit(INTERRUPTED)
 
 
-def _execute(name: str, given: dict[str, Any]) -> None:
+def _execute(command: Command, given: dict[str, Any]) -> None:
+    from irc_sim.commands.config import OUTPUT_KEYS, read_config
     from irc_sim.io.records.folder import check_free
     from irc_sim.report.text import wrapped
 
-    output = read_config(given["config"], name) if "config" in given else {}
+    output = read_config(given["config"], command.name) if "config" in given else {}
     output |= {key: given.pop(key) for key in OUTPUT_KEYS if key in given}
-    folder, overwrite = output.get("out"), bool(output.get("overwrite"))
+    folder = output.get("out")
+    overwrite = bool(output.get("overwrite"))
     if folder is not None:
         check_free(Path(folder), overwrite=overwrite)
-    strict = name == "rerun" and given.pop("strict", False)
-    result = getattr(irc_sim, _TABLE[name][0])(**given)
+    strict = given.pop("strict", False)
+    result = command.load_function()(**given)
     try:
         if folder is not None:
             result.write(folder, overwrite=overwrite)
@@ -95,17 +69,14 @@ def _execute(name: str, given: dict[str, Any]) -> None:
         sys.exit(MISMATCH)
 
 
-def _command(name: str) -> click.Command:
+def _command_line(command: Command) -> click.Command:
+    from irc_sim.cli.flags import CommandLine
+
     def callback(**values: Any) -> None:
         with _reported():
-            _execute(name, {key: value for key, value in values.items() if value is not None and value != ()})
+            _execute(command, {key: value for key, value in values.items() if value is not None and value != ()})
 
-    _, arguments, text = _TABLE[name]
-    params = [
-        click.Argument([one.rstrip("?*")], required=one[-1] != "?", nargs=-1 if one[-1] == "*" else 1)
-        for one in arguments.split()
-    ]
-    return GroupedHelp(name, callback=callback, params=[*params, *flags(COMMANDS[name])], help=text, short_help=text)
+    return CommandLine(command, callback)
 
 
 @click.command(short_help="Write a commented config and example files to start from.")
@@ -125,22 +96,36 @@ def init(folder: str) -> None:
         )
 
 
+class _Commands(Mapping[str, click.Command]):
+    """``init`` and the table's commands. Each is built only when it is asked for."""
+
+    def __getitem__(self, name: str) -> click.Command:
+        return init if name == "init" else _command_line(COMMANDS[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(["init", *COMMANDS])
+
+    def __len__(self) -> int:
+        return 1 + len(COMMANDS)
+
+
 class _ByJob(click.Group):
     """A group whose help sorts its commands under headings."""
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """Write each job with its commands."""
-        width = max(map(len, self.commands))
-        for job, names in _JOBS.items():
+        jobs = {COMPUTE: [("init", init.short_help or "")]}
+        for command in COMMANDS.values():
+            jobs.setdefault(command.job, []).append((command.name, command.help))
+        width = max(map(len, COMMANDS))
+        for job, commands in jobs.items():
             with formatter.section(job):
-                formatter.write_dl(
-                    [(name.ljust(width), self.commands[name].short_help or "") for name in names.split()]
-                )
+                formatter.write_dl([(name.ljust(width), text) for name, text in commands])
 
 
 @click.group(
     cls=_ByJob,
-    commands=[init, *map(_command, _TABLE)],
+    commands=_Commands(),
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(irc_sim.__version__, prog_name="irc-sim")

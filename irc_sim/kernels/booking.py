@@ -10,7 +10,19 @@ from irc_sim.kernels import simd
 from irc_sim.kernels.compile import kernel, stage
 from irc_sim.kernels.exact import interpolate, systematic
 from irc_sim.kernels.fields import concerns, unpack_move
-from irc_sim.kernels.layout import MONTHS, Chains, Claims, Issuer, Legs, Loadings, Log, Scenarios, Scratch, Tally, Terms
+from irc_sim.kernels.layout import (
+    MONTHS,
+    Chains,
+    Claims,
+    Issuer,
+    Legs,
+    Loadings,
+    Log,
+    PositionLosses,
+    Scenarios,
+    Scratch,
+    Tally,
+)
 from irc_sim.kernels.random import issuer_uniform, mix, to_normals, uniform
 from irc_sim.kernels.simd import COUNTING, PACKED
 
@@ -33,7 +45,9 @@ def column(chains: Chains, short_from: int, step: Any, state: Any) -> Any:
 
 
 @stage
-def book(chains: Chains, legs: Legs, work: Scratch, issuer: Issuer, moved: int, at_home: bool, losses: Ints) -> None:
+def add_losses(
+    chains: Chains, legs: Legs, work: Scratch, issuer: Issuer, moved: int, at_home: bool, losses: Ints
+) -> None:
     """Add a round's moves to their paths' losses. For each leg, the sum telescopes to its periods' last states.
 
     Moves ``at_home`` all start from the first rating, which has no loss.
@@ -139,7 +153,7 @@ def tally(chains: Chains, legs: Legs, claims: Claims, log: Log, count: int, weig
 
 
 @kernel
-def attribute(terms: Terms, claims: Claims, positions: Ints, sums: Tally, out: Floats) -> None:
+def attribute(terms: PositionLosses, claims: Claims, positions: Ints, sums: Tally, out: Floats) -> None:
     """Add the default and migration loss of the positions in a tally's legs to ``out[measure, part, position]``."""
     ratings = terms.loss.shape[1] - 1
     for position in positions:

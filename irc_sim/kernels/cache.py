@@ -19,9 +19,10 @@ _CHECKSUM_BYTES = 32
 
 
 @cache
-def source_digest() -> str:
-    """Of all the kernels. Numba watches only each one's own file."""
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+def source_digest(*packages: str) -> str:
+    """A digest of all the source in some packages, subfolders included. Numba watches only each kernel's own file."""
+    root = Path(__file__).parents[1]
+    sources = sorted(path for package in packages for path in (root / package).rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in sources)).hexdigest()
 
 
@@ -39,7 +40,7 @@ class _Files:
 
     def path(self, key: Any) -> Path:
         signature, processor = key[:2]
-        build = f"{source_digest()}{numba.__version__}{config.BOUNDSCHECK}{signature}{processor}"
+        build = f"{source_digest('kernels')}{numba.__version__}{config.BOUNDSCHECK}{signature}{processor}"
         return self._folder / f"{self._name}-{hashlib.sha256(build.encode()).hexdigest()[:20]}.nbc"
 
     def load(self, key: Any) -> Any:

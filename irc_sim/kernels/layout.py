@@ -108,7 +108,7 @@ class Claims(NamedTuple):
     loading: float  # of that score on the systematic surprise
 
 
-class Terms(NamedTuple):
+class PositionLosses(NamedTuple):
     """The positions that make up the legs."""
 
     leg: Ints

@@ -1,6 +1,6 @@
 """The portfolio kernel: walk every issuer through a block of paths.
 
-For each issuer in turn: `screen` all its cells, `settle` the hits into rating moves, and `book` the
+For each issuer in turn: `screen` all its cells, `settle` the hits into rating moves, and add up the
 moves as losses. Every feature of the model enters through those stages' inputs.
 """
 
@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from irc_sim.arrays import Ints
-from irc_sim.kernels.booking import book, keep, recover
+from irc_sim.kernels.booking import add_losses, keep, recover
 from irc_sim.kernels.compile import kernel, stage
 from irc_sim.kernels.factors import Projection, aim
 from irc_sim.kernels.layout import (
@@ -118,7 +118,7 @@ def walk(
         while count:
             decide(chains, loadings, block, work, issuer, count, projection, consecutive, at_home)
             moved, waiting = sort(work, issuer, count)
-            book(chains, legs, work, issuer, moved, at_home, losses)
+            add_losses(chains, legs, work, issuer, moved, at_home, losses)
             if claims.start.size:
                 recover(chains, legs, loadings, claims, block, work, issuer, moved, losses)
             if log.moves.size:

@@ -3,7 +3,9 @@
 import difflib
 import os
 from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from decimal import Decimal, InvalidOperation
+from enum import StrEnum
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -108,19 +110,54 @@ Selection = Annotated[dict[str, tuple[str, ...]], BeforeValidator(_selection)]
 Mode = Literal["multi-step", "direct-jump"]
 
 
-def option(default: Any, metavar: str, text: str, *, repeat: bool = False, **rules: Any) -> Any:
-    """A field with what the command line needs to show it. ``FILE`` in the metavar marks a path."""
-    return Field(default, description=text, json_schema_extra={"metavar": metavar, "repeat": repeat}, **rules)
+class Heading(StrEnum):
+    """The headings of a command's help, in their order."""
+
+    OWN = "This command"
+    BOOK = "The book"
+    CHARGE = "The charge"
+    VALUATION = "Valuation and recovery"
+    MATRICES = "Matrices and PDs"
+    CORRELATION = "Correlation and time steps"
+    SIMULATION = "Simulation"
+    OUTSIDE = "Pricing outside"
+    EVENTS = "Rating events"
+    READING = "Reading files"
+    OUTPUT = "Output"
 
 
-def metavar(field: FieldInfo) -> str:
-    """The placeholder for a field's value; empty for a choice or a switch."""
-    return str(field.json_schema_extra.get("metavar", "")) if isinstance(field.json_schema_extra, dict) else ""
+@dataclass(frozen=True)
+class Usage:
+    """What an option says of itself, beyond its type and its description."""
+
+    metavar: str = ""
+    """The placeholder for its value, which is empty for a choice or a switch. ``FILE`` in it marks a path."""
+    repeat: bool = False
+    """Whether its flag may be given several times."""
+    heading: Heading = Heading.OWN
+    attribution_step: str = ""
+    """For an option that changes the model, the step of ``attribute`` under which a change in it counts."""
 
 
-def repeats(field: FieldInfo) -> bool:
-    """Whether a flag may be given several times."""
-    return isinstance(field.json_schema_extra, dict) and bool(field.json_schema_extra["repeat"])
+def option(
+    default: Any,
+    metavar: str,
+    text: str,
+    *,
+    repeat: bool = False,
+    heading: Heading = Heading.OWN,
+    attribution_step: str = "",
+    **rules: Any,
+) -> Any:
+    """A field with its `Usage`. ``rules`` are Pydantic's bounds, such as ``ge=0``."""
+    stated = Usage(metavar, repeat, heading, attribution_step)
+    return Field(default, description=text, json_schema_extra=asdict(stated), **rules)
+
+
+def usage(field: FieldInfo) -> Usage:
+    """A field's `Usage`. One that `option` did not make has the defaults."""
+    stated: Any = field.json_schema_extra or {}
+    return Usage(**stated)
 
 
 def choices(annotation: Any) -> list[Any]:

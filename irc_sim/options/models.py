@@ -1,7 +1,6 @@
 """The options of each command."""
 
 import datetime as dt
-from copy import copy
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -9,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from irc_sim import limits
 from irc_sim.options.base import (
     Count,
+    Heading,
     Level,
     Mode,
     Options,
@@ -21,10 +21,7 @@ from irc_sim.options.base import (
     Sources,
     StatedSize,
     Strings,
-    as_list,
-    as_rate,
     as_years,
-    check,
     option,
 )
 
@@ -52,50 +49,85 @@ class ReadOptions(Options):
     """How to read files."""
 
     column: Annotated[dict[str, str], Pairs] = option(
-        {}, "NAME=HEADER", "Name a column that is not recognised. With no HEADER, that column is not read.", repeat=True
+        {},
+        "NAME=HEADER",
+        "Name a column that is not recognised. With no HEADER, that column is not read.",
+        repeat=True,
+        heading=Heading.READING,
     )
     unit: Annotated[dict[UnitOf, Literal["fraction", "percent", "bp", "counts"]], Pairs] = option(
         {},
         "NAME=UNIT",
         "The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp or counts.",
         repeat=True,
+        heading=Heading.READING,
     )
-    decimal: Literal["point", "comma"] | None = option(None, "", "The decimal mark, where a file leaves it in doubt.")
+    decimal: Literal["point", "comma"] | None = option(
+        None, "", "The decimal mark, where a file leaves it in doubt.", heading=Heading.READING
+    )
     date_order: Literal["day-first", "month-first"] | None = option(
-        None, "", "How to read 01/02/2030, where a file leaves it in doubt."
+        None, "", "How to read 01/02/2030, where a file leaves it in doubt.", heading=Heading.READING
     )
-    encoding: str | None = option(None, "CODEC", "The encoding of text files that are not Unicode, such as cp1250.")
+    encoding: str | None = option(
+        None, "CODEC", "The encoding of text files that are not Unicode, such as cp1250.", heading=Heading.READING
+    )
     where: Selection = option(
         {},
         "COLUMN=VALUE",
         "Keep only the main table's rows that match: any of a column's values, in every column.",
         repeat=True,
+        heading=Heading.READING,
     )
-    rest_withdrawn: bool = option(False, "", "Take what a matrix's rows lack of 100% as withdrawn ratings.")
+    rest_withdrawn: bool = option(
+        False, "", "Take what a matrix's rows lack of 100% as withdrawn ratings.", heading=Heading.READING
+    )
 
 
 class MatrixOptions(ReadOptions):
     """How to turn an annual matrix into a step matrix."""
 
     pd: Source = option(
-        None, "FILE", "Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'."
+        None,
+        "FILE",
+        "Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.",
+        heading=Heading.MATRICES,
     )
-    pd_aggregate: Literal["mean", "max"] = option("mean", "", "How to group the PDs of finer grades.")
-    rating_map: Source = option(None, "FILE", "Internal grades and their ratings (columns grade, rating).")
-    pd_method: Literal["none", "floor", "replace", "jlt", "kk"] = option("floor", "", "How the PDs enter the matrix.")
-    fold: str | None = option(None, "RATING", "Treat this rating, and all below it, as default.")
-    rescale: Literal["diagonal", "proportional"] = option("diagonal", "", "How rows are brought back to a sum of 1.")
+    pd_aggregate: Literal["mean", "max"] = option(
+        "mean", "", "How to group the PDs of finer grades.", heading=Heading.MATRICES, attribution_step="options"
+    )
+    rating_map: Source = option(
+        None, "FILE", "Internal grades and their ratings (columns grade, rating).", heading=Heading.MATRICES
+    )
+    pd_method: Literal["none", "floor", "replace", "jlt", "kk"] = option(
+        "floor", "", "How the PDs enter the matrix.", heading=Heading.MATRICES, attribution_step="options"
+    )
+    fold: str | None = option(
+        None,
+        "RATING",
+        "Treat this rating, and all below it, as default.",
+        heading=Heading.MATRICES,
+        attribution_step="options",
+    )
+    rescale: Literal["diagonal", "proportional"] = option(
+        "diagonal", "", "How rows are brought back to a sum of 1.", heading=Heading.MATRICES, attribution_step="options"
+    )
     root: Literal["weighted", "diagonal", "qog", "qom", "pd-exact", "em"] = option(
-        "weighted", "", "How the step matrix is found. 'em' needs a matrix of counts."
+        "weighted",
+        "",
+        "How the step matrix is found. 'em' needs a matrix of counts.",
+        heading=Heading.MATRICES,
+        attribution_step="options",
     )
     step_months: Annotated[Literal[1, 3], BeforeValidator(lambda v: int(v) if v in ("1", "3") else v)] = option(
-        1, "", "Months in a step."
+        1, "", "Months in a step.", heading=Heading.CORRELATION, attribution_step="options"
     )
     keep_zero: Strings = option(
         (),
         "FROM:TO",
         "A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.",
         repeat=True,
+        heading=Heading.MATRICES,
+        attribution_step="options",
     )
 
 
@@ -107,75 +139,52 @@ def steps_in_year(options: "PoolModelOptions | BookOptions") -> int:
 class SectorOptions(MatrixOptions):
     """For commands on one matrix."""
 
-    sector: str | None = option(None, "NAME", "The sector whose PDs to take from --pd. A bundled matrix knows its own.")
+    sector: str | None = option(
+        None,
+        "NAME",
+        "The sector whose PDs to take from --pd. A bundled matrix knows its own.",
+        heading=Heading.MATRICES,
+    )
 
 
 class SeedOptions(Options):
     """For commands that draw random numbers."""
 
-    seed: int = option(DEFAULT_SEED, "S", "The random seed.", ge=0, lt=2**63)
-
-
-class TpmOptions(SeedOptions, SectorOptions):
-    """Options of ``tpm``."""
-
-    all_methods: bool = option(False, "", "Set every root and PD method side by side.")
-    draws: Count = option(0, "N", "Draw this many plausible matrices from the counts.", ge=0, le=100_000)
+    seed: int = option(DEFAULT_SEED, "S", "The random seed.", ge=0, lt=2**63, heading=Heading.SIMULATION)
 
 
 class EventOptions(ReadOptions):
     """How to read rating events."""
 
-    agency: str | None = option(None, "NAME", "The agency whose ratings to use, in a file with several.")
-    scale: Literal["letter", "notched"] = option("letter", "", "The scale to map agency ratings onto.")
-    states: str | None = option(None, "LIST", "Your own scale instead, best first and default last: 1,2,3,D.")
-    skip_unreadable: bool = option(False, "", "Leave out, and name, events whose rating cannot be read.")
+    agency: str | None = option(
+        None, "NAME", "The agency whose ratings to use, in a file with several.", heading=Heading.EVENTS
+    )
+    scale: Literal["letter", "notched"] = option(
+        "letter", "", "The scale to map agency ratings onto.", heading=Heading.EVENTS
+    )
+    states: str | None = option(
+        None, "LIST", "Your own scale instead, best first and default last: 1,2,3,D.", heading=Heading.EVENTS
+    )
+    skip_unreadable: bool = option(
+        False, "", "Leave out, and name, events whose rating cannot be read.", heading=Heading.EVENTS
+    )
     start: dt.date | None = option(None, "DATE", "The window's first day. Default: the first 1 January with ratings.")
     end: dt.date | None = option(None, "DATE", "The window's last day. Default: the last event.")
-
-
-class EstimateOptions(EventOptions):
-    """Options of ``estimate``."""
-
-    method: Literal["cohort", "duration", "aalen-johansen"] = option("cohort", "", "The estimator.")
-    spacing: Literal["yearly", "monthly"] = option("yearly", "", "How often a cohort starts.")
 
 
 class PoolModelOptions(SeedOptions, SectorOptions):
     """For commands that simulate uniform pools."""
 
     size: Size = option(1000, "N|inf", "Names in the pool.")
-    mode: Mode = option("multi-step", "", "Monthly or quarterly steps, or one jump on the annual matrix.")
-    paths: Count = option(DEFAULT_PATHS, "N", "Simulated years.", ge=1, le=limits.POOL_PATHS)
-    threads: int | None = option(None, "T", "Threads. Default: all cores.", ge=1, le=limits.THREADS)
-
-
-class PoolOptions(PoolModelOptions):
-    """Options of ``pool``."""
-
-    correlation: Share | None = option(
-        None, "R", "Pairwise asset correlation. Default: the Basel formula of each rating's PD."
+    mode: Mode = option(
+        "multi-step", "", "Monthly or quarterly steps, or one jump on the annual matrix.", heading=Heading.CORRELATION
     )
-
-
-class ImpliedOptions(PoolModelOptions):
-    """Options of ``implied-correlation``."""
-
-    pd: Source = option(None, "P", "The annual PD. With --matrix: a file of PDs, as for the other commands.")
-    observed: Rate = option(..., "X", "The observed default frequency, or value of --measure.", ge=-1, le=1)
-    quantile: Level = option(0.98, "Q", "The level that the observation is taken to reach.")
-    matrix: Source = option(None, "FILE", "A matrix, to solve by migration measures or with migration between steps.")
-    rating: str | None = option(None, "RATING", "The pool's rating in --matrix.")
-    measure: Literal["DF", "TMD", "TMR"] = option("DF", "", "What was observed.")
-    mode: Mode = option("direct-jump", "", "The model to solve under.")
-    size: Size = option(None, "N|inf", "Names in the pool. Default: inf.")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _pd_may_be_a_number(cls, values: dict[str, Any]) -> dict[str, Any]:
-        if values.get("matrix") is None and values.get("pd") is not None:
-            return {**values, "pd": str(as_rate(values["pd"]))}
-        return values
+    paths: Count = option(
+        DEFAULT_PATHS, "N", "Simulated years.", ge=1, le=limits.POOL_PATHS, heading=Heading.SIMULATION
+    )
+    threads: int | None = option(
+        None, "T", "Threads. Default: all cores.", ge=1, le=limits.THREADS, heading=Heading.SIMULATION
+    )
 
 
 class BacktestOptions(EventOptions, PoolModelOptions):
@@ -184,10 +193,15 @@ class BacktestOptions(EventOptions, PoolModelOptions):
     quantile: Level = option(0.98, "Q", "The level of the worst year, and of the test for exceedances.")
     years: Annotated[tuple[int, int] | None, BeforeValidator(as_years)] = option(None, "FROM-TO", "The years to use.")
     correlation: Share | None = option(
-        None, "R", "The correlation under test. Default: the Basel formula of each rating's PD."
+        None,
+        "R",
+        "The correlation under test. Default: the Basel formula of each rating's PD.",
+        heading=Heading.CORRELATION,
     )
-    matrix: Source = option(None, "FILE", "The matrix under test. Default: each rating's mean default rate.")
-    mode: Mode = option("direct-jump", "", "The model under test.")
+    matrix: Source = option(
+        None, "FILE", "The matrix under test. Default: each rating's mean default rate.", heading=Heading.MATRICES
+    )
+    mode: Mode = option("direct-jump", "", "The model under test.", heading=Heading.CORRELATION)
     size: StatedSize = option(  # type: ignore[assignment]
         None, "N|inf", "Roughly the names in each pool, where the history has no counts. Default: bounded by the rates."
     )
@@ -197,12 +211,16 @@ class BacktestOptions(EventOptions, PoolModelOptions):
 class CalibrateOptions(SeedOptions, ReadOptions):
     """Options of ``calibrate``."""
 
-    issuers: Source = option(..., "FILE", "Each issuer's region and industry. Its other columns are carried over.")
+    issuers: Source = option(
+        ..., "FILE", "Each issuer's region and industry. Its other columns are carried over.", heading=Heading.BOOK
+    )
     returns: Literal["overlapping", "annual", "monthly"] = option(
         "overlapping", "", "One-year returns to every month's end, separate years averaged over their start, or months."
     )
     series: Literal["prices", "spreads"] = option("prices", "", "What the table holds.")
-    issuer_map: Source = option(None, "FILE", "Series, and the issuer that each stands for (columns name, issuer).")
+    issuer_map: Source = option(
+        None, "FILE", "Series, and the issuer that each stands for (columns name, issuer).", heading=Heading.BOOK
+    )
     start: dt.date | None = option(None, "DATE", "The first day to use.")
     end: dt.date | None = option(None, "DATE", "The last day to use.")
 
@@ -219,36 +237,77 @@ class BookOptions(MatrixOptions):
         "A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices, floored at"
         " Basel PDs.",
         repeat=True,
+        heading=Heading.MATRICES,
     )
-    keep_bundled_pds: bool = option(False, "", "Leave the default matrices' PDs as published, though one falls.")
-    issuers: Sources = option(None, "FILE", "Issuer-level columns, in a table of their own.", repeat=True)
+    keep_bundled_pds: bool = option(
+        False,
+        "",
+        "Leave the default matrices' PDs as published, though one falls.",
+        heading=Heading.MATRICES,
+        attribution_step="options",
+    )
+    issuers: Sources = option(
+        None, "FILE", "Issuer-level columns, in a table of their own.", repeat=True, heading=Heading.BOOK
+    )
     similar_names: Literal["join", "apart"] | None = option(
-        None, "", "Whether names like X INC and X INC 4.5% 2031 are one issuer. Default: apart, with a warning."
+        None,
+        "",
+        "Whether names like X INC and X INC 4.5% 2031 are one issuer. Default: apart, with a warning.",
+        heading=Heading.BOOK,
+        attribution_step="reading options",
     )
-    issuer_map: Source = option(None, "FILE", "Names, and the issuer that each stands for (columns name, issuer).")
+    issuer_map: Source = option(
+        None, "FILE", "Names, and the issuer that each stands for (columns name, issuer).", heading=Heading.BOOK
+    )
     constituents: Source = option(
         None,
         "FILE",
         "The members of indices, baskets and funds (columns index, issuer, weight, and any issuer column).",
+        heading=Heading.BOOK,
     )
     curves: Source = option(
         None,
         "FILE",
         "Tenors down, ratings across: yields with a risk-free column, or spreads. Optionally by sector and currency.",
+        heading=Heading.VALUATION,
     )
     curve_kind: Literal["yields", "spreads"] | None = option(
-        None, "", "What the rating columns of --curves hold, where that is in doubt."
+        None,
+        "",
+        "What the rating columns of --curves hold, where that is in doubt.",
+        heading=Heading.VALUATION,
+        attribution_step="reading options",
     )
-    compounding: Literal["annual", "semiannual", "continuous"] = option("annual", "", "Of the curves' zero rates.")
+    compounding: Literal["annual", "semiannual", "continuous"] = option(
+        "annual", "", "Of the curves' zero rates.", heading=Heading.VALUATION, attribution_step="reading options"
+    )
     as_of: dt.date | None = option(
-        None, "DATE", "The valuation date, as 2026-03-31. Required where maturities are dates."
+        None,
+        "DATE",
+        "The valuation date, as 2026-03-31. Required where maturities are dates.",
+        heading=Heading.BOOK,
+        attribution_step="aged",
     )
-    unrated: str | None = option(None, "RATING", "The rating for unrated issuers. Without it they are an error.")
+    unrated: str | None = option(
+        None,
+        "RATING",
+        "The rating for unrated issuers. Without it they are an error.",
+        heading=Heading.BOOK,
+        attribution_step="reading options",
+    )
     rating_rule: Literal["second-best", "worst", "best"] = option(
-        "second-best", "", "How several agencies' ratings combine."
+        "second-best",
+        "",
+        "How several agencies' ratings combine.",
+        heading=Heading.BOOK,
+        attribution_step="reading options",
     )
     correlation: Share | None = option(
-        None, "R", "For issuers with none of their own. Default: the Basel IRB formula of the PD."
+        None,
+        "R",
+        "For issuers with none of their own. Default: the Basel IRB formula of the PD.",
+        heading=Heading.CORRELATION,
+        attribution_step="correlations",
     )
     correlation_basis: Literal["step", "annual"] | None = option(
         None,
@@ -256,39 +315,102 @@ class BookOptions(MatrixOptions):
         "The horizon over which the correlations hold. 'annual' raises each step's until the year's joint defaults"
         " match. Default: the issuer's correlation_basis; else annual for the Basel formula and for the DRC, and"
         " otherwise step, with a warning.",
+        heading=Heading.CORRELATION,
+        attribution_step="correlations",
     )
     mode: Mode | None = option(
         None,
         "",
         "Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a DRC without"
         " --step-months.",
+        heading=Heading.CORRELATION,
+        attribution_step="options",
     )
-    charge: Literal["irc", "drc"] = option("irc", "", "The Basel 2.5 charge, or the FRTB default risk charge.")
+    charge: Literal["irc", "drc"] = option(
+        "irc", "", "The Basel 2.5 charge, or the FRTB default risk charge.", heading=Heading.CHARGE
+    )
     pd_floor: Annotated[dict[str, Share], Pairs] = option(
-        {}, "[SECTOR=]P", "The DRC's PD floor. Default: 0.03%.", repeat=True
+        {},
+        "[SECTOR=]P",
+        "The DRC's PD floor. Default: 0.03%.",
+        repeat=True,
+        heading=Heading.CHARGE,
+        attribution_step="matrices and PDs",
     )
-    equity_horizon: Literal["1y", "60d"] = option("1y", "", "The DRC's horizon for equity.")
-    own_issuer: Strings = option((), "NAME", "The bank itself. Its own default is no gain or loss.", repeat=True)
-    join_groups: bool = option(False, "", "Give each legal group one asset value: that of its parent.")
-    copula: Literal["gaussian", "t"] = option("gaussian", "", "The dependence between issuers.")
-    dof: float | None = option(None, "N", "The t copula's degrees of freedom.", ge=2, le=1e6)
-    factors: Source = option(None, "FILE", "A correlation matrix of named factors.")
+    equity_horizon: Literal["1y", "60d"] = option(
+        "1y", "", "The DRC's horizon for equity.", heading=Heading.CHARGE, attribution_step="options"
+    )
+    own_issuer: Strings = option(
+        (),
+        "NAME",
+        "The bank itself. Its own default is no gain or loss.",
+        repeat=True,
+        heading=Heading.BOOK,
+        attribution_step="options",
+    )
+    join_groups: bool = option(
+        False,
+        "",
+        "Give each legal group one asset value: that of its parent.",
+        heading=Heading.CORRELATION,
+        attribution_step="options",
+    )
+    copula: Literal["gaussian", "t"] = option(
+        "gaussian", "", "The dependence between issuers.", heading=Heading.CORRELATION, attribution_step="options"
+    )
+    dof: float | None = option(
+        None,
+        "N",
+        "The t copula's degrees of freedom.",
+        ge=2,
+        le=1e6,
+        heading=Heading.CORRELATION,
+        attribution_step="options",
+    )
+    factors: Source = option(None, "FILE", "A correlation matrix of named factors.", heading=Heading.CORRELATION)
     repair_factors: bool = option(
-        False, "", "Replace a factor matrix that is not positive semi-definite with the nearest that is."
+        False,
+        "",
+        "Replace a factor matrix that is not positive semi-definite with the nearest that is.",
+        heading=Heading.CORRELATION,
     )
     recovery_table: Source = option(
-        None, "FILE", "Recovery by seniority, most senior first (columns seniority, mean, sd)."
+        None,
+        "FILE",
+        "Recovery by seniority, most senior first (columns seniority, mean, sd).",
+        heading=Heading.VALUATION,
     )
-    recovery_of: Literal["face", "value"] = option("face", "", "What a bond's recovery is a share of.")
+    recovery_of: Literal["face", "value"] = option(
+        "face", "", "What a bond's recovery is a share of.", heading=Heading.VALUATION, attribution_step="options"
+    )
     maturing: Literal["expire", "roll"] = option(
-        "expire", "", "Whether a position that matures within its horizon expires, or is replaced by one like it."
+        "expire",
+        "",
+        "Whether a position that matures within its horizon expires, or is replaced by one like it.",
+        heading=Heading.CHARGE,
+        attribution_step="options",
     )
-    random_recovery: bool = option(False, "", "Draw recoveries from beta laws tied to the systematic factor.")
-    recovery_correlation: Share = option(0.25, "R", "The share of a random recovery's variance that is systematic.")
+    random_recovery: bool = option(
+        False,
+        "",
+        "Draw recoveries from beta laws tied to the systematic factor.",
+        heading=Heading.VALUATION,
+        attribution_step="options",
+    )
+    recovery_correlation: Share = option(
+        0.25,
+        "R",
+        "The share of a random recovery's variance that is systematic.",
+        heading=Heading.VALUATION,
+        attribution_step="options",
+    )
     fx: Source = option(
-        None, "FILE", "Exchange rates (columns currency, rate): the worth of one unit of each currency."
+        None,
+        "FILE",
+        "Exchange rates (columns currency, rate): the worth of one unit of each currency.",
+        heading=Heading.BOOK,
     )
-    currency: str | None = option(None, "CODE", "The reporting currency.")
+    currency: str | None = option(None, "CODE", "The reporting currency.", heading=Heading.BOOK)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -317,90 +439,21 @@ class SimulationOptions(SeedOptions, BookOptions):
         "Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.",
         ge=1,
         le=limits.PATHS,
+        heading=Heading.SIMULATION,
     )
     precision: Level | None = option(
-        None, "SHARE", "Run until the 95% interval's half-width is this share of the charge, such as 1%."
+        None,
+        "SHARE",
+        "Run until the 95% interval's half-width is this share of the charge, such as 1%.",
+        heading=Heading.SIMULATION,
     )
-    sampling: Literal["auto", "plain"] = option("auto", "", "'auto' fits an importance sampler to the book.")
-    threads: int | None = option(None, "T", "Threads. Default: all cores.", ge=1, le=limits.THREADS)
-    scheduler: Any = option(None, "ADDRESS|local", "Run on Dask.")
-
-
-class RunOptions(SimulationOptions):
-    """Options of ``run``."""
-
-    by: Strings = option((), "COLUMN", "Also give contributions by this column of the portfolio.", repeat=True)
-    standalone: str | None = option(None, "COLUMN", "Also give the charge of each value of this column alone.")
-    explain: Annotated[int, Field(ge=0)] | Literal["irc", "worst"] | None = option(
-        None, "PATH|irc|worst", "List the moves of one simulated year."
+    sampling: Literal["auto", "plain"] = option(
+        "auto", "", "'auto' fits an importance sampler to the book.", heading=Heading.SIMULATION
     )
-    reruns: int = option(
-        0, "N", "Rerun with this many other seeds, and set their spread against the stated error.", ge=0, le=1000
+    threads: int | None = option(
+        None, "T", "Threads. Default: all cores.", ge=1, le=limits.THREADS, heading=Heading.SIMULATION
     )
-    rules: Rules = option("basel", "", "Whose weights the standardised charge takes, beside a DRC.")
-    scenarios: Source = option(None, "FILE", "Write each path's weight and defaults to this Parquet or CSV file.")
-    path_pnl: Source = option(
-        None, "FILE", "Your own P&L on those paths (columns scenario_set, path, pnl), to add to the book's."
-    )
-
-    @model_validator(mode="after")
-    def _same_paths(self) -> Self:
-        if self.path_pnl is not None and self.reruns:
-            raise ValueError("--path-pnl holds for one seed's paths, so it cannot go with --reruns.")
-        if not isinstance(self.scenarios, str | None):
-            raise ValueError("--scenarios names a file to write. Give a path.")
-        return self
-
-
-class StandardisedBook(BookOptions):
-    """How the standardised charge reads a book."""
-
-    modelled: ClassVar[bool] = False
-
-
-def _of_book(name: str) -> Any:
-    return copy(BookOptions.model_fields[name])
-
-
-class StandardisedOptions(ReadOptions):
-    """Options of ``standardised``."""
-
-    rules: Rules = option("basel", "", "Whose risk weights to take.")
-    by: Strings = option((), "COLUMN", "Also give contributions by this column of the portfolio.", repeat=True)
-    as_of: dt.date | None = _of_book("as_of")
-    issuers: Sources = _of_book("issuers")
-    constituents: Source = _of_book("constituents")
-    similar_names: Literal["join", "apart"] | None = _of_book("similar_names")
-    issuer_map: Source = _of_book("issuer_map")
-    own_issuer: Strings = _of_book("own_issuer")
-    rating_map: Source = _of_book("rating_map")
-    rating_rule: Literal["second-best", "worst", "best"] = _of_book("rating_rule")
-    unrated: str | None = option(
-        None, "RATING", "The curve that values an unrated issuer's positions, if they have no price."
-    )
-    curves: Source = _of_book("curves")
-    curve_kind: Literal["yields", "spreads"] | None = _of_book("curve_kind")
-    compounding: Literal["annual", "semiannual", "continuous"] = _of_book("compounding")
-    recovery_table: Source = _of_book("recovery_table")
-    fx: Source = _of_book("fx")
-    currency: str | None = _of_book("currency")
-
-    def book(self) -> StandardisedBook:
-        """The same choices, as the readers take them."""
-        shared = {name: value for name, value in self.given().items() if name in BookOptions.model_fields}
-        return check(StandardisedBook, shared | {"charge": "drc"})
-
-
-class CompareOptions(SimulationOptions):
-    """Options of ``compare``."""
-
-    alternative: Annotated[tuple[Source, ...], BeforeValidator(as_list)] = option(
-        (), "FILE", "Another source matrix to try, for all sectors.", repeat=True
-    )
-    grid: bool = option(False, "", "Try every combination of choices, not one choice at a time.")
-    draws: Count = option(
-        40, "N", "Plausible matrices behind the sampling-error band, where a matrix has counts.", ge=0, le=10_000
-    )
+    scheduler: Any = option(None, "ADDRESS|local", "Run on Dask.", heading=Heading.SIMULATION)
 
 
 class Stress(Options):
@@ -425,63 +478,3 @@ class Stress(Options):
         if self.default and not self.where:
             raise ValueError('default = true needs a where, such as where = { issuer = ["Acme"] }')
         return self
-
-
-class StressOptions(SimulationOptions):
-    """Options of ``stress``."""
-
-    stresses: tuple[Stress, ...] = ()
-    set: Literal["standard", "ecb"] = option("standard", "", "Which sensitivities to run: ours, or the ECB's list.")
-    fitted_dof: float | None = option(
-        None, "N", "A fitted t copula's degrees of freedom, for the ECB's list.", ge=2, le=1e6
-    )
-    only_own: bool = option(False, "", "Run only the stresses in the config file.")
-
-
-class WhatIfOptions(SimulationOptions):
-    """Options of ``what-if``."""
-
-    close: Annotated[dict[str, str], Pairs] = option(
-        {}, "COLUMN=VALUE", "Close the positions that match, such as issuer=Acme. Several must all match.", repeat=True
-    )
-
-
-class CapitalOptions(Options):
-    """Options of ``capital``."""
-
-    as_of: dt.date | None = option(None, "DATE", "The reporting date. Default: that of the latest record.")
-    start: dt.date | None = option(None, "DATE", "The first day of the disclosure period. Default: the first record's.")
-
-
-class AttributeOptions(Options):
-    """Options of ``attribute``."""
-
-    paths: Count | None = option(
-        None, "N", "Simulated years for each step. Default: as many as the longer run had.", ge=1, le=limits.PATHS
-    )
-    threads: int | None = option(None, "T", "Threads. Default: all cores.", ge=1, le=limits.THREADS)
-
-
-class RerunOptions(Options):
-    """Options of ``rerun``."""
-
-    strict: bool = option(False, "", "Exit with status 1 if the rerun does not match its record.")
-
-
-COMMANDS: dict[str, type[Options]] = {
-    "run": RunOptions,
-    "check": RunOptions,
-    "standardised": StandardisedOptions,
-    "compare": CompareOptions,
-    "stress": StressOptions,
-    "what-if": WhatIfOptions,
-    "attribute": AttributeOptions,
-    "capital": CapitalOptions,
-    "rerun": RerunOptions,
-    "tpm": TpmOptions,
-    "estimate": EstimateOptions,
-    "pool": PoolOptions,
-    "implied-correlation": ImpliedOptions,
-    "backtest": BacktestOptions,
-    "calibrate": CalibrateOptions,
-}

@@ -11,7 +11,7 @@ from irc_sim.errors import InputError, Notes, counted, some
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio.curves import Curves
 from irc_sim.portfolio.holdings import BONDS, Kind, Portfolio, Positions
-from irc_sim.portfolio.pricing import Pricer
+from irc_sim.portfolio.instruments.pricing import Pricer
 from irc_sim.ratings import Scale, identity, notch
 
 _AGREED = 0.0025

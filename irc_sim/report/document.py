@@ -115,3 +115,14 @@ class Document:
         """The parts that hold something. A notebook shows only the brief tables."""
         tables = [part for part in self.parts if isinstance(part, Chart) or len(part.table)]
         return [part for part in tables if whole_page or (isinstance(part, Section) and part.brief)]
+
+
+def column_sections(columns: pd.DataFrame) -> list[Section]:
+    """For each source, its headers and what each was read as."""
+    return [
+        Section(
+            f"Columns of {source}",
+            own[["header", "read_as"]].replace("", "(ignored)").rename(columns={"read_as": "read as"}),
+        )
+        for source, own in columns.groupby("source", sort=False)
+    ]

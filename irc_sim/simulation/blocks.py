@@ -9,6 +9,7 @@ import numpy as np
 
 from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels import picks, scenarios
+from irc_sim.kernels.beside import compiling_beside
 from irc_sim.kernels.factors import correlate
 from irc_sim.kernels.fields import unpack_moves
 from irc_sim.kernels.layout import (
@@ -32,9 +33,9 @@ from irc_sim.kernels.layout import (
     new_scratch,
 )
 from irc_sim.kernels.walk import walk
-from irc_sim.simulation.packing import Book
-from irc_sim.simulation.plans import Packed, packed, streams
-from irc_sim.simulation.sampler import Sampler
+from irc_sim.model.packing import PackedBook
+from irc_sim.simulation.sampling.plans import Packed, packed, streams
+from irc_sim.simulation.sampling.sampler import Sampler
 
 _ISSUERS_AT_ONCE = 8192
 """Kernels cannot be interrupted, so each call is kept to under a tenth of a second."""
@@ -42,13 +43,15 @@ _MOST_FORCED = max(lanes_for(steps) * (steps + picks.ORDERS) for steps in (1, 4,
 """On every path of a block, an event forces a draw in each step, and each pick forces one."""
 _NO_LOG = new_log()
 _Arrays = tuple[Chains, Names, Legs, Loadings, Claims, Scenarios, Forced, Scratch]
+_PATHS = 32
+_READY: set[tuple[bool, bool]] = set()
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
     """A book on a particular set of draws."""
 
-    book: Book
+    book: PackedBook
     sampler: Sampler
     seed: int
 
@@ -128,7 +131,7 @@ class Driver:
                     )
             yield part, block
 
-    def _correlate(self, book: Book, block: Scenarios) -> None:
+    def _correlate(self, book: PackedBook, block: Scenarios) -> None:
         if self._root is None or not np.array_equal(self._root, book.loadings.root):
             self._root = book.loadings.root
             correlate(self._root, block, self._buffers.work)
@@ -140,11 +143,11 @@ class Driver:
             picks.sum_rates(mixture.picks, mixture.pick_book.loadings, block, self._buffers.work, self._rates[mixture])
         return self._rates[mixture]
 
-    def _arrays(self, book: Book, block: Scenarios) -> _Arrays:
+    def _arrays(self, book: PackedBook, block: Scenarios) -> _Arrays:
         own = self._buffers
         return book.chains, book.names, book.legs, book.loadings, book.claims, block, own.forced, own.work
 
-    def _walk(self, book: Book, block: Scenarios, losses: Ints, log: Log, issuers: range) -> Iterator[int]:
+    def _walk(self, book: PackedBook, block: Scenarios, losses: Ints, log: Log, issuers: range) -> Iterator[int]:
         first = issuers.start
         while first < issuers.stop:
             if self.stop.is_set():
@@ -155,20 +158,20 @@ class Driver:
             )
             yield moves
 
-    def moves(self, book: Book, block: Scenarios, issuers: range | None = None) -> Iterator[tuple[Log, int]]:
+    def moves(self, book: PackedBook, block: Scenarios, issuers: range | None = None) -> Iterator[tuple[Log, int]]:
         """The moves of a book, or of some of its issuers, on a block: the log and its length, whenever it is full."""
         log, losses = self._buffers.log, np.zeros(len(block.paths), np.int64)
         issuers = range(len(book.names.name)) if issuers is None else issuers
         return ((log, count) for count in self._walk(book, block, losses, log, issuers))
 
-    def losses(self, book: Book, block: Scenarios, issuers: range | None = None) -> Ints:
+    def losses(self, book: PackedBook, block: Scenarios, issuers: range | None = None) -> Ints:
         """The loss of a book, or of some of its issuers, on each path of a block, in ticks."""
         losses = np.zeros(len(block.paths), np.int64)
         for _ in self._walk(book, block, losses, _NO_LOG, range(len(book.names.name)) if issuers is None else issuers):
             pass
         return losses
 
-    def whole_log(self, book: Book, block: Scenarios) -> Log:
+    def whole_log(self, book: PackedBook, block: Scenarios) -> Log:
         """All of a book's moves on a block."""
         parts = [[one[:count].copy() for one in log] for log, count in self.moves(book, block)]
         return Log(*map(np.concatenate, zip(_NO_LOG, *parts, strict=True)))
@@ -237,3 +240,29 @@ def simulate_losses(job: Job, paths: range, stop: threading.Event | None = None)
     driver = Driver(job, stop)
     blocks = driver.blocks(np.arange(paths.start, paths.stop))
     return np.concatenate([driver.losses(job.book, block) for _, block in blocks]) * job.book.tick
+
+
+class _Rehearsal(Driver):
+    """Calls every kernel but the walk, which takes as long to compile as all the others."""
+
+    def _walk(self, book: PackedBook, block: Scenarios, losses: Ints, log: Log, issuers: range) -> Iterator[int]:
+        self._correlate(book, block)
+        return iter(())
+
+    def rehearse(self) -> None:
+        own, paths = self._buffers, np.arange(_PATHS)
+        blank = Scenarios(np.uint64(0), paths, 1, own.normals, own.scale)
+        with compiling_beside(walk, *self._arrays(self.job.book, blank), new_log(), 0, 0, paths):
+            for _, block in self.blocks(paths):
+                self._correlate(self.job.book, block)
+                if self.mixtures:
+                    self.weights(block)
+
+
+def compile_kernels(job: Job) -> None:
+    """It costs nothing the second time."""
+    needs = job.sampler.weighted, any(mixture.picks for mixture in job.sampler.mixtures)
+    if needs not in _READY:
+        _Rehearsal(job).rehearse()
+        simulate(job, range(1))
+        _READY.add(needs)

@@ -1,7 +1,6 @@
 """Running the same tasks on a Dask cluster."""
 
 import contextlib
-import hashlib
 import logging
 import multiprocessing
 import pickle
@@ -10,8 +9,6 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 from irc_sim import __version__
@@ -31,12 +28,9 @@ _LOADED: dict[str, Any] = {}
 _LOADING = threading.Lock()
 
 
-@cache
 def build() -> str:
     """This release, with a digest of the kernels and of the code that drives them."""
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    code = b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in sources) + source_digest().encode()
-    return f"irc-sim {__version__} (kernels {hashlib.sha256(code).hexdigest()[:12]})"
+    return f"irc-sim {__version__} (kernels {source_digest('kernels', 'model', 'simulation')[:12]})"
 
 
 def loaded(key: str, data: bytes) -> Any:

@@ -67,7 +67,7 @@ def _replay(run: Run, chosen: _Selection, stop: threading.Event | None) -> tuple
     """
     book, driver = run.job.book, Driver(run.job, stop)
     measures, ratings = chosen.weights.shape[1], book.chains.ratings
-    terms, names = run.model.terms, book.names
+    terms, names = run.model.position_losses, book.names
     losses, pooled = np.zeros((measures, 2, len(terms.leg))), np.zeros((ratings, book.legs.loss.shape[1] * measures))
     for part, block in driver.blocks(chosen.paths):
         for start in range(0, len(names.name), _ISSUERS_AT_ONCE):
@@ -96,7 +96,7 @@ def _least_variance(run: Run, groups: Ints, count: int, rates: Floats) -> Floats
 
     A minor name's contribution comes from a few moves. If the sample lacks them, so does its variance.
     """
-    book, terms = run.job.book, run.model.terms
+    book, terms = run.job.book, run.model.position_losses
     names = len(book.names.name)
     pairs, pair = np.unique(groups[: len(terms.leg)] * names + book.owner[terms.leg], return_inverse=True)
     (group, name), largest = np.divmod(pairs, names), _MINOR * run.tail.shortfall()[0]
@@ -161,9 +161,9 @@ def contributions(run: Run, groupings: Mapping[str, tuple[Ints, int]], threads: 
         enough = int(run.tail.paths * _FEWEST_IN_TAIL / run.tail.effective_tail_size())
         chosen = _select(run, min(max(int(chosen.paths[most]), enough), len(run.losses)))
     sums = {
-        name: _Sums(groups[run.model.live], count)
+        name: _Sums(groups[run.model.at_risk], count)
         if run.outside is None
-        else _Sums(np.append(groups[run.model.live], count), count + 1)
+        else _Sums(np.append(groups[run.model.at_risk], count), count + 1)
         for name, (groups, count) in groupings.items()
     }
     batches = [

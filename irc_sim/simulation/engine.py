@@ -11,13 +11,12 @@ from irc_sim.arrays import Floats
 from irc_sim.errors import InputError, Notes
 from irc_sim.kernels.compile import stopwatch
 from irc_sim.kernels.layout import BLOCK
+from irc_sim.model.resolve import Model
 from irc_sim.options.models import DEFAULT_PATHS, SimulationOptions
-from irc_sim.simulation import pilot, trust
-from irc_sim.simulation.blocks import Job, simulate
-from irc_sim.simulation.model import Model
-from irc_sim.simulation.sampler import Sampler
+from irc_sim.simulation.blocks import Job, compile_kernels, simulate
+from irc_sim.simulation.sampling import pilot, trust
+from irc_sim.simulation.sampling.sampler import Sampler
 from irc_sim.simulation.tail import Tail
-from irc_sim.simulation.warm_up import compile_kernels
 from irc_sim.simulation.workers import Workers, split
 
 KEPT_PATHS = 1 << 21

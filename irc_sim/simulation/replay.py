@@ -7,10 +7,10 @@ from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels.booking import tally
 from irc_sim.kernels.fields import unpack_moves
 from irc_sim.kernels.layout import MONTHS, Log, new_tally
+from irc_sim.model.packing import PackedBook
+from irc_sim.model.resolve import Model
 from irc_sim.simulation.blocks import Driver
 from irc_sim.simulation.engine import OUTSIDE, Run
-from irc_sim.simulation.model import Model
-from irc_sim.simulation.packing import Book
 
 
 def issuer_losses(run: Run, issuers: Ints, paths: Ints) -> Floats:
@@ -23,7 +23,7 @@ def issuer_losses(run: Run, issuers: Ints, paths: Ints) -> Floats:
     return losses
 
 
-def _cost(book: Book, move: Log) -> float:
+def _cost(book: PackedBook, move: Log) -> float:
     """Of the first move of a log, on the first path of a block."""
     leg = move.legs[0]
     sums = new_tally(book.legs, book.claims, leg, leg + 1, 1)

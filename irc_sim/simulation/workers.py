@@ -1,15 +1,17 @@
 """Running tasks on this machine's threads."""
 
 import contextlib
+import math
+import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from irc_sim.kernels.layout import BLOCK, lanes_for
 from irc_sim.simulation.blocks import Job
-from irc_sim.simulation.cores import usable_cores
 
 T = TypeVar("T")
 Task = Callable[[Any, Any, threading.Event | None], T]
@@ -76,3 +78,24 @@ def split(paths: range, job: Job, workers: Workers) -> Iterator[range]:
     seconds = BLOCK * 4e-9 * (len(job.book.names.name) + 100 * len(job.book.factors))
     size = lanes * max(1, min(int(workers.task_seconds / seconds), len(paths) // (4 * lanes * workers.count)))
     return (paths[start : start + size] for start in range(0, len(paths), size))
+
+
+def _quotas(root: Path) -> Iterator[float]:
+    """In cores: those of this process's control group and of the groups above it, in either version."""
+    own = ["/"]
+    with contextlib.suppress(OSError):
+        entries = (line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines())
+        own += [entry[-1] for entry in entries if len(entry) == 3 and {"", "cpu"} & set(entry[1].split(","))]
+    for group in {place for path in map(Path, own) for place in (path, *path.parents)}:
+        for kind, files in (("", ["cpu.max"]), ("cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"])):
+            with contextlib.suppress(OSError, ValueError, ZeroDivisionError):
+                folder = root / "sys/fs/cgroup" / kind / group.relative_to("/")
+                quota, period = map(float, " ".join((folder / name).read_text() for name in files).split())
+                if quota > 0:
+                    yield quota / period
+
+
+def usable_cores(root: Path = Path("/")) -> int:
+    """Those that it may run on, or fewer under a container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cores or 1, *map(math.ceil, _quotas(root))])

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import irc_sim
-from irc_sim.options.models import COMMANDS
+from irc_sim.commands import COMMANDS
 from tests import books
 from tests.books import AS_OF, EXAMPLE
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import special, stats
 
 from irc_sim.kernels import random, screen, simd
-from irc_sim.simulation.packing import hash_names
+from irc_sim.model.packing import hash_names
 from tests import reference
 from tests.books import Z
 

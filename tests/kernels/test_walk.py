@@ -9,7 +9,7 @@ import irc_sim
 from benchmarks.bank import notched_matrix
 from irc_sim.kernels.layout import BLOCK, Forced
 from irc_sim.simulation.blocks import Driver, Job, simulate
-from irc_sim.simulation.sampler import Sampler
+from irc_sim.simulation.sampling.sampler import Sampler
 from tests import books, reference
 
 SEED = 5

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 
 import irc_sim
 from irc_sim.simulation import cluster, engine
-from irc_sim.simulation.cores import usable_cores
+from irc_sim.simulation.workers import usable_cores
 from tests import books
 from tests.books import figures
 

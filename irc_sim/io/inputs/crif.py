@@ -6,12 +6,12 @@ and ``Label3`` the signed notional. A row that gives only an amount does not say
 
 import numpy as np
 
-from irc_sim.analysis.standardised import LGD, gross_jump, seniority_class
 from irc_sim.errors import InputError, counted, some
 from irc_sim.io.cells.headers import Schema
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs.vocabulary import joined, rank
+from irc_sim.portfolio.jumps import LGD, gross_jump, seniority_class
 
 CRIF = Schema(
     "CRIF file",

@@ -10,8 +10,8 @@ from irc_sim.io.cells import numbers
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs.matrix_layout import labelled_rows
+from irc_sim.model.factors import Factors, nearest_correlation
 from irc_sim.ratings import identity
-from irc_sim.simulation.factors import Factors, nearest_correlation
 
 _ROUNDING = 1e-6
 """Of a computed correlation, even in single precision."""

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from irc_sim import limits
-from irc_sim.analysis.history import History
 from irc_sim.arrays import Floats
+from irc_sim.backtesting.history import History
 from irc_sim.errors import InputError, some
 from irc_sim.io.cells.headers import Schema
 from irc_sim.io.cells.reader import Reader

@@ -12,14 +12,14 @@ from irc_sim.arrays import Floats, Ints, Mask, Texts
 from irc_sim.errors import InputError, counted, some
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs import vocabulary
-from irc_sim.io.inputs.own_pds import PD_COLUMNS, own_pds
 from irc_sim.io.inputs.vocabulary import AGENCIES
+from irc_sim.model.factors import Factors
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio.holdings import Issuers
 from irc_sim.ratings import DEFAULT, NOTCHES, Scale, identity, is_missing, is_withdrawn, notch, tidy
-from irc_sim.simulation.factors import Factors
 from irc_sim.tpm.pd_table import sector_key
 
+PD_COLUMNS = {"pd": vocabulary.PD + " issuerpd obligorpd", "pd_floor": "floorpd"}
 ISSUER_COLUMNS = {
     "issuer": vocabulary.ISSUER,
     **AGENCIES,
@@ -33,6 +33,21 @@ ISSUER_COLUMNS = {
     "legal_group": "ultimateparent parent parentcompany",
     **PD_COLUMNS,
 }
+
+
+def _pd_unit(values: Floats) -> str | None:
+    """Percent is never inferred: a stray 5 among fractions would divide every other PD by 100."""
+    return "fraction" if values.max() <= 1 and np.median(values) <= 0.25 else None
+
+
+def _floor_unit(values: Floats) -> str | None:
+    """The floors in the rules are 0.03% and 0.01%."""
+    return "fraction" if values.max() < 0.01 else None
+
+
+def own_pds(table: Table, column: str) -> Floats | None:
+    """One of `PD_COLUMNS`, as fractions; None if the table lacks it."""
+    return table.shares(column, _pd_unit if column == "pd" else _floor_unit) if column in table else None
 
 
 def prefixed(table: Table, prefix: str) -> dict[str, int]:

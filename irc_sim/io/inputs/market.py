@@ -13,12 +13,12 @@ from irc_sim.io.inputs.curves import read_curves
 from irc_sim.io.inputs.factors import read_factors
 from irc_sim.io.inputs.matrices import read_matrix
 from irc_sim.io.inputs.pds import read_pds, read_rating_map, warn_of_no_pds
+from irc_sim.model.market import Market
 from irc_sim.options.base import EVERY_SECTOR
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio.curves import Curves
 from irc_sim.portfolio.recovery import RecoveryTable
 from irc_sim.ratings import identity, tidy
-from irc_sim.simulation.inputs import Market
 from irc_sim.tpm.matrix import Matrix
 from irc_sim.tpm.pd_table import sector_key
 

@@ -16,19 +16,26 @@ from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs.constituents import Indices, Split, read_constituents
 from irc_sim.io.inputs.crif import CRIF, crif_positions, is_crif
 from irc_sim.io.inputs.ignored import warn_of_ignored
-from irc_sim.io.inputs.issuers import ISSUER_COLUMNS, IssuerRows, issuer_names, prefixed, read_issuers, refuse_chains
+from irc_sim.io.inputs.issuers import (
+    ISSUER_COLUMNS,
+    PD_COLUMNS,
+    IssuerRows,
+    issuer_names,
+    prefixed,
+    read_issuers,
+    refuse_chains,
+)
 from irc_sim.io.inputs.market import read_exchange_rates, read_market
 from irc_sim.io.inputs.names import Renames, read_renames, warn_of_lookalikes
-from irc_sim.io.inputs.own_pds import PD_COLUMNS
 from irc_sim.io.inputs.pds import read_rating_map
 from irc_sim.io.inputs.positions import PNL, POSITION_COLUMNS, has_own_pnl, read_positions, without_cash
 from irc_sim.io.inputs.vocabulary import AGENCIES
+from irc_sim.model.market import Market
 from irc_sim.options.base import EVERY_SECTOR, as_list
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio.holdings import Kind, Portfolio, Positions, take
 from irc_sim.portfolio.valuation import supplied_columns
 from irc_sim.ratings import Scale, identity, tidy
-from irc_sim.simulation.inputs import Market
 from irc_sim.tpm.pd_table import sector_key
 
 PORTFOLIO = Schema("portfolio", ISSUER_COLUMNS | POSITION_COLUMNS, ("issuer",), patient=True)

@@ -26,7 +26,7 @@ from irc_sim.io.records.folder import RECORD_FILE
 from irc_sim.options.base import O, Options
 
 if TYPE_CHECKING:  # samplers bring Numba with them, and not every command needs it
-    from irc_sim.simulation.sampler import Sampler
+    from irc_sim.simulation.sampling.sampler import Sampler
 
 FORMAT = 2
 _FRAME = "dataframe"
@@ -72,9 +72,9 @@ class Call(Generic[O]):
         files = {hashes[name]: data for name, data in contents.items()}
         fitted = None
         if self.samplers:
-            from irc_sim.io.records import samplers
+            from irc_sim.simulation.sampling.sampler import to_bytes
 
-            fitted = samplers.to_bytes(self.samplers)
+            fitted = to_bytes(self.samplers)
         digest = fitted and hashlib.sha256(fitted).hexdigest()
         files |= {digest: fitted} if digest and fitted else {}
         record = {
@@ -129,9 +129,9 @@ class Record:
         """The stored samplers, by label."""
         if self.samplers_hash is None:
             return {}
-        from irc_sim.io.records import samplers
+        from irc_sim.simulation.sampling.sampler import from_bytes
 
-        return samplers.from_bytes(self._file("its sampler", self.samplers_hash), printable(self.folder))
+        return from_bytes(self._file("its sampler", self.samplers_hash), printable(self.folder))
 
 
 def stored_charge(record: Record) -> float:

@@ -14,8 +14,9 @@ import pytest
 
 import irc_sim
 from irc_sim import InputError
-from irc_sim.io.records import folder, samplers
-from irc_sim.simulation import pilot
+from irc_sim.io.records import folder
+from irc_sim.simulation.sampling import pilot
+from irc_sim.simulation.sampling import sampler as samplers
 from tests import books
 
 STORED = Path(__file__).parent / "stored"

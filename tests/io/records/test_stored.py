@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import irc_sim
-from irc_sim.options.models import COMMANDS
+from irc_sim.commands import COMMANDS
 
 RELEASE = Path(__file__).parent / "stored" / "0.2.0"
 RECORDS = sorted(RELEASE.iterdir())

@@ -1,1 +1,0 @@
-"""Pools, implied correlation, backtests, comparisons, stresses, what-ifs and capital."""

@@ -1,1 +1,0 @@
-"""The public functions. Each reads its inputs, calls the analysis, and returns a result."""

@@ -1,0 +1,1 @@
+"""Uniform pools, implied correlation, and tests of a model against history."""

@@ -1,0 +1,1 @@
+"""Correlations from market data."""

@@ -1,0 +1,77 @@
+"""Options from a TOML file."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from irc_sim.commands import COMMANDS
+from irc_sim.errors import InputError, printable
+from irc_sim.options.base import Options, check, unknown_option, usage
+
+OUTPUT_KEYS = ("out", "json", "overwrite")
+_LARGEST = 1 << 20
+
+
+def _relative_to(folder: Path, value: Any) -> Any:
+    """Paths in a config start from the config's own folder. Anything else, such as a bundled name, stays."""
+    if isinstance(value, dict):
+        return {key: _relative_to(folder, one) for key, one in value.items()}
+    if isinstance(value, list):
+        return [_relative_to(folder, one) for one in value]
+    if not isinstance(value, str):
+        return value
+    sector, mark, path = value.rpartition("=")
+    return sector + mark + str(folder / path) if os.path.exists(folder / path.split("#")[0]) else value
+
+
+def read_config(path: str | os.PathLike[str], command: str) -> dict[str, Any]:
+    """A command's options: the top-level keys that it takes, then those of its own table."""
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(_LARGEST + 1)
+        if len(data) > _LARGEST:
+            raise ValueError("it is larger than 1 MiB")
+        document = tomllib.loads(
+            data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+            .replace("\r\n", "\n")
+            .replace("\r", "\n")
+        )
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(
+            printable(f"{path} cannot be read as TOML in UTF-8: {error}. Correct it; `irc-sim init` writes an example.")
+        ) from None
+    fields = COMMANDS[command].load_options().model_fields
+    everyone = sorted(
+        {name for row in COMMANDS.values() for name in row.load_options().model_fields} | set(OUTPUT_KEYS)
+    )
+    own = document.get(command, {})
+    shared = {key: value for key, value in document.items() if not (key in COMMANDS and isinstance(value, dict))}
+    values = {}
+    for table, known in ((shared, everyone), (own if isinstance(own, dict) else {}, [*fields, *OUTPUT_KEYS])):
+        for key, value in table.items():
+            name = key.replace("-", "_")
+            if name not in known:
+                raise InputError(f"{printable(path)}: {unknown_option(key, known)}")
+            if name in OUTPUT_KEYS:
+                values[name] = str(Path(path).parent / str(value)) if name == "out" else value
+            elif name == "scenarios" and name in fields:  # it need not exist yet
+                values[name] = str(Path(path).parent / str(value))
+            elif name == "issuers" and command == "calibrate" and isinstance(value, list) and table is shared:
+                continue  # a run's list, which may hold this command's own output
+            elif name in fields:
+                values[name] = (
+                    _relative_to(Path(path).parent, value) if "FILE" in usage(fields[name]).metavar else value
+                )
+    return values
+
+
+def resolve_options(command: str, given: Mapping[str, Any]) -> Any:
+    """Check a command's options, taking those not given from ``config``, if that is among them."""
+    given = dict(given)
+    config = given.pop("config", None)
+    stored = {} if config is None else read_config(config, command)
+    merged: dict[str, Any] = {key: value for key, value in stored.items() if key not in OUTPUT_KEYS} | given
+    checked: Options = check(COMMANDS[command].load_options(), merged)
+    return checked

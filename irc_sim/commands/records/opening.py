@@ -1,0 +1,63 @@
+"""Opening stored results, for the commands that work from them."""
+
+import inspect
+import os
+from dataclasses import replace
+from typing import Any
+
+from irc_sim.commands import COMMANDS
+from irc_sim.commands.call import begin
+from irc_sim.errors import InputError, Notes, printable, some
+from irc_sim.io.records.folder import RECORD_FILE
+from irc_sim.io.records.migrations import current_options
+from irc_sim.io.records.record import Call, Record, load, restored
+
+
+def repeat(stored: Record) -> tuple[Call[Any], dict[str, Any]]:
+    """The call that made a record, on the record's own copies of its inputs and samplers; and its arguments."""
+    files = stored.files()
+    arguments, body = restored(stored.arguments, files), inspect.unwrap(COMMANDS[stored.command].load_function())
+    try:
+        inspect.signature(body).bind(None, **arguments)
+        call = begin(stored.command, arguments, restored(current_options(stored), files), files, Notes())
+    except (TypeError, AttributeError):
+        raise InputError(
+            printable(f"{stored.folder}: the record's arguments or options are damaged. Restore it.")
+        ) from None
+    call.reader.sealed = True
+    return replace(call, shared_sampler=stored.shared_sampler, samplers=stored.samplers()), arguments
+
+
+def open_record(call: Call[Any], place: str | os.PathLike[str] | Record) -> Record:
+    """A record, whose cautions this call takes on, and which its output may not replace."""
+    if not isinstance(place, str | os.PathLike | Record):
+        raise InputError(f"a stored run is a folder that --out or .write() made, and not a {type(place).__name__}.")
+    record = place if isinstance(place, Record) else load(place)
+    call.reader.paths.add((record.folder / RECORD_FILE).absolute())
+    cautions = record.results.get("cautions")
+    for text in cautions if isinstance(cautions, list) else ():
+        call.notes.assume("", caution=str(text))
+    return record
+
+
+def scope_of(record: Record) -> str:
+    """In words, the part of its book that a record is of."""
+    where = record.options.get("where")
+    chosen = (
+        sorted(f"{column}={'/'.join(map(str, values))}".casefold() for column, values in where.items())
+        if isinstance(where, dict)
+        else []
+    )
+    return f"--where {' and '.join(chosen)}" if chosen else "the whole book"
+
+
+def shared_charge(kinds: dict[str, tuple[str, str]]) -> tuple[str, str]:
+    """The charge and the currency that some records share."""
+    first = {kind: name for name, kind in reversed(kinds.items())}
+    if len(first) > 1:
+        found = (
+            f"the {charge.upper()} in {currency or 'no stated currency'} ({name})"
+            for (charge, currency), name in sorted(first.items())
+        )
+        raise InputError(f"the records mix {some(found)}. Give records of one charge in one currency.")
+    return next(iter(first))

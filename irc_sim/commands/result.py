@@ -1,0 +1,180 @@
+"""What every result can do."""
+
+import datetime as dt
+import itertools
+import json
+import math
+import os
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from irc_sim.errors import printable
+from irc_sim.io.records import folder
+from irc_sim.io.records.record import Call
+from irc_sim.options.base import flag
+from irc_sim.report import sheets, text
+from irc_sim.report.document import Chart, Document
+
+
+class Verdict(NamedTuple):
+    """Whether a rerun matches its record: exactly, or on a new sampler within the intervals."""
+
+    matches: bool
+    differing: list[str]
+
+
+def _plain(value: Any) -> Any:
+    """Only what JSON can hold, with null for a figure that does not exist."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _plain(one) for key, one in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(one) for one in value]
+    if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value.isoformat() if isinstance(value, dt.date) else value
+
+
+def contribution_tables(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Each grouping's table under a file name of its own, though two groupings may differ only in punctuation."""
+    named: dict[str, pd.DataFrame] = {}
+    for by, table in tables.items():
+        name = "contributions_by_" + re.sub(r"\W+", "_", by).lower()[:60]
+        names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
+        named[next(one for one in names if one not in named)] = table
+    return named
+
+
+def by_group(table: pd.DataFrame, groups: pd.Index) -> pd.DataFrame:
+    """A table with its groups as the index, under a name that no column has."""
+    return table.set_axis(groups.rename(f"{groups.name} (group)") if groups.name in table.columns else groups)
+
+
+class Result(ABC):
+    """The outcome of a command."""
+
+    rerun: Verdict | None = None
+    """For a result of `irc_sim.rerun`, how it stands to its record."""
+
+    def __init__(self, call: Call[Any]) -> None:
+        self._call = call
+        self._notes = call.notes
+        call.reader.name_unread(call.options.columns_used())
+
+    @property
+    def warnings(self) -> list[str]:
+        """What needs a second look."""
+        return list(self._notes.warnings)
+
+    @property
+    def assumptions(self) -> list[str]:
+        """Every default or inference that stood in for the user's own data."""
+        return list(self._notes.assumptions)
+
+    @property
+    def cautions(self) -> list[str]:
+        """In a few words each, the warnings and assumptions that make the figure unfit for use."""
+        return list(self._notes.cautions)
+
+    @abstractmethod
+    def _figures(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _document(self) -> Document: ...
+
+    @abstractmethod
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by the name of its CSV file."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``--json`` prints."""
+        verdict = {} if self.rerun is None else {"rerun": self.rerun._asdict()}
+        return dict(_plain(self._figures() | verdict | asdict(self._notes)))
+
+    def summary(self) -> str:
+        """What the command prints."""
+        return text.render(self._document(), self._notes)
+
+    def _html(self, record: dict[str, Any] | None) -> str:
+        from irc_sim.report import page
+
+        lines = {}
+        if record is not None:
+            given = {
+                name: value
+                for name, value in record["options"].items()
+                if value not in (None, [], {}) and value is not False
+            }
+            options = (
+                f"{flag(name)} {value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"
+                for name, value in given.items()
+            )
+            lines = {
+                "Made": f"{record['created']} by irc-sim {record['version']} {record['command']}",
+                "Options": "; ".join(options),
+            }
+            lines |= {printable(name): f"SHA-256 {entry['sha256']}" for name, entry in record["inputs"].items()}
+        return page.render(self._document(), self._notes, lines, whole_page=record is not None)
+
+    def _workbook(self, tables: dict[str, pd.DataFrame]) -> bytes:
+        notes = [
+            (kind.removesuffix("s"), line)
+            for kind in ("cautions", "warnings", "assumptions")
+            for line in getattr(self, kind)
+        ]
+        figures = [(key, value) for key, value in self.to_dict().items() if isinstance(value, int | float)]
+        return sheets.excel(
+            {
+                "summary": pd.DataFrame([*self._document().headline, *figures, *notes], columns=["item", "value"]),
+                **tables,
+            }
+        )
+
+    def to_html(self, path: str | os.PathLike[str]) -> None:
+        """Write the report as one page that needs nothing else."""
+        folder.write_file(
+            Path(path), self._html(self._call.stored({})[0]).encode(errors="replace"), self._call.reader.paths
+        )
+
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Write a workbook with the summary and every table."""
+        folder.write_file(Path(path), self._workbook(self.tables()), self._call.reader.paths)
+
+    def _files(self) -> Iterator[tuple[str, bytes]]:
+        from irc_sim.report import page
+
+        tables = self.tables()
+        record, inputs = self._call.stored(self.to_dict())
+        charts = [part for part in self._document().parts if isinstance(part, Chart)]
+        yield from inputs.items()
+        yield from ((f"{name}.csv", sheets.csv(table)) for name, table in tables.items())
+        yield from ((f"{chart.name}.png", page.image(chart, "png")) for chart in charts)
+        yield "tables.xlsx", self._workbook(tables)
+        yield "report.html", self._html(record).encode(errors="replace")
+        record["files"] = [
+            *inputs,
+            *(f"{name}.csv" for name in tables),
+            *(f"{chart.name}.png" for chart in charts),
+            "tables.xlsx",
+            "report.html",
+        ]
+        yield folder.RECORD_FILE, json.dumps(record, indent=1).encode()
+
+    def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the record, the report, the tables and the charts into a folder, whole or not at all."""
+        folder.check_free(Path(path), overwrite=overwrite)
+        folder.write_folder(Path(path), self._files(), overwrite=overwrite, inputs=self._call.reader.paths)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return self._html(None)

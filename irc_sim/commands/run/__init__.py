@@ -1,0 +1,41 @@
+"""The commands that read a book for a simulation: ``run`` and ``check``."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from irc_sim.options.base import Heading, Source, Strings, option
+from irc_sim.options.models import Rules, SimulationOptions
+
+
+class RunOptions(SimulationOptions):
+    """Options of ``run``."""
+
+    by: Strings = option((), "COLUMN", "Also give contributions by this column of the portfolio.", repeat=True)
+    standalone: str | None = option(None, "COLUMN", "Also give the charge of each value of this column alone.")
+    explain: Annotated[int, Field(ge=0)] | Literal["irc", "worst"] | None = option(
+        None, "PATH|irc|worst", "List the moves of one simulated year."
+    )
+    reruns: int = option(
+        0, "N", "Rerun with this many other seeds, and set their spread against the stated error.", ge=0, le=1000
+    )
+    rules: Rules = option(
+        "basel", "", "Whose weights the standardised charge takes, beside a DRC.", heading=Heading.CHARGE
+    )
+    scenarios: Source = option(
+        None, "FILE", "Write each path's weight and defaults to this Parquet or CSV file.", heading=Heading.OUTSIDE
+    )
+    path_pnl: Source = option(
+        None,
+        "FILE",
+        "Your own P&L on those paths (columns scenario_set, path, pnl), to add to the book's.",
+        heading=Heading.OUTSIDE,
+    )
+
+    @model_validator(mode="after")
+    def _same_paths(self) -> Self:
+        if self.path_pnl is not None and self.reruns:
+            raise ValueError("--path-pnl holds for one seed's paths, so it cannot go with --reruns.")
+        if not isinstance(self.scenarios, str | None):
+            raise ValueError("--scenarios names a file to write. Give a path.")
+        return self

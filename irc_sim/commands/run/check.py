@@ -1,0 +1,141 @@
+"""``check``: how a run's inputs were understood, with nothing simulated."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from irc_sim.commands.call import Source, public
+from irc_sim.commands.result import Result
+from irc_sim.commands.run import RunOptions
+from irc_sim.commands.run.command import load_book
+from irc_sim.errors import counted
+from irc_sim.io.records.record import Call
+from irc_sim.model.resolve import Model
+from irc_sim.portfolio.holdings import ON_CURVES, Kind
+from irc_sim.report.document import Document, Section, column_sections, money, percent, spaced
+
+
+def check_document(model: Model, book: pd.DataFrame, by_rating: pd.DataFrame, columns: pd.DataFrame) -> Document:
+    """The columns, the exposure by rating, and the first positions."""
+    by_rating = by_rating.rename(columns=spaced)
+    amount = money(by_rating["pnl in default"].abs().max())
+    headline = [
+        (
+            "Book",
+            f"{counted(model.portfolio.count, 'position')} on {counted(len(model.portfolio.issuers), 'issuer')}",
+        ),
+        ("Expected loss", amount(model.expected_loss)),
+    ]
+    first = (
+        book.head(8)
+        .assign(correlation=book["stated_correlation"].to_numpy()[:8])
+        .drop(
+            columns=[
+                "matrix",
+                "stated_correlation",
+                "curves",
+                "index",
+                *["pd"] * (not model.law.own_pds),
+                *book.columns[-len(model.law.states) : -1],
+            ]
+        )
+        .rename(columns={"liquidity_horizon": "horizon"})
+    )
+    formats = {
+        "notional": amount,
+        "market_value": amount,
+        first.columns[-1]: amount,
+        **dict.fromkeys(("correlation", "coupon", "recovery", "pd"), percent()),
+    }
+    parts = [
+        *column_sections(columns),
+        Section("By rating", by_rating, amount),
+        Section("The first positions", first, formats=formats, note="With --out, positions.csv has them all."),
+    ]
+    return Document(f"Inputs of {model.portfolio.source}", headline, list(parts))
+
+
+class CheckResult(Result):
+    """The inputs as read and valued, with nothing simulated."""
+
+    def __init__(self, call: Call[Any], model: Model) -> None:
+        super().__init__(call)
+        positions, issuer = model.portfolio.positions, model.portfolio.positions.issuer
+        self._model = model
+        self.columns = call.reader.columns()
+        """Every header, and the column that it was read as; blank if it is ignored."""
+        priced = np.isin(positions.kind, ON_CURVES)
+        self.book = pd.DataFrame(
+            {
+                "issuer": model.portfolio.labels("issuer"),
+                "rating": model.portfolio.labels("rating"),
+                "state": np.array(model.law.states, dtype=object)[model.law.state[issuer]],
+                "matrix": np.array(model.law.matrices.names, dtype=object)[model.law.matrices.of_issuer[issuer]],
+                "correlation": model.law.correlation[issuer],
+                "instrument": np.array([kind.name.lower() for kind in Kind], dtype=object)[positions.kind],
+                "notional": positions.notional * positions.exchange_rate,
+                "maturity": np.where(np.isinf(positions.maturity), np.nan, positions.maturity),
+                "coupon": positions.coupon,
+                "price": positions.price,
+                "recovery": np.where(priced, model.valuation.recovery, np.nan),
+                "liquidity_horizon": positions.horizon,
+                "stated_correlation": model.law.stated[issuer],
+                "market_value": model.valuation.value,
+                "curves": model.valuation.curves,
+                "index": positions.index,
+                "pd": model.law.annual_pd[issuer],
+                **{
+                    f"pnl_{state}": pnl + 0.0
+                    for state, pnl in zip(model.law.states, model.valuation.pnl.T, strict=True)
+                },
+            },
+            pd.Index(positions.line, name="line"),
+        )
+        """Every position as read, with its P&L in each state. An index has a row for each member."""
+        if cash := model.portfolio.cash:
+            amounts = pd.Series(cash).rename_axis("line")
+            blank = {
+                name: 0.0 if name.startswith("pnl_") else ""
+                for name in self.book
+                if name.startswith("pnl_") or not pd.api.types.is_numeric_dtype(self.book[name])
+            }
+            rows = pd.DataFrame({**blank, "instrument": "cash", "notional": amounts, "market_value": amounts})
+            self.book = pd.concat([self.book, rows]).sort_index(kind="stable")
+
+    def _by_rating(self) -> pd.DataFrame:
+        book = self.book.assign(
+            long=self.book["notional"].clip(lower=0),
+            short=self.book["notional"].clip(upper=0),
+            default=self.book.iloc[:, -1],
+        )
+        table = book.groupby("state").agg(
+            issuers=("issuer", "nunique"),
+            positions=("issuer", "size"),
+            positive_notional=("long", "sum"),
+            negative_notional=("short", "sum"),
+            pnl_in_default=("default", "sum"),
+        )
+        return table.loc[[state for state in self._model.law.states if state in table.index]]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by the name of its CSV file."""
+        return {"columns": self.columns, "positions": self.book, "by_rating": self._by_rating()}
+
+    def _figures(self) -> dict[str, Any]:
+        return {
+            "issuers": len(self._model.portfolio.issuers),
+            "positions": self._model.portfolio.count,
+            "expected_loss": self._model.expected_loss,
+            "columns": self.columns.to_dict("records"),
+            "by_rating": self._by_rating().to_dict("index"),
+        }
+
+    def _document(self) -> Document:
+        return check_document(self._model, self.book, self._by_rating(), self.columns)
+
+
+@public("check")
+def check(call: Call[RunOptions], portfolio: Source) -> CheckResult:
+    """Read and value a run's inputs without simulating, to see how they were understood."""
+    return CheckResult(call, load_book(call, portfolio)[1])

@@ -1,0 +1,120 @@
+"""What a run shows beside its charge: an analytic figure, reruns, standalone charges and the inventory."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from irc_sim import limits
+from irc_sim.backtesting.vasicek import default_rate
+from irc_sim.commands.run import RunOptions
+from irc_sim.errors import InputError, Notes, some
+from irc_sim.model.resolve import Model, part_of
+from irc_sim.options.models import DEFAULT_PATHS, SimulationOptions
+from irc_sim.simulation import engine
+from irc_sim.simulation.engine import Run, Simulator, charge
+from irc_sim.simulation.sampling import trust
+from irc_sim.simulation.tail import LEVEL, Z95
+
+PRECISION = 0.02
+
+
+def conditional_expected_loss(model: Model) -> float:
+    """The expected default loss given the factor's 99.9% value, after one jump (Yavin et al. 2011, section 3.1).
+
+    It leaves out migration, concentration, horizons and all factors but one, so it checks the
+    order of magnitude of a granular long book, and nothing more.
+    """
+    issuer = model.portfolio.positions.issuer[model.at_risk]
+    pds = model.law.annual_pd[issuer]
+    return float(
+        np.sort(model.position_losses.loss[:, -1] * default_rate(pds, model.law.stated[issuer], float(LEVEL))).sum()
+    )
+
+
+@dataclass(frozen=True)
+class Reruns:
+    """The charge under other seeds, against the error that each run states."""
+
+    seeds: list[int]
+    irc: list[float]
+    spread: float
+    """Their standard deviation."""
+    stated_error: float
+    p_value: float
+    """The chance of a spread this wide, if the stated error is right."""
+
+
+def rerun(base: engine.Run, options: SimulationOptions, count: int, simulator: Simulator, notes: Notes) -> Reruns:
+    """Repeat a run, pilot included, on the next seeds (Delegated Regulation 2024/1085, article 47)."""
+    seeds = [(options.seed + i) % 2**63 for i in range(count + 1)]
+    same = options.changed(paths=base.tail.paths, precision=None)
+    tails = [
+        base.tail,
+        *(simulator.run(f"seed {seed}", base.model, same.changed(seed=seed), Notes()).tail for seed in seeds[1:]),
+    ]
+    irc, low, high = np.array([engine.charge(tail) for tail in tails]).T
+    spread, stated = float((irc - irc[0]).std(ddof=1)), float(np.sqrt(np.mean((high - low) ** 2)) / (2 * Z95))
+    p_value = float(special.chdtrc(count, count * (spread / stated) ** 2)) if stated else float(spread == 0)
+    if p_value < 0.01:
+        notes.warn(
+            f"Reruns spread by {spread:,.6g}, more than the stated standard error of {stated:,.6g} explains. Raise"
+            " --paths."
+        )
+    return Reruns(seeds, irc.tolist(), spread, stated, p_value)
+
+
+def check_groups(model: Model, column: str) -> None:
+    """Before the run, so that a bad column does not cost one."""
+    if (count := len(model.groups(column)[1])) > limits.STANDALONE_GROUPS:
+        raise InputError(
+            f"--standalone {column} has {count:,} values, over the limit of {limits.STANDALONE_GROUPS:,}. Choose a"
+            " coarser column."
+        )
+
+
+def standalone(base: Run, column: str, options: RunOptions, simulator: Simulator, notes: Notes) -> pd.DataFrame:
+    """A desk's tail is not the book's, so each gets a sampler of its own, and stops once it is precise enough."""
+    groups, names = base.model.groups(column)
+    if options.sampling == "plain":
+        own = options.changed(paths=base.tail.paths, precision=None)
+    else:
+        precision = min(2 * options.precision, 0.5) if options.precision else PRECISION
+        own = options.changed(paths=max(base.tail.paths, options.paths or DEFAULT_PATHS), precision=precision)
+        notes.assume(f"Each standalone charge is simulated to {precision:.1%}, or to {own.paths:,} paths at most.")
+    rows, doubtful = [], []
+    for group, name in enumerate(names):
+        part, doubts = part_of(base.model, groups == group, options), Notes()
+        if not len(part.at_risk):
+            rows.append((0.0, 0.0, 0.0))
+            continue
+        tail = simulator.run(f"{column} {name}", part, own, Notes()).tail
+        trust.warn(tail, doubts)
+        rows.append(charge(tail))
+        doubtful += [name] * bool(doubts.warnings)
+    if doubtful:
+        notes.warn(f"Too few paths reach the tail to trust the standalone charge of {some(doubtful)}. Raise --paths.")
+    if base.outside is not None:
+        notes.warn("--path-pnl is in no group, so the standalone charges leave it out.")
+    return pd.DataFrame(np.array(rows), names, ["irc", "low", "high"])
+
+
+class Inventory(NamedTuple):
+    """Long, short and net jump-to-default. Sectors and issuers have the largest net first, of either sign."""
+
+    rating: pd.DataFrame
+    sector: pd.DataFrame
+    issuer: pd.DataFrame
+
+
+def inventory(model: Model) -> Inventory:
+    """A position is long if default is a loss."""
+    jump, tables = -model.valuation.pnl[:, -1], []
+    for by in Inventory._fields:
+        groups, names = model.groups(by)
+        long, short = (np.bincount(groups, pick(jump, 0.0), len(names)) + 0.0 for pick in (np.maximum, np.minimum))
+        table = pd.DataFrame({"long": long, "short": short, "net": long + short}, names)
+        tables.append(table if by == "rating" else table.sort_values("net", key=abs, ascending=False, kind="stable"))
+    return Inventory(*tables)

@@ -1,0 +1,197 @@
+"""A run's report."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from irc_sim.commands.matrices.tpm import heat_map
+from irc_sim.commands.run import RunOptions
+from irc_sim.commands.run.extras import Inventory, Reruns, conditional_expected_loss
+from irc_sim.commands.standardised.command import RULES
+from irc_sim.commands.standardised.netting import Standardised
+from irc_sim.errors import counted
+from irc_sim.report import plots
+from irc_sim.report.document import Chart, Document, Format, Section, money, percent, spaced
+from irc_sim.simulation.engine import Run, charge
+from irc_sim.simulation.tail import Z95
+
+_GROUPS_SHOWN = 25
+
+
+class Extras(NamedTuple):
+    """What a run's options asked for beside its charge."""
+
+    reruns: Reruns | None
+    standardised: Standardised | None
+    standalone: pd.DataFrame | None
+
+
+class RunTables(NamedTuple):
+    """The tables that the report draws on."""
+
+    contributions: dict[str, pd.DataFrame]
+    distribution: pd.DataFrame
+    convergence: pd.DataFrame
+    inventory: Inventory
+    standalone: pd.DataFrame | None
+    explained: tuple[int, pd.DataFrame] | None
+
+
+def charge_line(run: Run, options: Any) -> tuple[str, str]:
+    """The headline of any result that has a base run."""
+    irc, low, high = charge(run.tail)
+    amount, unit = money(irc), f" {options.currency}" if options.currency else ""
+    return (
+        f"{options.charge.upper()}, 99.9% over one year",
+        f"{amount(irc)}{unit}  (95% interval {amount(low)} to {amount(high)})",
+    )
+
+
+def _amount(run: Run) -> Format:
+    return money(charge(run.tail)[0] or run.tail.shortfall()[0])
+
+
+def _headline(run: Run, options: RunOptions, extras: Extras) -> list[tuple[str, str]]:
+    amount, tail, law, book = _amount(run), run.tail, run.model.law, run.model.portfolio
+    (step, annual), (shortfall, error) = law.mean_correlations(law.live), tail.shortfall()
+
+    def with_interval(value: float, interval: tuple[float, float]) -> str:
+        return f"{amount(value)}  ({amount(interval[0])} to {amount(interval[1])})"
+
+    weighted = f", aimed at the tail: as precise as {1000 * tail.effective_tail_size():,.0f} unaimed ones"
+    lines = [
+        charge_line(run, options),
+        ("Expected shortfall", with_interval(shortfall, (shortfall - Z95 * error, shortfall + Z95 * error))),
+        ("Expected loss", amount(run.expected_loss) + "  (exact)" * (run.outside is None)),
+        *(
+            (f"{100 * float(level):g}% loss", with_interval(tail.quantile(level), tail.interval(level)))
+            for level in ("0.99", "0.9995")
+        ),
+        (
+            "Analytic estimate",
+            f"{amount(conditional_expected_loss(run.model))}  (defaults only, one jump, no concentration)",
+        ),
+        ("Book", f"{counted(book.count, 'position')} on {counted(len(book.issuers), 'issuer')}"),
+        ("Paths", f"{tail.paths:,} in {run.seconds:.2f} s{weighted if tail.weighted else ''}"),
+    ]
+    if run.job.book.chains.steps > 1 and not np.isnan(annual):
+        lines.insert(-2, ("Mean correlation", f"{step:.1%} in each step, which acts as {annual:.1%} over the year"))
+    if extras.standardised is not None:
+        lines.insert(1, (f"Standardised, {RULES[options.rules]} weights", amount(extras.standardised.charge)))
+    if (reruns := extras.reruns) is not None:
+        lines.append(
+            (
+                f"{len(reruns.seeds)} seeds",
+                (
+                    f"spread {amount(reruns.spread)} against a stated error of {amount(reruns.stated_error)} (p ="
+                    f" {reruns.p_value:.2f})"
+                ),
+            )
+        )
+    return lines
+
+
+def _book_sections(found: Inventory) -> list[Section]:
+    """Each table ends with the whole book's row, so one that is cut short says what it leaves out."""
+    amount, sections = money(found.rating.abs().max(axis=None)), list[Section]()
+    for title, table, most in (
+        ("Jump-to-default by rating", found.rating, len(found.rating)),
+        ("Jump-to-default by sector", found.sector, _GROUPS_SHOWN),
+        ("The largest exposures", found.issuer, 10),
+    ):
+        rest = {f"{len(table) - most:,} others": table.iloc[most:].sum()} if len(table) > most else {}
+        sums = pd.DataFrame({**rest, "Whole book": table.sum()}).T
+        note = "" if sections else "A position is long if its issuer's default today is a loss, at the mean recovery."
+        rows = pd.concat([table.head(most), sums]).rename_axis(table.index.name)
+        sections.append(Section(title, rows, amount, note=note, brief=False))
+    return sections
+
+
+def _standalone_parts(run: Run, options: RunOptions, table: pd.DataFrame | None) -> list[Section | Chart]:
+    if table is None:
+        return []
+    amount, total, irc = _amount(run), table["irc"].sum(), charge(run.tail)[0]
+    note = (
+        f"The {counted(len(table), 'charge')} add up to {amount(total)}, and the book's is {amount(irc)}."
+        f" Diversification saves {amount(total - irc)}{f', or {1 - irc / total:.0%}' if total else ''}."
+    )
+    shown, title = table.head(_GROUPS_SHOWN), f"Each {options.standalone} alone"
+    names = {"irc": "alone", "low": "95% low", "high": "95% high"}
+    return [
+        Chart("standalone", f"{title}, and in the book", partial(plots.standalone, table=shown)),
+        Section(title, shown.rename(columns=names), amount, note=note),
+    ]
+
+
+def _contribution_section(run: Run, options: RunOptions, by: str, table: pd.DataFrame) -> Section:
+    name = options.charge.upper()
+    most = 10 if by in ("issuer", "position") else 25
+    columns = {
+        "irc": name,
+        "irc_se": "std error",
+        "irc_default": "default",
+        "irc_migration": "migration",
+        "expected_shortfall": "shortfall",
+    }
+    title = f"The {most} largest contributions by {by}" if len(table) > most else f"Contributions by {by}"
+    shown = table.rename(columns=columns)[[*(["issuer"] if by == "position" else []), *columns.values()]].head(most)
+    return Section(title, shown, _amount(run), brief=by == "issuer" or by in options.by)
+
+
+def run_document(run: Run, options: RunOptions, shown: RunTables, extras: Extras) -> Document:
+    """The book, then the tail and who makes it, then the model."""
+    model, book = run.model, _book_sections(shown.inventory)
+    tail = partial(
+        plots.loss_tail,
+        distribution=shown.distribution,
+        irc=run.tail.quantile(),
+        interval=run.tail.interval(),
+        shortfall=run.tail.shortfall()[0],
+    )
+    parts: list[Section | Chart] = [
+        *book,
+        Chart("loss_tail", "The tail of the loss distribution", tail),
+        Chart("convergence", "Convergence", partial(plots.convergence, trace=shown.convergence)),
+        Chart(
+            "contributors",
+            "The largest contributors",
+            partial(plots.contributors, table=shown.contributions["issuer"].head(15)),
+        ),
+        *_standalone_parts(run, options, shown.standalone),
+        *(_contribution_section(run, options, *one) for one in shown.contributions.items()),
+    ]
+    if shown.explained is not None:
+        (path, moves), amount = shown.explained, _amount(run)
+        largest = moves.loc[moves["loss"].abs().nlargest(20).index.sort_values()].rename(
+            columns={"liquidity_horizon": "horizon"}
+        )
+        note = f"The largest of {counted(len(moves), 'move')}, which together lose {amount(moves['loss'].sum())}."
+        parts.append(Section(f"Path {path}", largest, amount, note=note))
+    if model.book.chains.steps > 1:
+        note = (
+            "Independent steps give fewer joint defaults than one jump. If your correlations come from annual data,"
+            " use --correlation-basis annual."
+        )
+        parts.append(
+            Section(
+                "Correlation over the year",
+                model.law.dilution.rename(columns=spaced),
+                percent(1),
+                note=note,
+                brief=False,
+            )
+        )
+    parts += [
+        heat_map(f"matrix_{i + 1}", name, built)
+        for i, (name, built) in enumerate(zip(model.law.matrices.names, model.law.matrices.built, strict=True))
+        if built.steps > 1
+    ]
+    kind = "Default risk charge" if options.charge == "drc" else "Incremental risk charge"
+    return Document(
+        f"{kind} of {model.portfolio.source}" + (f", as of {options.as_of}" if options.as_of else ""),
+        _headline(run, options, extras),
+        parts,
+        opening=len(book),
+    )

@@ -1,0 +1,61 @@
+"""The standardised default risk charge."""
+
+import datetime as dt
+from copy import copy
+from typing import Any, ClassVar, Literal
+
+from irc_sim.options.base import (
+    Heading,
+    Source,
+    Sources,
+    Strings,
+    check,
+    option,
+)
+from irc_sim.options.models import (
+    BookOptions,
+    ReadOptions,
+    Rules,
+)
+
+
+class StandardisedBook(BookOptions):
+    """How the standardised charge reads a book."""
+
+    modelled: ClassVar[bool] = False
+
+
+def _of_book(name: str) -> Any:
+    return copy(BookOptions.model_fields[name])
+
+
+class StandardisedOptions(ReadOptions):
+    """Options of ``standardised``."""
+
+    rules: Rules = option("basel", "", "Whose risk weights to take.", heading=Heading.CHARGE)
+    by: Strings = option((), "COLUMN", "Also give contributions by this column of the portfolio.", repeat=True)
+    as_of: dt.date | None = _of_book("as_of")
+    issuers: Sources = _of_book("issuers")
+    constituents: Source = _of_book("constituents")
+    similar_names: Literal["join", "apart"] | None = _of_book("similar_names")
+    issuer_map: Source = _of_book("issuer_map")
+    own_issuer: Strings = _of_book("own_issuer")
+    rating_map: Source = _of_book("rating_map")
+    rating_rule: Literal["second-best", "worst", "best"] = _of_book("rating_rule")
+    unrated: str | None = option(
+        None,
+        "RATING",
+        "The curve that values an unrated issuer's positions, if they have no price.",
+        heading=Heading.BOOK,
+    )
+    curves: Source = _of_book("curves")
+    curve_kind: Literal["yields", "spreads"] | None = _of_book("curve_kind")
+    compounding: Literal["annual", "semiannual", "continuous"] = _of_book("compounding")
+    recovery_table: Source = _of_book("recovery_table")
+    fx: Source = _of_book("fx")
+    currency: str | None = _of_book("currency")
+
+    def book(self) -> StandardisedBook:
+        """The same choices, as the readers take them."""
+        shared = {name: value for name, value in self.given().items() if name in BookOptions.model_fields}
+        return check(StandardisedBook, shared | {"charge": "drc"})

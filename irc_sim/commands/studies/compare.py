@@ -1,0 +1,169 @@
+"""``compare``: the charge under each defensible way of building the matrices."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, get_args
+
+import pandas as pd
+
+from irc_sim.commands.call import Source, public
+from irc_sim.commands.run.command import load_book, open_simulator, simulate_base
+from irc_sim.commands.studies import CompareOptions
+from irc_sim.commands.studies.study import Shown, Study, StudyResult, Variant, study_document
+from irc_sim.io.inputs.matrices import read_matrix
+from irc_sim.io.records.record import Call
+from irc_sim.model.market import Market
+from irc_sim.report.document import Document, money
+from irc_sim.simulation.engine import Run, charge
+from irc_sim.tpm import Matrix, plausible_matrices
+from irc_sim.tpm.recipe import PdMethod, Rescale, roots_for
+
+DATA, MERGER, ROOT, TIME_STEP = "data", "PD merger", "root", "time step"
+KINDS = (DATA, MERGER, ROOT, TIME_STEP)
+"""The three kinds of uncertainty in Yavin et al. (2011), and the time step, which dilutes correlation."""
+
+
+def _choices(market: Market, options: CompareOptions, alternatives: Sequence[Matrix]) -> list[list[Variant]]:
+    """For each choice, its values other than the base's."""
+
+    def others(option: str, values: Sequence[object], kind: str, obstacle: str = "") -> list[Variant]:
+        return [
+            Variant(f"{option.replace('_', '-')} {value}", kind, {option: value}, obstacle=obstacle)
+            for value in values
+            if value != getattr(options, option)
+        ]
+
+    no_pds = "" if market.pds else "There are no PDs to merge: give --pd."
+    states = market.matrices[market.sector_matrix("")].states
+    folds = [Variant("no fold", MERGER, {"fold": None})] if options.fold else others("fold", states[-2:-1], MERGER)
+    if options.mode == "direct-jump":
+        steps = [
+            Variant(f"{name} steps", TIME_STEP, {"mode": "multi-step", "step_months": months})
+            for name, months in (("monthly", 1), ("quarterly", 3))
+        ]
+    else:
+        name, months = ("quarterly", 3) if options.step_months == 1 else ("monthly", 1)
+        steps = [
+            Variant(f"{name} steps", TIME_STEP, {"step_months": months}),
+            Variant("direct jump", TIME_STEP, {"mode": "direct-jump"}),
+        ]
+    roots = [
+        replace(one, options={**one.options, "keep_zero": ()})
+        for one in others("root", roots_for(*market.matrices.values()), ROOT)
+    ]
+    return [
+        [Variant(f"matrix {matrix.name}", DATA, market=market.with_matrix(matrix)) for matrix in alternatives],
+        others("pd_method", get_args(PdMethod), MERGER, no_pds),
+        others("pd_aggregate", ("mean", "max"), MERGER, no_pds),
+        folds,
+        others("rescale", get_args(Rescale), MERGER),
+        roots,
+        steps,
+    ]
+
+
+def variants_of(market: Market, options: CompareOptions, alternatives: Sequence[Matrix]) -> list[Variant]:
+    """One choice at a time; then, for a grid, every combination of two or more."""
+    choices = _choices(market, options, alternatives)
+    found = [variant for choice in choices for variant in choice]
+    possible = [[None, *(variant for variant in choice if not variant.obstacle)] for choice in choices]
+    for picks in itertools.product(*possible) if options.grid else ():
+        parts = [pick for pick in picks if pick is not None]
+        changes = {key: value for part in parts for key, value in part.options.items()}
+        rootless = changes.get("mode", options.mode) == "direct-jump" and "root" in changes
+        if len(parts) > 1 and not rootless:
+            found.append(Variant(", ".join(part.name for part in parts), "combination", changes, parts[0].market))
+    return found
+
+
+def resampled(market: Market, options: CompareOptions) -> list[Variant]:
+    """The book under plausible redraws of every matrix that has counts. Empty if none has."""
+    counted = {sector: matrix for sector, matrix in market.matrices.items() if matrix.observations is not None}
+    draws = {
+        sector: plausible_matrices(matrix, options.draws, options.seed + i)
+        for i, (sector, matrix) in enumerate(counted.items())
+    }
+    return [
+        Variant(
+            f"draw {i + 1}",
+            "sampling error",
+            market=replace(market, matrices={**market.matrices, **{sector: one[i] for sector, one in draws.items()}}),
+        )
+        for i in range(options.draws if counted else 0)
+    ]
+
+
+def compare_document(
+    study: Shown,
+    uncertainty: dict[str, float | None],
+    matters_most: str | None,
+    sampling_band: tuple[float, float] | None,
+) -> Document:
+    """With the range from each kind of choice."""
+    document = study_document("Compare", "variant", study, ["kind", "irc", "change", "relative", "low", "high"])
+    amount = money(charge(study.base.tail)[0])
+    for kind, width in uncertainty.items():
+        untried = "not measured" + (": give --alternative, or a matrix of counts" if kind == DATA else "")
+        document.headline.append(
+            (
+                f"Range from the {kind}",
+                untried if width is None else amount(width) + ("  (matters most)" if kind == matters_most else ""),
+            )
+        )
+    if sampling_band:
+        document.headline.append(
+            (
+                "The matrix's sampling error",
+                f"{amount(sampling_band[0])} to {amount(sampling_band[1])}  (95% band)",
+            )
+        )
+    return document
+
+
+class CompareResult(StudyResult):
+    """The charge under each way of building the matrices."""
+
+    def __init__(self, call: Call[Any], base: Run, variants: pd.DataFrame, draws: pd.DataFrame) -> None:
+        super().__init__(call, base, variants)
+        self._draws = draws
+        drawn = draws["irc"].dropna().astype(float)
+        self.sampling_band = (float(drawn.quantile(0.025)), float(drawn.quantile(0.975))) if len(drawn) > 1 else None
+        """The middle 95% of the charges under plausible redraws of the matrix, if it has counts."""
+        self.uncertainty: dict[str, float | None] = {}
+        """The range of the charge over each kind of choice; None if none was tried."""
+        for kind in KINDS:
+            charges = [*self._built["irc"][self._built["kind"] == kind], *((kind == DATA and self.sampling_band) or ())]
+            self.uncertainty[kind] = max(self.irc, *charges) - min(self.irc, *charges) if charges else None
+        widths = {kind: width for kind, width in self.uncertainty.items() if width}
+        self.matters_most = max(widths, key=widths.__getitem__, default=None)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by the name of its CSV file."""
+        return super().tables() | ({"sampling_error": self._draws} if len(self._draws) else {})
+
+    def _figures(self) -> dict[str, Any]:
+        return super()._figures() | {
+            name: getattr(self, name) for name in ("uncertainty", "matters_most", "sampling_band")
+        }
+
+    def _document(self) -> Document:
+        return compare_document(self._shown(), self.uncertainty, self.matters_most, self.sampling_band)
+
+
+@public("compare")
+def compare(call: Call[CompareOptions], portfolio: Source) -> CompareResult:
+    """The charge under each defensible way of building the matrices, on common random numbers."""
+    options = call.options
+    inputs, model = load_book(call, portfolio)
+    notes = call.notes
+    variants = variants_of(inputs.market, options, [read_matrix(call.reader, source) for source in options.alternative])
+    with open_simulator(call) as simulator:
+        study = Study(simulate_base(call, model, simulator), inputs.market, options, simulator, notes)
+        table, draws = study.table(variants), study.table(resampled(inputs.market, options))
+    if failed := int((draws["reason"] != "").sum()):
+        notes.warn(
+            f"{failed} of {len(draws)} redrawn matrices could not be built, and are left out of the band:"
+            f" {draws['reason'].max()}"
+        )
+    return CompareResult(call, study.base, table, draws)

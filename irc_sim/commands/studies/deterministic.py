@@ -1,0 +1,53 @@
+"""Stresses with nothing simulated: chosen defaults today (Delegated Regulation 2024/1085, articles 17 and 18)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from irc_sim.arrays import Floats, Ints
+from irc_sim.model.resolve import Model
+from irc_sim.portfolio.holdings import Kind
+
+
+class Case(NamedTuple):
+    """Some issuers' defaults, and the loss."""
+
+    name: str
+    loss: float
+    issuers: list[str]
+
+
+class Deterministic(NamedTuple):
+    """The fixed cases, and the reverse stress."""
+
+    cases: list[Case]
+    reverse: Case | None
+    """None if all the net longs together lose less than the charge."""
+
+
+def deterministic(model: Model, charge: float) -> Deterministic:
+    """Each issuer's positions net, hedges included. P&L that the user supplied counts as debt, and stays as given."""
+    positions, names, valuation = model.portfolio.positions, model.portfolio.issuers.name, model.valuation
+
+    def by_issuer(losses: Floats) -> Floats:
+        return np.asarray(np.bincount(positions.issuer, losses * model.law.live[positions.issuer], len(names)), float)
+
+    def longs(losses: Floats) -> Ints:
+        return np.lexsort((names, -losses))[: np.count_nonzero(losses > 0)]
+
+    def case(name: str, losses: Floats, issuers: Ints) -> Case:
+        return Case(name, float(losses[issuers].sum()), list(names[issuers]))
+
+    jump, is_equity = -valuation.pnl[:, -1], positions.kind == Kind.EQUITY
+    net, equity = by_issuer(jump), by_issuer(jump * is_equity)
+    debt = by_issuer((jump + valuation.recovery * valuation.recovery_exposure) * ~is_equity)
+    parts = case("", debt, longs(debt)[:4]), case("", equity, longs(equity)[:2])
+    together = sum(part.loss for part in parts), list(dict.fromkeys(parts[0].issuers + parts[1].issuers))
+    cases = [
+        case("the largest net long defaults", net, longs(net)[:1]),
+        Case("the four largest debt longs at zero recovery, and the two largest equity longs", *together),
+    ]
+    order = longs(net)
+    count = int(np.searchsorted(np.append(0.0, np.cumsum(net[order])), charge * (1 - 1e-9)))
+    reverse = case("the fewest defaults that lose as much as the charge", net, order[:count])
+    return Deterministic(cases, reverse if count <= len(order) else None)

@@ -1,0 +1,214 @@
+"""Rerunning a book under other choices, on common random numbers."""
+
+import hashlib
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import pandas as pd
+from tqdm import tqdm
+
+from irc_sim.commands.result import Result
+from irc_sim.commands.run.layout import charge_line
+from irc_sim.errors import InputError, Notes, counted
+from irc_sim.io.records.record import Call
+from irc_sim.model.market import Market
+from irc_sim.model.resolve import NO_STRESS, Model, resolve
+from irc_sim.options.models import SimulationOptions, Stress
+from irc_sim.portfolio.holdings import Portfolio
+from irc_sim.report import plots
+from irc_sim.report.document import Chart, Document, Section, money, percent, spaced
+from irc_sim.simulation import engine
+from irc_sim.simulation.engine import Run, Simulator, charge
+from irc_sim.simulation.paired import Change, change, sampler_serves
+from irc_sim.simulation.sampling.trust import overlooks
+
+_SHOWN = 40
+_NAMES = {"irc": "charge", "low": "95% low", "high": "95% high"}
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """A departure from the base run."""
+
+    name: str
+    kind: str
+    options: dict[str, Any] = field(default_factory=dict)
+    market: Market | None = None
+    stress: Stress = NO_STRESS
+    obstacle: str = ""
+    """Why it cannot be built, if that is known beforehand."""
+    portfolio: Portfolio | None = None
+    paragraph: str = ""
+    """Of the guide that asks for it."""
+    remark: str = ""
+
+
+def fingerprint(model: Model) -> bytes:
+    """Equal for two models that simulate alike."""
+    book = model.book
+    digest = hashlib.sha256(repr((book.tick, book.dof, book.factors, book.claims.loading)).encode())
+    for part in (model.law.rows, *book.names, *book.legs, *book.loadings, *book.claims[:-1]):
+        digest.update(part.tobytes())
+    return digest.digest()
+
+
+def serves(fitted: Run, run: Run) -> bool:
+    """Whether a run on another's sampler saw its own tail."""
+    return sampler_serves(fitted, run) and not overlooks(run.job.sampler, run.tail, run.model, fitted.model)
+
+
+class Study:
+    """A base run, and variants measured against it."""
+
+    columns: tuple[str, ...] = ("name", "kind", "irc", "change", "low", "high", "reason", "warnings")
+
+    def __init__(
+        self, base: Run, market: Market, options: SimulationOptions, simulator: Simulator, notes: Notes
+    ) -> None:
+        self.base, self.market, self.simulator, self.notes = base, market, simulator, notes
+        self.options = options.changed(paths=base.tail.paths, precision=None)
+        self._fitted = [base]
+        """The latest run with a sampler of its own, for each kind of model. The base stays."""
+        self._known: dict[bytes, dict[str, Any]] = {}
+
+    def _measure(self, model: Model, options: SimulationOptions, notes: Notes) -> tuple[Change, Run]:
+        """On the draws of a run with the same steps, factors and copula, unless its sampler would serve badly."""
+        first = next((run for run in self._fitted if run.job.sampler.serves(model.book)), None)
+        label, workers = f"variant {len(self._known) + 1}", self.simulator.workers
+        if first is not None:
+            run = engine.run(model, options, workers, Notes(), first.job.sampler)
+            # Only the base's draws cancel noise. Any other's just save a pilot, so they must be nearly as good.
+            as_good = run.tail.effective_tail_size() > 0.7 * first.tail.effective_tail_size() or run.weights is None
+            if (first is self.base or as_good) and serves(first, run):
+                return change(self.base, run), run
+        if first is not self.base:
+            run = self.simulator.run(label, model, options, notes)
+            self._fitted = [*(one for one in self._fitted if one is not first), run]
+            return change(self.base, run), run
+        both = first.job.sampler.joined(self.simulator.fit(label, model, options.seed))
+        before, after = (engine.run(one, options, workers, notes, both) for one in (first.model, model))
+        return change(before, after).from_base(charge(self.base.tail)[0]), after
+
+    def _resolve(self, variant: Variant, options: SimulationOptions, notes: Notes) -> Model:
+        portfolio = variant.portfolio or self.base.model.portfolio
+        return resolve(variant.market or self.market, portfolio, options, notes, variant.stress)
+
+    def _figures(self, model: Model, options: SimulationOptions, notes: Notes) -> dict[str, Any]:
+        """What is kept of a model's run."""
+        return asdict(self._measure(model, options, notes)[0])
+
+    def _once(self, model: Model, options: SimulationOptions, notes: Notes) -> dict[str, Any]:
+        key = fingerprint(model)
+        if key not in self._known:
+            self._known[key] = self._figures(model, options, notes)
+        return self._known[key]
+
+    def _row(self, variant: Variant) -> dict[str, Any]:
+        row: dict[str, Any] = {"name": variant.name, "kind": variant.kind, "reason": variant.obstacle, "warnings": ""}
+        if variant.obstacle:
+            return row
+        notes = Notes()
+        try:
+            options = self.options.changed(**variant.options)
+            model = self._resolve(variant, options, notes)
+        except InputError as error:
+            return {**row, "reason": str(error)}
+        notes = Notes() if variant.paragraph else notes  # a supervisor's variant is no model to warn about
+        row |= self._once(model, options, notes)
+        own = [text for text in notes.warnings if text not in self.notes.warnings]
+        return row | {"warnings": " ".join(filter(None, [variant.remark, *own]))}
+
+    def table(self, variants: Sequence[Variant]) -> pd.DataFrame:
+        """A row for each variant. One that cannot be built has its reason and no figures."""
+        rows = [
+            self._row(variant)
+            for variant in tqdm(variants, unit=" variants", delay=1.0, leave=False, disable=None, file=sys.stderr)
+        ]
+        return pd.DataFrame(rows, columns=list(self.columns))
+
+
+class Shown(NamedTuple):
+    """A base run and its variants."""
+
+    base: Run
+    options: SimulationOptions
+    variants: pd.DataFrame
+    range: tuple[float, float]
+
+
+def study_document(title: str, noun: str, study: Shown, columns: list[str]) -> Document:
+    """The largest changes, with some columns of the variants."""
+    irc, variants = charge(study.base.tail)[0], study.variants
+    built, amount, signed = variants[variants["reason"] == ""], money(irc), money(irc, signed=True)
+    table = built.assign(relative=built["change"] / (irc or float("nan")))
+    table = table.loc[table["change"].abs().nlargest(_SHOWN).index.sort_values()]
+    shown = table[["name", *columns]].rename(columns={"name": noun, **_NAMES}).rename(columns=spaced)
+    formats = {"relative": percent(1), **dict.fromkeys(("change", "95% low", "95% high"), signed)}
+    note = f"The {_SHOWN} largest of {len(built)} changes. With --out, variants.csv has them all." * (
+        len(built) > _SHOWN
+    )
+    parts: list[Section | Chart] = [
+        *[Chart("tornado", "What moves the charge", partial(plots.tornado, table=built))] * bool(len(table)),
+        Section("Changes, on common random numbers", shown, amount, formats, note),
+    ]
+    unbuilt = variants[variants["reason"] != ""].groupby("reason", sort=False)["name"]
+    remarks = [
+        f"Not built: {'; '.join(names[:8])}{' and others' if len(names) > 8 else ''}. {reason}"
+        for reason, names in unbuilt
+    ]
+    remarks += [
+        f"{name}: {text}"
+        for name, kind, text in built[["name", "kind", "warnings"]].to_numpy()
+        if text and kind != "combination"
+    ]
+    headline = [
+        charge_line(study.base, study.options),
+        (
+            f"Range over {counted(len(built), noun)}",
+            f"{amount(study.range[0])} to {amount(study.range[1])}",
+        ),
+    ]
+    return Document(f"{title}: {study.base.model.portfolio.source}", headline, parts, remarks, 2)
+
+
+class StudyResult(Result):
+    """A base run's charge, and those of its variants."""
+
+    def __init__(self, call: Call[Any], base: Run, variants: pd.DataFrame) -> None:
+        super().__init__(call)
+        self._base = base
+        self.irc, low, high = charge(base.tail)
+        """The base run's charge."""
+        self.irc_ci95 = (low, high)
+        self.variants = variants
+        """Each variant's charge, its change with a 95% interval, or the reason that it was not built."""
+        self._built = variants[variants["reason"] == ""]
+        self.range = (min([self.irc, *self._built["irc"]]), max([self.irc, *self._built["irc"]]))
+
+    def _shown(self) -> Shown:
+        return Shown(self._base, self._call.options, self.variants, self.range)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by the name of its CSV file."""
+        return {"variants": self.variants}
+
+    def _figures(self) -> dict[str, Any]:
+        variants = [
+            {
+                **{key: row[key] for key in ("name", "kind", "irc", "change")},
+                "change_ci95": None if row["reason"] else (row["low"], row["high"]),
+                "reason": row["reason"] or None,
+                "warnings": row["warnings"] or None,
+            }
+            for row in self.variants.to_dict("records")
+        ]
+        return {
+            "irc": self.irc,
+            "irc_ci95": self.irc_ci95,
+            "paths": self._base.tail.paths,
+            "range": self.range,
+            "variants": variants,
+        }

@@ -1,0 +1,197 @@
+"""Valued positions as the sorted legs, bands and claims that the kernels read."""
+
+import hashlib
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from irc_sim.arrays import Floats, Ints
+from irc_sim.kernels.layout import MONTHS, SCORE_LIMIT, Chains, Claims, Legs, Loadings, Names, PositionLosses, Words
+from irc_sim.kernels.screen import LEAST_SIGMA
+from irc_sim.model.chains import pack_chains
+from irc_sim.model.law import Law
+from irc_sim.portfolio.holdings import Issuers
+from irc_sim.portfolio.recovery import RecoveryLaws, RecoveryTable
+from irc_sim.ratings import identity
+
+_BAND_COST = 3.0
+"""A band's table costs about as much as the false hits of this much width for one issuer."""
+_NO_INTS, _NO_FLOATS = np.zeros(0, np.int64), np.zeros(0)
+NO_CLAIMS = Claims(_NO_INTS, _NO_FLOATS, _NO_FLOATS, _NO_FLOATS, _NO_INTS, np.zeros((0, 0)), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class PackedBook:
+    """All that a worker needs to simulate a portfolio."""
+
+    chains: Chains
+    names: Names
+    legs: Legs
+    loadings: Loadings
+    claims: Claims
+    tick: float
+    factors: tuple[str, ...]
+    dof: float | None
+
+    @cached_property
+    def owner(self) -> Ints:
+        """Each leg's place in `names`."""
+        return np.repeat(np.arange(len(self.names.name)), np.diff(self.names.first_leg))
+
+
+def hash_names(names: Iterable[str], kind: bytes) -> Words:
+    """Non-zero 64-bit hashes. ``kind`` keeps an issuer apart from a factor of the same name."""
+    digests = b"".join(
+        hashlib.blake2b(identity(name).encode(errors="replace"), digest_size=8, person=kind).digest() for name in names
+    )
+    return np.asarray(np.maximum(np.frombuffer(digests, "<u8"), 1).astype(np.uint64))
+
+
+class LegOrder(NamedTuple):
+    """A book's legs, in the order in which the kernel walks them."""
+
+    issuer: Ints
+    period: Ints
+    name: Words
+    """The hash that keys its draws: its legal group's, if it has one."""
+    of_position: Ints
+
+
+class RandomRecovery(NamedTuple):
+    """What the positions' recoveries are drawn from."""
+
+    table: RecoveryTable
+    mean: Floats
+    correlation: float
+    drawn: bool
+
+
+def order_legs(law: Law, issuers: Issuers, issuer: Ints, period: Ints) -> LegOrder:
+    """Group positions into legs, in an order that owes nothing to the file's and puts a band's legs together."""
+    shape = (len(issuers), MONTHS + 1)
+    pairs, leg = np.unique(np.ravel_multi_index((issuer, period), shape), return_inverse=True)
+    issuer, period = np.unravel_index(pairs, shape)
+    own_name, grouped = hash_names(issuers.name, b"issuer"), issuers.legal_group != ""
+    name = own_name.copy()
+    name[grouped] = hash_names(issuers.legal_group[grouped], b"issuer")
+    keys = (own_name, np.sqrt(law.correlation), law.slot, law.chain, law.loadings.direction)
+    order = np.lexsort((period, *(key[issuer] for key in keys)))
+    return LegOrder(issuer[order], period[order], name[issuer[order]], np.argsort(order)[leg])
+
+
+def tick_size(terms: PositionLosses) -> float:
+    """The smallest power of two in which no path's loss can overflow 63 bits."""
+    worst = (
+        2
+        * MONTHS
+        * float(np.sort(np.maximum(terms.loss.max(axis=1), -terms.loss.min(axis=1)) + np.abs(terms.exposure)).sum())
+    )
+    return math.ldexp(1.0, max(math.frexp(worst)[1], -900) - 62)
+
+
+def _ticks(amounts: Floats, tick: float) -> Ints:
+    return np.rint(amounts / tick).astype(np.int64)
+
+
+def loss_table(terms: PositionLosses, legs: int, tick: float) -> Ints:
+    """`Legs.loss`. Each position is rounded to ticks first, so the order of rows cannot matter."""
+    ratings = terms.loss.shape[1] - 1
+    table = np.zeros((legs, 2 * ratings + MONTHS), np.int64)
+    for state in range(ratings + 1):
+        loss = _ticks(terms.loss[:, state], tick)
+        columns = [(state + bit * ratings, terms.migrates >> bit) for bit in (0, 1)]
+        for column, bits in (
+            columns if state < ratings else ((2 * ratings + t, terms.months >> t) for t in range(MONTHS))
+        ):
+            sums = np.zeros(legs, np.int64)
+            np.add.at(sums, terms.leg, loss * (bits & 1))
+            table[:, column] = sums
+    return table
+
+
+def pack_claims(
+    terms: PositionLosses, recovery: Floats, legs: int, tick: float, laws: RecoveryLaws, loading: float
+) -> tuple[Claims, Ints]:
+    """Net the positions that share a leg, a mean recovery and their exposed months. Returns each one's claim."""
+    rows = np.flatnonzero(terms.exposure)
+    means, mean = np.unique(recovery[rows], return_inverse=True)
+    keys = (terms.leg[rows] * len(means) + mean) << MONTHS | terms.months[rows]
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    exposure = np.zeros(len(first), np.int64)
+    np.add.at(exposure, inverse, _ticks(terms.exposure[rows], tick))
+    claim = np.full(len(recovery), -1)
+    claim[rows] = inverse
+    chosen = rows[first]
+    start = np.searchsorted(terms.leg[chosen], np.arange(legs + 1))
+    return Claims(
+        start,
+        exposure.astype(float),
+        recovery[chosen],
+        laws.place(recovery[chosen]),
+        terms.months[chosen],
+        laws.curves,
+        loading,
+    ), claim
+
+
+def bands(beta: Floats, row: Ints, direction: Ints) -> tuple[Ints, Floats]:
+    """Cut sorted issuers into bands: each one's band, and each band's range of beta.
+
+    A wider band makes a looser screen and a narrower one needs more tables, so a run of n issuers
+    whose ``beta / sigma`` spans r is cut into about ``sqrt(n r / _BAND_COST)`` equal widths.
+    """
+    if not len(beta):
+        return np.zeros(0, np.int64), np.zeros((0, 2))
+    sigma = np.sqrt(1 - beta * beta)
+    ratio = beta / np.maximum(sigma, LEAST_SIGMA)
+    # Octaves of the ratio, above 1, keep a few extreme issuers from widening everyone's bands.
+    kind = np.column_stack([direction, row, sigma < LEAST_SIGMA, np.log2(np.maximum(2 * ratio, 1)) // 1])
+    opens = np.append(True, np.diff(kind, axis=0).any(axis=1))
+    run, first = np.cumsum(opens) - 1, np.flatnonzero(opens)
+    size = np.diff(np.append(first, len(beta)))
+    span = ratio[first + size - 1] - ratio[first]
+    cuts = np.ceil(np.sqrt(size * span / _BAND_COST))
+    place = np.floor((ratio - ratio[first][run]) * (cuts / (span * (1 + 1e-9) + 1e-300))[run])
+    opens[1:] |= np.diff(place) != 0
+    first = np.flatnonzero(opens)
+    last = np.append(first[1:], len(beta)) - 1
+    return np.cumsum(opens) - 1, np.column_stack([beta[first], beta[last]])
+
+
+def pack(
+    law: Law, order: LegOrder, terms: PositionLosses, recovery: RandomRecovery
+) -> tuple[PackedBook, PositionLosses]:
+    """The kernel's arrays, and the terms with each position's claim filled in."""
+    issuer, tick, claims = order.issuer, tick_size(terms), NO_CLAIMS
+    if recovery.drawn and len(issuer):
+        laws = RecoveryLaws(recovery.table, SCORE_LIMIT)
+        claims, claim = pack_claims(terms, recovery.mean, len(issuer), tick, laws, recovery.correlation**0.5)
+        terms = terms._replace(claim=claim)
+    first = np.flatnonzero(np.diff(issuer, prepend=-1))
+    own, exposure = issuer[first], law.loadings
+    names = pack_names(
+        order.name[first],
+        np.sqrt(law.correlation[own]),
+        law.chain[own] * law.ratings,
+        law.slot[own],
+        exposure.direction[own],
+        np.append(first, len(issuer)),
+    )
+    legs = pack_legs(order.period, law.steps, loss_table(terms, len(issuer), tick))
+    chains = pack_chains(law.rows, law.steps, law.dof)
+    return PackedBook(chains, names, legs, exposure.loadings, claims, tick, exposure.factors, law.dof), terms
+
+
+def pack_names(name: Words, beta: Floats, first_row: Ints, rating: Ints, direction: Ints, first_leg: Ints) -> Names:
+    """Sorted issuers, with their bands."""
+    return Names(name, beta, first_row, rating, direction, first_leg, *bands(beta, first_row + rating, direction))
+
+
+def pack_legs(period: Ints, steps: int, loss: Ints) -> Legs:
+    """Legs, with the steps in which their periods begin."""
+    resets = [sum(1 << step for step in (*range(0, steps, one), steps)) for one in range(1, MONTHS + 1)]
+    return Legs(period, np.array(resets)[period - 1], steps - steps % period, loss)

@@ -1,0 +1,97 @@
+"""What a user must be told about a model before trusting its figure: choices that lower it without being wrong."""
+
+import numpy as np
+
+from irc_sim.errors import Notes, amount, counted
+from irc_sim.kernels.layout import MONTHS
+from irc_sim.model.resolve import Model
+from irc_sim.options.models import BookOptions
+from irc_sim.portfolio.holdings import BONDS, Kind
+
+_MATERIAL = 0.1
+
+
+def _unstated_basis(model: Model, options: BookOptions, notes: Notes) -> None:
+    law = model.law
+    own = law.live & ~law.annual & (model.portfolio.issuers.basis == "") & (law.correlation > 0) & (law.correlation < 1)
+    if options.correlation_basis is not None or law.steps == 1 or not own.any():
+        return
+    step, annual = law.mean_correlations(own)
+    acts = "" if np.isnan(annual) else f": their mean of {step:.1%} has an effective annual correlation of {annual:.1%}"
+    notes.warn(
+        f"The correlations of {counted(own.sum(), 'issuer')} are applied in each of {law.steps} steps, which dilutes"
+        f" them{acts}. If they were measured over a year, the charge is too low. Give --correlation-basis annual, or"
+        " --correlation-basis step to confirm.",
+        caution="the correlations are diluted, and their basis is not stated (--correlation-basis)",
+    )
+
+
+def _downgrades_past_default(model: Model, options: BookOptions, notes: Notes) -> None:
+    """A long bond on a wide curve can fall below its recovery, which no market would let it."""
+    positions, pnl = model.portfolio.positions, model.valuation.pnl
+    rows = (
+        model.at_risk[np.isin(positions.kind[model.at_risk], BONDS)] if options.charge == "irc" else model.at_risk[:0]
+    )
+    side = np.sign(positions.notional[rows])
+    in_default, lowest = (
+        side * pnl[rows, -1],
+        np.where(side > 0, pnl[:, :-1].min(axis=1)[rows], -pnl[:, :-1].max(axis=1)[rows]),
+    )
+    excess = in_default - lowest
+    past = (excess > 1e-9 * np.abs(in_default)) & (in_default <= 0)
+    if past.any():
+        worst = float(np.sort(excess[past]).sum())
+        notes.warn(
+            f"A downgrade costs more than default for {counted(past.sum(), 'bond')}, by {amount(worst)} in all, long or"
+            f" short, at the worst rating ({model.portfolio.lines(rows[past], 5)}). The curves value them below their"
+            " recovery. Check the lowest curves and the recoveries, and see --recovery-of value."
+        )
+
+
+def _expiring(model: Model, options: BookOptions, notes: Notes) -> None:
+    """Long positions that mature within their horizon leave months with no risk, though a desk would replace them."""
+    law, terms = model.law, model.position_losses
+    exposed = np.bitwise_count(terms.months) / law.default_columns
+    loss, issuer = np.maximum(terms.loss[:, -1], 0.0), model.portfolio.positions.issuer[model.at_risk]
+    expected = loss * law.annual_pd[issuer]
+    if options.equity_horizon == "60d":
+        exposed[model.portfolio.positions.kind[model.at_risk] == Kind.EQUITY] = 1.0
+    share = max(float((one * (1 - exposed)).sum() / (one.sum() or 1.0)) for one in (loss, expected))
+    if share >= _MATERIAL:
+        say = notes.assume if "maturing" in options.model_fields_set or options.charge == "drc" else notes.warn
+        say(
+            f"{counted(((exposed < 1) & (loss > 0)).sum(), 'long position')} mature within the horizon and are not"
+            f" replaced, which leaves out {share:.0%} of the year's default risk. If they would be replaced, give"
+            " --maturing roll."
+        )
+
+
+def _rolled(model: Model, options: BookOptions, notes: Notes) -> None:
+    """Rolling a hedge hides a mismatch of maturities, which the rules want to see."""
+    if options.maturing != "roll":
+        return
+    law, live = model.law, model.at_risk
+    horizon = model.book.legs.period[model.position_losses.leg] * (MONTHS // law.steps)
+    early = model.portfolio.positions.maturity[live] * MONTHS < horizon - 1e-9
+    if early.any():
+        notes.assume(f"Replaced as they mature within the horizon: {counted(early.sum(), 'position')}.")
+    if (hedges := early & (model.position_losses.loss[:, -1] < 0)).any():
+        notes.warn(
+            f"--maturing roll also replaces {counted(hedges.sum(), 'hedge')} that would pay"
+            f" {amount(-np.sort(model.position_losses.loss[hedges, -1]).sum())} in default"
+            f" ({model.portfolio.lines(live[hedges], 5)}). That hides their maturity mismatch, and can lower the"
+            " charge. Run --maturing expire too.",
+            caution="the DRC must see the maturity mismatch that --maturing roll hides" * (options.charge == "drc"),
+        )
+
+
+def review_positions(model: Model, options: BookOptions, notes: Notes) -> None:
+    """The part of `review` that applies to trades as well."""
+    for check in (_downgrades_past_default, _expiring, _rolled):
+        check(model, options, notes)
+
+
+def review(model: Model, options: BookOptions, notes: Notes) -> None:
+    """Warn of each such choice that is material."""
+    _unstated_basis(model, options, notes)
+    review_positions(model, options, notes)

@@ -1,1 +1,0 @@
-"""What the public functions return: figures, labelled tables, and the documents that show them."""

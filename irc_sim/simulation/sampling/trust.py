@@ -1,0 +1,88 @@
+"""Whether a sample of the tail can be believed."""
+
+import numpy as np
+
+from irc_sim.arrays import Floats
+from irc_sim.errors import Notes
+from irc_sim.model.resolve import Model
+from irc_sim.simulation.sampling.profile import Profile
+from irc_sim.simulation.sampling.sampler import Sampler
+from irc_sim.simulation.tail import LEVEL, Tail
+
+_TOLERATED = 0.25
+"""Of the tail's variance."""
+ENOUGH_TAIL = 50
+"""Effective paths."""
+_FEWEST = 10
+_HEAVIEST = 0.1
+
+
+def _unforced_variance(model: Model, sampler: Sampler, tail: Tail) -> Floats:
+    """What each event that a sampler leaves to chance adds to the variance of a tail, as a share of it."""
+    profile, names = Profile(model), model.book.names
+    if not profile.unit:
+        return np.zeros(0)
+    events = profile.events
+    forced = {(event.name.hash, event.state) for mixture in sampler.mixtures for event in mixture.events}
+    name = names.name[model.book.owner[events.leg]]
+    left = np.array([pair not in forced for pair in zip(name.tolist(), events.state.tolist(), strict=True)], bool)
+    squares, row = np.append(np.cumsum(tail.square[::-1])[::-1], 0.0), tail.row()
+    reached = np.searchsorted(tail.loss, tail.quantile() - events.loss[left] * profile.unit, side="right")
+    own = tail.allowed(LEVEL) ** 2 / tail.effective_tail_size()
+    return np.asarray(events.rate[left] * np.maximum(squares[reached] - squares[row + 1], 0.0) / own)
+
+
+def overlooks(sampler: Sampler, tail: Tail, model: Model, fitted_to: Model | None = None) -> bool:
+    """Whether a model has events that matter to a tail, and that the sampler finds only by luck.
+
+    Every book has a mass of small ones, so those of the book that the sampler was ``fitted_to`` are allowed for.
+    """
+    if not sampler.weighted:
+        return False
+    usual = 0.0 if fitted_to is None else _unforced_variance(fitted_to, sampler, tail).sum()
+    return bool(_unforced_variance(model, sampler, tail).sum() > _TOLERATED + 1.5 * usual)
+
+
+def misses_a_name(sampler: Sampler, tail: Tail, model: Model) -> bool:
+    """Whether one such event alone should add more variance than the whole sample shows."""
+    return sampler.weighted and bool((_unforced_variance(model, sampler, tail) > 2).any())
+
+
+def is_enough(tail: Tail) -> bool:
+    """Whether an interval rests on enough effective tail paths to stop a run.
+
+    Plain sampling's interval is exact. A weighted one also needs to have seen the rarer, heavier paths.
+    """
+    return tail.effective_tail_size() >= ENOUGH_TAIL * (3 if tail.weighted else 1)
+
+
+def _heaviest_share(tail: Tail) -> float:
+    """Of the tail's weight, on one path."""
+    beyond = slice(tail.row() + 1, None)
+    return float(np.max(tail.square[beyond] / tail.mass[beyond], initial=0.0)) / tail.allowed(LEVEL)
+
+
+def warn(tail: Tail, notes: Notes) -> None:
+    """Say so if the tail rests on too few paths."""
+    if tail.effective_tail_size() < _FEWEST:
+        notes.warn(
+            f"Only about {tail.effective_tail_size():.0f} paths reach the tail, too few to trust the figure or its"
+            " interval. Raise --paths.",
+            caution="too few paths reach the tail (--paths)",
+        )
+    elif tail.weighted and _heaviest_share(tail) > _HEAVIEST:
+        notes.warn(
+            f"One path carries {_heaviest_share(tail):.0%} of the tail's weight. It came by a way that the sampler"
+            " seldom takes, so the interval cannot be trusted. Raise --paths, or give --precision.",
+            caution="one path carries much of the tail (--paths)",
+        )
+
+
+def warn_of_misfit(model: Model, sampler: Sampler, tail: Tail, notes: Notes) -> None:
+    """Say so if a sampler that was passed in is blind to a part of this book's tail."""
+    if misses_a_name(sampler, tail, model):
+        notes.warn(
+            "The sampler does not look for the fall of a name that matters to this book's tail, so the charge and its"
+            " interval may be too low. Leave the sampler out, to fit one to this book.",
+            caution="the sampler was fitted to another book",
+        )
