@@ -49,6 +49,8 @@ class Run:
     checks: _Checks = field(default_factory=dict)
     outside: Floats | None = None
     """The part of each path's loss that the user priced."""
+    trades: tuple[Model, ...] = ()
+    """Models whose losses on the same paths are added to the book's."""
 
     @property
     def expected_loss(self) -> float:
@@ -67,7 +69,8 @@ class Run:
     def trace(self) -> _Checks:
         """The charge and its interval as paths came in."""
         sizes = [2**power for power in range(11, 22) if 2**power < len(self.losses)]
-        return dict(sorted({**{size: charge(self.first(size)) for size in sizes}, **self.checks}.items()))
+        trace = {size: charge(self.first(size)) for size in sizes} | self.checks
+        return dict(sorted(trace.items())) or {self.tail.paths: charge(self.tail)}
 
 
 class _Collector:
@@ -126,7 +129,7 @@ def run(
         if sampler is None:
             plain = options.sampling == "plain"
             sampler = Sampler.of(model.book) if plain else pilot.fit(model, options.seed, workers)
-        elif not sampler.serves(model.book):
+        elif not sampler.can_draw_for(model.book):
             raise InputError(_MISFIT)
         job, collector = Job(model.book, sampler, options.seed), _Collector()
         tail, checks = _collect(job, options, workers, collector)
@@ -178,6 +181,6 @@ class Simulator:
         """A model's sampler alone."""
         if label not in self.samplers:
             self.samplers[label] = pilot.fit(model, seed, self.workers)
-        if not self.samplers[label].serves(model.book):
+        if not self.samplers[label].can_draw_for(model.book):
             raise InputError(_MISFIT)
         return self.samplers[label]

@@ -1,15 +1,33 @@
-"""The change in the charge between two runs on the same paths, with its own interval."""
+"""Two runs on the same paths: when one sampler may serve both, and the change in the charge between them.
 
+Stresses, comparisons, what-ifs, attribution and ``--path-pnl`` all share samplers by the one rule in `serves`.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from irc_sim.arrays import Floats
+from irc_sim.errors import Notes
+from irc_sim.model.resolve import Model
+from irc_sim.options.models import SimulationOptions
+from irc_sim.simulation import engine
 from irc_sim.simulation.engine import Run, charge
+from irc_sim.simulation.sampling.sampler import Sampler
+from irc_sim.simulation.sampling.trust import unforced_variance
 from irc_sim.simulation.tail import LEVEL
+from irc_sim.simulation.workers import Workers
 
 _GROUPS = 256
+"""The paths are resampled in this many groups."""
 _RESAMPLES = 400
+_WINDOW_ERRORS = 6.0
+"""No resample's charge lies further from the run's than this many standard errors."""
+_TOLERATED_VARIANCE = 0.25
+"""The share of a tail's variance that may come from events which the sampler finds only by luck."""
+_USUAL_MARGIN = 1.5
+"""Every book has a mass of small such events, so this multiple of the first book's is allowed on top."""
 
 
 @dataclass(frozen=True)
@@ -29,23 +47,24 @@ class Change:
 
 def _resampled(run: Run, paths: int, counts: Floats) -> Floats:
     """The charge when each group of paths is counted so many times, less the charge itself."""
-    tail, losses = run.first(paths), run.losses[:paths]
+    tail = run.first(paths)
+    losses = run.losses[:paths]
     weights = np.ones(paths) if run.weights is None else run.weights[:paths]
-    low, high = tail.window(LEVEL, 6.0)
-    beyond, near = (
-        np.flatnonzero(mask)
-        for mask in (losses > tail.loss[high], (losses >= tail.loss[low]) & (losses <= tail.loss[high]))
-    )
+    low, high = tail.window(LEVEL, _WINDOW_ERRORS)
+    beyond = np.flatnonzero(losses > tail.loss[high])
+    near = np.flatnonzero((losses >= tail.loss[low]) & (losses <= tail.loss[high]))
     row = np.searchsorted(tail.loss[low : high + 1], losses[near])
     # [row, group]: each group's weight above each loss of the window.
     by_row = np.bincount(row * _GROUPS + near % _GROUPS, weights[near], (high + 1 - low) * _GROUPS).reshape(-1, _GROUPS)
     below = np.cumsum(by_row, axis=0)
     total = np.bincount(beyond % _GROUPS, weights[beyond], _GROUPS) + below[-1]
-    first, last = np.zeros(len(counts), np.int64), np.full(len(counts), high - low)
+    first = np.zeros(len(counts), np.int64)
+    last = np.full(len(counts), high - low)
     while (first < last).any():  # every resample's quantile at once, by bisection
         middle = (first + last) // 2
         reached = (counts * (total - below[middle])).sum(axis=1) <= tail.allowed(LEVEL) * (1 + 1e-12)
-        first, last = np.where(reached, first, np.minimum(middle + 1, last)), np.where(reached, middle, last)
+        first = np.where(reached, first, np.minimum(middle + 1, last))
+        last = np.where(reached, middle, last)
     rows = low + first
     return np.asarray(np.maximum(tail.loss[rows], 0.0) - charge(tail)[0])
 
@@ -64,9 +83,54 @@ def change(base: Run, other: Run) -> Change:
     )
 
 
-def sampler_serves(base: Run, other: Run) -> bool:
-    """Whether draws fitted to one book still reach the other's tail well."""
+def _keeps_enough_tail(base: Run, other: Run) -> bool:
+    """Whether the other run has enough effective paths in its tail.
+
+    Half of the base's always suffice. So does a fifth of them, if that is no worse than plain sampling.
+    """
+    of_base = base.tail.effective_tail_size() * other.tail.paths / base.tail.paths
+    of_plain_sampling = other.tail.allowed(LEVEL)
+    return other.tail.effective_tail_size() >= min(max(of_base / 5, of_plain_sampling), of_base / 2)
+
+
+def serves(base: Run, other: Run) -> bool:
+    """Whether the base's sampler also shows the tail of another run that was made on it.
+
+    It must keep enough paths in that tail, and must not leave to luck an event that matters there.
+    """
     if other.weights is None:
         return True
-    fitted = base.tail.effective_tail_size() * other.tail.paths / base.tail.paths
-    return other.tail.effective_tail_size() >= min(max(fitted / 5, other.tail.allowed(LEVEL)), fitted / 2)
+    if not _keeps_enough_tail(base, other):
+        return False
+
+    def left_to_luck(model: Model) -> float:
+        return float(unforced_variance(model, other.job.sampler, other.tail).sum())
+
+    if any(left_to_luck(trade) > _TOLERATED_VARIANCE for trade in other.trades):
+        return False
+    if other.model is base.model:
+        return True
+    return left_to_luck(other.model) <= _TOLERATED_VARIANCE + _USUAL_MARGIN * left_to_luck(base.model)
+
+
+def on_same_paths(
+    base: Run,
+    run_other: Callable[[Run, Notes], Run],
+    wider_sampler: Callable[[], Sampler],
+    options: SimulationOptions,
+    workers: Workers,
+    notes: Notes,
+    *,
+    doubt_base: bool = False,
+) -> tuple[Run, Run]:
+    """A base run and another, on paths that show both of their tails.
+
+    ``run_other`` makes the other run on the paths of the run that it is given. The base's own paths are tried first.
+    If its sampler does not serve, the base is run again under ``options`` on the ``wider_sampler``, and the other
+    follows it. ``doubt_base`` is for a base whose sampler was not fitted to it either, and must pass the same test.
+    """
+    other = run_other(base, Notes())
+    if serves(base, other) and (not doubt_base or serves(other, base)):
+        return base, other
+    base = engine.run(base.model, options, workers, notes, wider_sampler())
+    return base, run_other(base, notes)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from irc_sim.commands.attribution.causes import CAUSES, MODEL_CAUSES, READING, STEPS, Path, Setting, Step
-from irc_sim.commands.studies.study import fingerprint, serves
+from irc_sim.commands.studies.study import fingerprint
 from irc_sim.errors import InputError, Notes, counted, some
 from irc_sim.model.resolve import Model, resolve
 from irc_sim.options.base import flag
@@ -17,7 +17,7 @@ from irc_sim.options.models import SimulationOptions
 from irc_sim.simulation import engine
 from irc_sim.simulation.contributions import contributions
 from irc_sim.simulation.engine import Run, charge
-from irc_sim.simulation.paired import Change, change, sampler_serves
+from irc_sim.simulation.paired import Change, change, on_same_paths
 from irc_sim.simulation.sampling import pilot, trust
 from irc_sim.simulation.sampling.sampler import Sampler
 from irc_sim.simulation.workers import Workers
@@ -85,23 +85,26 @@ class _Meter:
 
     def alone(self, model: Model) -> Run:
         """On the two runs' samplers together, or on its own if those are for other steps, factors or copulas."""
-        fitting = [one for one in self.samplers if one.serves(model.book)]
+        fitting = [one for one in self.samplers if one.can_draw_for(model.book)]
         return self._run(model, fitting[0].joined(fitting[1]) if len(fitting) > 1 else next(iter(fitting), None))
 
     def pair(self, before: Run, model: Model) -> tuple[Run, Run]:
         """A model on the paths of the one before. If those miss its tail, both run again on paths that do not."""
         sampler = before.job.sampler
-        if not sampler.serves(model.book):
+        if not sampler.can_draw_for(model.book):
             self.notes.assume(
                 "A change of steps, factors or copula has no common random numbers, so its interval is wider."
             )
             return before, self.alone(model)
-        after = self._run(model, sampler)
-        if serves(before, after) and sampler_serves(after, before):
-            return before, after
-        own = [pilot.fit(one, self.options.seed, self.workers) for one in (before.model, model)]
-        both = own[0].joined(own[1])
-        return self._run(before.model, both), self._run(model, both)
+
+        def run_after(earlier: Run, notes: Notes) -> Run:
+            return self._run(model, earlier.job.sampler)
+
+        def fitted_to_both() -> Sampler:
+            of_before = pilot.fit(before.model, self.options.seed, self.workers)
+            return of_before.joined(pilot.fit(model, self.options.seed, self.workers))
+
+        return on_same_paths(before, run_after, fitted_to_both, self.options, self.workers, Notes(), doubt_base=True)
 
     def contributions(self, run: Run | None) -> pd.Series:
         """By the issuers' names in lower case."""
@@ -263,7 +266,7 @@ def attribute(
         )
         samplers = [
             run.sampler
-            if run.sampler and run.sampler.weighted and run.sampler.serves(model.book)
+            if run.sampler and run.sampler.weighted and run.sampler.can_draw_for(model.book)
             else pilot.fit(model, options.seed, workers)
             for run, model in zip((old, new), models, strict=True)
             if not plain

@@ -22,11 +22,10 @@ from irc_sim.io.inputs.portfolio import Inputs, read_inputs
 from irc_sim.io.records.record import Call
 from irc_sim.model.resolve import Model, resolve
 from irc_sim.model.review import review
-from irc_sim.simulation import engine
+from irc_sim.simulation import engine, paired
 from irc_sim.simulation.cluster import open_workers
 from irc_sim.simulation.concentration import warn_of_concentration
 from irc_sim.simulation.engine import Run, Simulator, charge
-from irc_sim.simulation.paired import sampler_serves
 from irc_sim.simulation.sampling import trust
 from irc_sim.simulation.sampling.sampler import Sampler
 from irc_sim.simulation.tail import Tail
@@ -83,7 +82,7 @@ def with_path_pnl(base: Run, pnl: Floats, precision: float | None, notes: Notes)
     losses = base.losses - pnl
     run = replace(base, tail=Tail.of(losses, base.weights), losses=losses, checks={}, outside=-pnl)
     notes.assume("The expected loss holds the mean of --path-pnl over the paths, which is not exact.")
-    if not sampler_serves(base, run):
+    if not paired.serves(base, run):
         notes.warn(
             f"--path-pnl moves the tail to where the sampler does not look: about"
             f" {run.tail.effective_tail_size():,.0f} paths"

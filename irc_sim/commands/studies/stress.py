@@ -13,7 +13,7 @@ from irc_sim.commands.run.command import load_book, open_simulator, simulate_bas
 from irc_sim.commands.studies import StressOptions, ecb
 from irc_sim.commands.studies.deterministic import deterministic
 from irc_sim.commands.studies.stress_result import StressResult
-from irc_sim.commands.studies.study import Study, Variant, serves
+from irc_sim.commands.studies.study import Study, Variant
 from irc_sim.errors import InputError, Notes, counted
 from irc_sim.io.records.record import Call
 from irc_sim.model.market import Market
@@ -25,6 +25,7 @@ from irc_sim.simulation import engine
 from irc_sim.simulation.concentration import mean_losses
 from irc_sim.simulation.contributions import contributions, tail_shares
 from irc_sim.simulation.engine import Run, charge
+from irc_sim.simulation.paired import serves
 
 LARGEST = 10
 STANDARD = (

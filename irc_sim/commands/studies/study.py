@@ -22,11 +22,15 @@ from irc_sim.report import plots
 from irc_sim.report.document import Chart, Document, Section, money, percent, spaced
 from irc_sim.simulation import engine
 from irc_sim.simulation.engine import Run, Simulator, charge
-from irc_sim.simulation.paired import Change, change, sampler_serves
-from irc_sim.simulation.sampling.trust import overlooks
+from irc_sim.simulation.paired import Change, change, on_same_paths, serves
+from irc_sim.simulation.sampling.sampler import Sampler
 
 _SHOWN = 40
 _NAMES = {"irc": "charge", "low": "95% low", "high": "95% high"}
+
+
+_NEARLY_AS_GOOD = 0.7
+"""As a share of the effective paths in the tail."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +59,6 @@ def fingerprint(model: Model) -> bytes:
     return digest.digest()
 
 
-def serves(fitted: Run, run: Run) -> bool:
-    """Whether a run on another's sampler saw its own tail."""
-    return sampler_serves(fitted, run) and not overlooks(run.job.sampler, run.tail, run.model, fitted.model)
-
-
 class Study:
     """A base run, and variants measured against it."""
 
@@ -70,27 +69,46 @@ class Study:
     ) -> None:
         self.base, self.market, self.simulator, self.notes = base, market, simulator, notes
         self.options = options.changed(paths=base.tail.paths, precision=None)
-        self._fitted = [base]
-        """The latest run with a sampler of its own, for each kind of model. The base stays."""
+        self._fitted: dict[object, Run] = {}
+        """The latest run with a sampler of its own, for each choice of steps, factors and copula but the base's."""
         self._known: dict[bytes, dict[str, Any]] = {}
 
-    def _measure(self, model: Model, options: SimulationOptions, notes: Notes) -> tuple[Change, Run]:
-        """On the draws of a run with the same steps, factors and copula, unless its sampler would serve badly."""
-        first = next((run for run in self._fitted if run.job.sampler.serves(model.book)), None)
-        label, workers = f"variant {len(self._known) + 1}", self.simulator.workers
-        if first is not None:
-            run = engine.run(model, options, workers, Notes(), first.job.sampler)
-            # Only the base's draws cancel noise. Any other's just save a pilot, so they must be nearly as good.
-            as_good = run.tail.effective_tail_size() > 0.7 * first.tail.effective_tail_size() or run.weights is None
-            if (first is self.base or as_good) and serves(first, run):
-                return change(self.base, run), run
-        if first is not self.base:
-            run = self.simulator.run(label, model, options, notes)
-            self._fitted = [*(one for one in self._fitted if one is not first), run]
-            return change(self.base, run), run
-        both = first.job.sampler.joined(self.simulator.fit(label, model, options.seed))
-        before, after = (engine.run(one, options, workers, notes, both) for one in (first.model, model))
+    def _on_base_paths(self, label: str, model: Model, options: SimulationOptions, notes: Notes) -> tuple[Change, Run]:
+        """A model with the base's steps, factors and copula, measured on common random numbers."""
+        workers = self.simulator.workers
+
+        def run_variant(base: Run, notes: Notes) -> Run:
+            return engine.run(model, options, workers, notes, base.job.sampler)
+
+        def wider_sampler() -> Sampler:
+            return self.base.job.sampler.joined(self.simulator.fit(label, model, options.seed))
+
+        before, after = on_same_paths(self.base, run_variant, wider_sampler, options, workers, notes)
+        if before is self.base:
+            return change(before, after), after
         return change(before, after).from_base(charge(self.base.tail)[0]), after
+
+    def _on_other_paths(self, label: str, model: Model, options: SimulationOptions, notes: Notes) -> Run:
+        """A model that cannot run on the base's draws.
+
+        An earlier variant's sampler cancels no noise, and only saves a pilot. So it must be nearly as good.
+        """
+        kind = (model.book.chains.steps, model.book.factors, model.book.dof)
+        if (earlier := self._fitted.get(kind)) is not None:
+            run = engine.run(model, options, self.simulator.workers, Notes(), earlier.job.sampler)
+            as_good = run.tail.effective_tail_size() > _NEARLY_AS_GOOD * earlier.tail.effective_tail_size()
+            if (as_good or run.weights is None) and serves(earlier, run):
+                return run
+        self._fitted[kind] = self.simulator.run(label, model, options, notes)
+        return self._fitted[kind]
+
+    def _measure(self, model: Model, options: SimulationOptions, notes: Notes) -> tuple[Change, Run]:
+        """A model's run, and its change from the base. Records hold any sampler that it needs under this label."""
+        label = f"variant {len(self._known) + 1}"
+        if self.base.job.sampler.can_draw_for(model.book):
+            return self._on_base_paths(label, model, options, notes)
+        run = self._on_other_paths(label, model, options, notes)
+        return change(self.base, run), run
 
     def _resolve(self, variant: Variant, options: SimulationOptions, notes: Notes) -> Model:
         portfolio = variant.portfolio or self.base.model.portfolio

@@ -32,8 +32,8 @@ from irc_sim.report.document import Document, money
 from irc_sim.simulation import engine, paired
 from irc_sim.simulation.blocks import Job, simulate_losses
 from irc_sim.simulation.engine import Run, Simulator, charge
-from irc_sim.simulation.paired import Change, sampler_serves
-from irc_sim.simulation.sampling.trust import overlooks
+from irc_sim.simulation.paired import Change
+from irc_sim.simulation.sampling.sampler import Sampler
 from irc_sim.simulation.tail import Tail
 from irc_sim.simulation.workers import Workers, split
 
@@ -56,7 +56,9 @@ def _with_trades(base: Run, trades: Sequence[Model], workers: Workers) -> Run:
     for model in trades:
         job = Job(model.book, base.job.sampler, base.job.seed)
         losses += np.concatenate(list(workers.map(simulate_losses, job, split(range(len(losses)), job, workers))))
-    return Run(base.model, base.job, Tail.of(losses, base.weights), losses, base.weights, 0.0)
+    return Run(
+        base.model, base.job, Tail.of(losses, base.weights), losses, base.weights, seconds=0.0, trades=tuple(trades)
+    )
 
 
 def try_trades(
@@ -70,25 +72,29 @@ def try_trades(
             resolve(market, book, options, Notes())
             for book in (joined(*books), books[0].reversed(np.arange(len(books[0].positions))))
         ]
-    sampler, after = base.job.sampler, _with_trades(base, trades, simulator.workers)
-    if not sampler_serves(base, after) or any(overlooks(sampler, after.tail, model) for model in trades):
+
+    def run_with_trades(before: Run, notes: Notes) -> Run:
+        return _with_trades(before, trades, simulator.workers)
+
+    def wider_sampler() -> Sampler:
         if base.outside is not None:
             raise InputError(
                 "these trades need paths of their own, on which --path-pnl is not known. Put them in the book, and"
                 " write its scenarios again."
             )
         whole = resolve(market, joined(*books), options, Notes())
-        sampler = sampler.joined(simulator.fit("trades", whole, options.seed))
-        paths = min(2 * base.tail.paths, engine.KEPT_PATHS)
-        base = engine.run(base.model, options.changed(paths=paths, precision=None), simulator.workers, notes, sampler)
-        after = _with_trades(base, trades, simulator.workers)
+        return base.job.sampler.joined(simulator.fit("trades", whole, options.seed))
+
+    longer = options.changed(paths=min(2 * base.tail.paths, engine.KEPT_PATHS), precision=None)
+    before, after = paired.on_same_paths(base, run_with_trades, wider_sampler, longer, simulator.workers, notes)
+    if before is not base:
         notes.assume(
             "The trades open ways into the tail that the base run's sampler does not look for. It is extended to them,"
-            f" and the book is simulated again, before and after, on {paths:,} paths."
+            f" and the book is simulated again, before and after, on {longer.paths:,} paths."
         )
     elif len(base.losses) < base.tail.paths:
         notes.assume(f"The change is measured on the first {len(base.losses):,} paths of the base run.")
-    return base, after
+    return before, after
 
 
 def what_if_document(source: str, trades: int, before: float, found: Change, expected_loss_change: float) -> Document:

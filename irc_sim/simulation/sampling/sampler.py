@@ -157,7 +157,7 @@ class Sampler:
         """One that reaches all the tail that either does."""
         return replace(self, mixtures=self.mixtures + other.mixtures)
 
-    def serves(self, book: PackedBook) -> bool:
+    def can_draw_for(self, book: PackedBook) -> bool:
         """Whether a book has the same steps, factors and copula, and so can run on these draws."""
         return (self.steps, self.factors, self.dof) == (book.chains.steps, book.factors, book.dof)
 

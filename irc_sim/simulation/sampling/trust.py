@@ -9,16 +9,20 @@ from irc_sim.simulation.sampling.profile import Profile
 from irc_sim.simulation.sampling.sampler import Sampler
 from irc_sim.simulation.tail import LEVEL, Tail
 
-_TOLERATED = 0.25
-"""Of the tail's variance."""
+_MISSED_NAME = 2
+"""A sampler misses a name if one event that it leaves to chance should add this many times the sample's variance."""
 ENOUGH_TAIL = 50
 """Effective paths."""
 _FEWEST = 10
 _HEAVIEST = 0.1
 
 
-def _unforced_variance(model: Model, sampler: Sampler, tail: Tail) -> Floats:
-    """What each event that a sampler leaves to chance adds to the variance of a tail, as a share of it."""
+def unforced_variance(model: Model, sampler: Sampler, tail: Tail) -> Floats:
+    """What each event that a sampler leaves to chance adds to the variance of a tail, as a share of it.
+
+    A sample cannot tell, since the paths that it lacks leave no trace in it. So this is worked out from the exact
+    chance of each name's events, and from how often the rest of the book comes near the tail.
+    """
     profile, names = Profile(model), model.book.names
     if not profile.unit:
         return np.zeros(0)
@@ -30,22 +34,6 @@ def _unforced_variance(model: Model, sampler: Sampler, tail: Tail) -> Floats:
     reached = np.searchsorted(tail.loss, tail.quantile() - events.loss[left] * profile.unit, side="right")
     own = tail.allowed(LEVEL) ** 2 / tail.effective_tail_size()
     return np.asarray(events.rate[left] * np.maximum(squares[reached] - squares[row + 1], 0.0) / own)
-
-
-def overlooks(sampler: Sampler, tail: Tail, model: Model, fitted_to: Model | None = None) -> bool:
-    """Whether a model has events that matter to a tail, and that the sampler finds only by luck.
-
-    Every book has a mass of small ones, so those of the book that the sampler was ``fitted_to`` are allowed for.
-    """
-    if not sampler.weighted:
-        return False
-    usual = 0.0 if fitted_to is None else _unforced_variance(fitted_to, sampler, tail).sum()
-    return bool(_unforced_variance(model, sampler, tail).sum() > _TOLERATED + 1.5 * usual)
-
-
-def misses_a_name(sampler: Sampler, tail: Tail, model: Model) -> bool:
-    """Whether one such event alone should add more variance than the whole sample shows."""
-    return sampler.weighted and bool((_unforced_variance(model, sampler, tail) > 2).any())
 
 
 def is_enough(tail: Tail) -> bool:
@@ -80,7 +68,7 @@ def warn(tail: Tail, notes: Notes) -> None:
 
 def warn_of_misfit(model: Model, sampler: Sampler, tail: Tail, notes: Notes) -> None:
     """Say so if a sampler that was passed in is blind to a part of this book's tail."""
-    if misses_a_name(sampler, tail, model):
+    if sampler.weighted and (unforced_variance(model, sampler, tail) > _MISSED_NAME).any():
         notes.warn(
             "The sampler does not look for the fall of a name that matters to this book's tail, so the charge and its"
             " interval may be too low. Leave the sampler out, to fit one to this book.",
