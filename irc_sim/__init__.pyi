@@ -254,19 +254,20 @@ def check(
     recovery_correlation: float | str = 0.25,
     fx: Source | None = None,
     currency: str | None = None,
+    as_release: Literal['0.2'] | None = None,
     seed: float | str = 20110117,
     paths: float | str | None = None,
     precision: float | str | None = None,
     sampling: Literal['auto', 'plain'] = 'auto',
     threads: float | str | None = None,
     scheduler: Any = None,
+    path_pnl: Source | None = None,
     by: Any = (),
     standalone: str | None = None,
     explain: float | str | None = None,
     reruns: float | str = 0,
     rules: Literal['basel', 'eu'] = 'basel',
     scenarios: Source | None = None,
-    path_pnl: Source | None = None,
     config: str | os.PathLike[str] | None = None,
 ) -> CheckResult:
     """Read and value a run's inputs without simulating, to see how they were understood.
@@ -327,19 +328,22 @@ def check(
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
+        as_release: Do as that release did where it was since corrected: choose and group positions by their
+            spelling, and leave jtd unread beside a DRC.
         seed: The random seed.
         paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
         precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
         sampling: 'auto' fits an importance sampler to the book.
         threads: Threads. Default: all cores.
         scheduler: Run on Dask.
+        path_pnl: Your own P&L on the paths that --scenarios wrote (columns scenario_set, path, pnl), to add to
+            the book's.
         by: Also give contributions by this column of the portfolio.
         standalone: Also give the charge of each value of this column alone.
         explain: List the moves of one simulated year.
         reruns: Rerun with this many other seeds, and set their spread against the stated error.
         rules: Whose weights the standardised charge takes, beside a DRC.
         scenarios: Write each path's weight and defaults to this Parquet or CSV file.
-        path_pnl: Your own P&L on those paths (columns scenario_set, path, pnl), to add to the book's.
         config: A TOML file of options. Keywords override it.
     """
 
@@ -393,12 +397,14 @@ def compare(
     recovery_correlation: float | str = 0.25,
     fx: Source | None = None,
     currency: str | None = None,
+    as_release: Literal['0.2'] | None = None,
     seed: float | str = 20110117,
     paths: float | str | None = None,
     precision: float | str | None = None,
     sampling: Literal['auto', 'plain'] = 'auto',
     threads: float | str | None = None,
     scheduler: Any = None,
+    path_pnl: Any = None,
     alternative: Any = (),
     grid: bool = False,
     draws: float | str = 40,
@@ -462,12 +468,15 @@ def compare(
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
+        as_release: Do as that release did where it was since corrected: choose and group positions by their
+            spelling, and leave jtd unread beside a DRC.
         seed: The random seed.
         paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
         precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
         sampling: 'auto' fits an importance sampler to the book.
         threads: Threads. Default: all cores.
         scheduler: Run on Dask.
+        path_pnl: Set as in a config file.
         alternative: Another source matrix to try, for all sectors.
         grid: Try every combination of choices, not one choice at a time.
         draws: Plausible matrices behind the sampling-error band, where a matrix has counts.
@@ -692,19 +701,20 @@ def run(
     recovery_correlation: float | str = 0.25,
     fx: Source | None = None,
     currency: str | None = None,
+    as_release: Literal['0.2'] | None = None,
     seed: float | str = 20110117,
     paths: float | str | None = None,
     precision: float | str | None = None,
     sampling: Literal['auto', 'plain'] = 'auto',
     threads: float | str | None = None,
     scheduler: Any = None,
+    path_pnl: Source | None = None,
     by: Any = (),
     standalone: str | None = None,
     explain: float | str | None = None,
     reruns: float | str = 0,
     rules: Literal['basel', 'eu'] = 'basel',
     scenarios: Source | None = None,
-    path_pnl: Source | None = None,
     config: str | os.PathLike[str] | None = None,
 ) -> RunResult:
     """The one-year 99.9% default and migration loss of a portfolio.
@@ -768,19 +778,22 @@ def run(
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
+        as_release: Do as that release did where it was since corrected: choose and group positions by their
+            spelling, and leave jtd unread beside a DRC.
         seed: The random seed.
         paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
         precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
         sampling: 'auto' fits an importance sampler to the book.
         threads: Threads. Default: all cores.
         scheduler: Run on Dask.
+        path_pnl: Your own P&L on the paths that --scenarios wrote (columns scenario_set, path, pnl), to add to
+            the book's.
         by: Also give contributions by this column of the portfolio.
         standalone: Also give the charge of each value of this column alone.
         explain: List the moves of one simulated year.
         reruns: Rerun with this many other seeds, and set their spread against the stated error.
         rules: Whose weights the standardised charge takes, beside a DRC.
         scenarios: Write each path's weight and defaults to this Parquet or CSV file.
-        path_pnl: Your own P&L on those paths (columns scenario_set, path, pnl), to add to the book's.
         config: A TOML file of options. Keywords override it.
     """
 
@@ -811,6 +824,7 @@ def standardised(
     recovery_table: Source | None = None,
     fx: Source | None = None,
     currency: str | None = None,
+    as_release: Literal['0.2'] | None = None,
     config: str | os.PathLike[str] | None = None,
 ) -> StandardisedResult:
     """The FRTB's standardised default risk charge for non-securitisations, from a portfolio or a CRIF file.
@@ -844,6 +858,8 @@ def standardised(
         recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
+        as_release: Do as that release did where it was since corrected: choose and group positions by their
+            spelling, and leave jtd unread beside a DRC.
         config: A TOML file of options. Keywords override it.
     """
 
@@ -897,12 +913,14 @@ def stress(
     recovery_correlation: float | str = 0.25,
     fx: Source | None = None,
     currency: str | None = None,
+    as_release: Literal['0.2'] | None = None,
     seed: float | str = 20110117,
     paths: float | str | None = None,
     precision: float | str | None = None,
     sampling: Literal['auto', 'plain'] = 'auto',
     threads: float | str | None = None,
     scheduler: Any = None,
+    path_pnl: Any = None,
     stresses: Any = (),
     set: Literal['standard', 'ecb'] = 'standard',
     fitted_dof: float | str | None = None,
@@ -967,12 +985,15 @@ def stress(
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
+        as_release: Do as that release did where it was since corrected: choose and group positions by their
+            spelling, and leave jtd unread beside a DRC.
         seed: The random seed.
         paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
         precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
         sampling: 'auto' fits an importance sampler to the book.
         threads: Threads. Default: all cores.
         scheduler: Run on Dask.
+        path_pnl: Set as in a config file.
         stresses: Set as in a config file.
         set: Which sensitivities to run: ours, or the ECB's list.
         fitted_dof: A fitted t copula's degrees of freedom, for the ECB's list.
@@ -1083,12 +1104,14 @@ def what_if(
     recovery_correlation: float | str = 0.25,
     fx: Source | None = None,
     currency: str | None = None,
+    as_release: Literal['0.2'] | None = None,
     seed: float | str = 20110117,
     paths: float | str | None = None,
     precision: float | str | None = None,
     sampling: Literal['auto', 'plain'] = 'auto',
     threads: float | str | None = None,
     scheduler: Any = None,
+    path_pnl: Source | None = None,
     close: Any = {},
     config: str | os.PathLike[str] | None = None,
 ) -> WhatIfResult:
@@ -1152,12 +1175,16 @@ def what_if(
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
+        as_release: Do as that release did where it was since corrected: choose and group positions by their
+            spelling, and leave jtd unread beside a DRC.
         seed: The random seed.
         paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
         precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
         sampling: 'auto' fits an importance sampler to the book.
         threads: Threads. Default: all cores.
         scheduler: Run on Dask.
-        close: Close the positions that match, such as issuer=Acme. Several must all match.
+        path_pnl: Your own P&L on the paths that --scenarios wrote (columns scenario_set, path, pnl), to add to
+            the book's.
+        close: Close the positions that match, such as issuer=Acme: any of a column's values, in every column.
         config: A TOML file of options. Keywords override it.
     """

@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import SupportsInt
 
 SHOWN = 20
@@ -80,6 +81,11 @@ class Problems:
         self._raised: InputError | None = None
         self.muted: set[str | tuple[str, str]] = set()
         """Columns whose faults would only follow from one already recorded: by name, or by source and header."""
+
+    @cached_property
+    def aside(self) -> "Problems":
+        """The faults that refuse only a figure beside the main one."""
+        return Problems()
 
     def add(self, source: str, lines: Sequence[int], column: str, values: Sequence[object], remedy: str) -> None:
         """Record one fault that several lines share.

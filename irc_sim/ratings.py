@@ -135,6 +135,12 @@ def notch(text: str) -> int | None:
     )
 
 
+def rating_key(text: str) -> object:
+    """What two spellings of one rating share: its notch, or for an internal grade its name."""
+    place = notch(text)
+    return identity(text) if place is None else place
+
+
 def _span(bare: str) -> tuple[int, int] | None:
     """The notches of a bucket at the bottom of a scale, such as ``CCC/C`` or ``Ca-C``."""
     match = re.fullmatch(r"(CCC|CAA|CC|CA)(?:/|-|TO)(?:CC|CA|C)", bare)

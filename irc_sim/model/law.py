@@ -7,19 +7,26 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from irc_sim.arrays import Floats, Ints, Mask, Texts
-from irc_sim.errors import InputError, Notes, counted, some
+from irc_sim.arrays import Floats, Ints, Mask
+from irc_sim.errors import Notes, counted, some
 from irc_sim.kernels.layout import MONTHS
 from irc_sim.model import dilution
-from irc_sim.model.factors import FactorLoadings, basel_correlation, expose
-from irc_sim.model.market import DRC_PD_FLOOR, Market, SectorMatrices, choose_matrices, stressed_pds
-from irc_sim.options.models import BookOptions, Stress, steps_in_year
-from irc_sim.portfolio.holdings import ON_CURVES, Issuers, Portfolio
+from irc_sim.model.factors import FactorLoadings
+from irc_sim.model.market import SectorMatrices
+from irc_sim.model.parameters import Parameters
+from irc_sim.options.models import steps_in_year
+from irc_sim.portfolio.holdings import Issuers
+from irc_sim.tpm import StepMatrix
 from irc_sim.tpm.matrix import with_default_row
 
 
 class StepRows(NamedTuple):
-    """Step probabilities, and where each issuer starts."""
+    """Step probabilities, and where each issuer starts.
+
+    The kernels take stacked *chains* of equal size, and give each issuer a chain and a *slot* in it. For the IRC a
+    chain is a matrix and a slot is a rating. The DRC never migrates, so any slot can hold any PD: issuers' own PDs are
+    laid out over as many chains as they need.
+    """
 
     chains: Floats
     """[chain, slot, end state]"""
@@ -49,7 +56,7 @@ def own_rows(pds: Floats, slots: int, steps: int) -> StepRows:
     return StepRows(default_chains(table, steps), place % chains, place // chains)
 
 
-def leaders(issuers: Issuers, correlation: Floats, live: Mask) -> Ints:
+def _leaders(issuers: Issuers, correlation: Floats, live: Mask) -> Ints:
     """For each issuer, the one whose asset value its group takes: the parent, or else the most correlated member."""
     each = np.arange(len(issuers))
     if not (issuers.legal_group != "").any():
@@ -64,8 +71,11 @@ def leaders(issuers: Issuers, correlation: Floats, live: Mask) -> Ints:
 
 
 def tie_groups(issuers: Issuers, correlation: Floats, direction: Ints, live: Mask, notes: Notes, *, join: bool) -> Ints:
-    """The issuer whose correlation and loadings each takes. Unless groups are joined, that is itself."""
-    lead = leaders(issuers, correlation, live)
+    """The issuer whose correlation and loadings each takes. Unless legal groups are joined, that is itself.
+
+    Members always share their own draws, but part where their ties to the factors differ.
+    """
+    lead = _leaders(issuers, correlation, live)
     apart = (correlation != correlation[lead]) | (direction != direction[lead])
     groups = some(
         sorted(set(np.where(issuers.legal_group == "", issuers.legal_group[lead], issuers.legal_group)[apart]))
@@ -73,14 +83,12 @@ def tie_groups(issuers: Issuers, correlation: Floats, direction: Ints, live: Mas
     if apart.any() and join:
         notes.assume(
             f"Each legal group has one asset value. {counted(apart.sum(), 'issuer')} take the correlation and"
-            f" loadings of"
-            f" their parent, or else of their group's most correlated member, in {groups}."
+            f" loadings of their parent, or else of their group's most correlated member, in {groups}."
         )
     elif apart.any():
         notes.warn(
-            f"The members of these legal groups differ in their correlation or loadings, so one can default without"
-            f" another"
-            f" of its rating: {groups}. To give each group one asset value, give --join-groups."
+            "The members of these legal groups differ in their correlation or loadings, so one can default without"
+            f" another of its rating: {groups}. To give each group one asset value, give --join-groups."
         )
     return lead if join else np.arange(len(issuers))
 
@@ -90,8 +98,10 @@ class Law:
     """How the issuers move."""
 
     matrices: SectorMatrices
+    built: list[StepMatrix]
+    """Those matrices, with their PDs."""
     rows: Floats
-    """[chain, slot, end state]: the probabilities of one step. See `simulation.rows`."""
+    """[chain, slot, end state]: the probabilities of one step. See `StepRows`."""
     chain: Ints
     slot: Ints
     steps: int
@@ -99,7 +109,7 @@ class Law:
     state: Ints
     """Each issuer's rating. For one with a PD and none, it is that of the nearest PD."""
     annual_pd: Floats
-    """Each issuer's annual one, floored, before any stress."""
+    """Each issuer's annual one, floored."""
     own_pds: bool
     """Whether the chains hold the issuers' own PDs, and not the matrices."""
     walked: Mask
@@ -115,7 +125,7 @@ class Law:
     @property
     def states(self) -> tuple[str, ...]:
         """The ratings, then default."""
-        return self.matrices.built[0].states
+        return self.built[0].states
 
     @property
     def ratings(self) -> int:
@@ -141,7 +151,8 @@ class Law:
         if self.own_pds and self.steps > 1:
             effective = dilution.annual_of_step(groups["pd"].mean().to_numpy(), self.steps, self.dof, effective)
         for one in np.unique(matrix) if self.steps > 1 and not self.own_pds else ():
-            own, step = matrix == one, with_default_row(self.rows[one])
+            own = matrix == one
+            step = with_default_row(self.rows[one])
             effective[own] = dilution.effective_for_table(step, self.steps, self.dof, rating[own], effective[own])
         return table.assign(
             matrix=[self.matrices.names[i] for i in matrix],
@@ -164,165 +175,59 @@ class Law:
         return step, annual
 
 
-def _nearest_states(pds: Floats, of_ratings: Floats) -> Ints:
-    """For PDs [issuer], among the PDs [issuer, rating]."""
-    return np.asarray(np.abs(np.log(np.maximum(of_ratings, 1e-9) / np.maximum(pds, 1e-9)[:, None])).argmin(axis=1))
+def _step_rows(parameters: Parameters, built: list[StepMatrix], steps: int, *, own_pds: bool) -> StepRows:
+    matrices = parameters.matrices
+    if own_pds:
+        return own_rows(parameters.pd, matrices.ratings, steps)
+    if parameters.options.chosen_charge.migrates:
+        chains = np.array([matrix.step[:-1] for matrix in built])
+    else:
+        chains = default_chains(np.array([matrix.annual[:-1, -1] for matrix in built]), steps)
+    return StepRows(chains, matrices.of_issuer, np.minimum(parameters.state, matrices.ratings - 1))
 
 
-def _issuer_states(portfolio: Portfolio, matrices: SectorMatrices, notes: Notes) -> Ints:
-    default, issuers = len(matrices.built[0].states) - 1, portfolio.issuers
-    state = np.minimum(issuers.states(matrices.scale), default)
-    if (unrated := state < 0).any():
-        state[unrated] = _nearest_states(issuers.pd[unrated], matrices.pds[matrices.of_issuer[unrated]])
-        if (unrated[portfolio.positions.issuer] & np.isin(portfolio.positions.kind, ON_CURVES)).any():
-            notes.assume(
-                "An issuer with a PD and no rating takes the curve of the rating with the nearest PD. It sets only a"
-                " missing coupon."
-            )
-    return state
-
-
-def _unsettled(portfolio: Portfolio, fallen: Mask, options: BookOptions, notes: Notes) -> Mask:
-    """Of the issuers in default, those whose recovery is simulated."""
-    positions, names = portfolio.positions, portfolio.issuers.name
-    direct, debt = (
-        np.bincount(positions.issuer, held, len(names)) > 0
-        for held in (positions.index == "", positions.outlive_default())
-    )
-    if (members := fallen & ~direct & ~debt).any():
-        notes.assume(f"Members of an index that are already in default carry no risk: {some(sorted(names[members]))}.")
-    if (unsettled := fallen & debt & options.random_recovery).any():
-        notes.assume(
-            f"Already in default, and so carrying only the risk of their recovery:"
-            f" {some(sorted(names[unsettled]), 20)}."
-        )
-    if (held := fallen & (direct | debt) & ~unsettled).any():
-        remedy = " The rules ask for the risk in their recovery: give --random-recovery." * bool((held & debt).any())
-        notes.warn(
-            f"Already in default, or folded into it, and so carrying no further risk:"
-            f" {some(sorted(names[held]), 20)}.{remedy}"
-        )
-    return np.asarray(unsettled)
-
-
-def _own_pds(
-    issuers: Issuers, matrices: SectorMatrices, rating: Ints, before: Ints, live: Mask, notes: Notes
-) -> tuple[Floats, Floats]:
-    """Each issuer's PD, floored, and its floor. In a stress, an own PD moves as that of its rating does."""
-    of_rating, absent = matrices.unfloored[matrices.of_issuer, rating], np.isnan(issuers.pd)
-    floor = np.where(np.isnan(issuers.pd_floor), matrices.floors[matrices.of_issuer], issuers.pd_floor)
-    if not absent.all():
-        if (absent & live).any():
-            notes.assume(f"{counted((absent & live).sum(), 'issuer')} with no pd: that of the rating, from the matrix.")
-        if (raised := issuers.pd < floor).any():
-            notes.assume(f"The floor raises the PD of {counted(raised.sum(), 'issuer')}.")
-        rated = live & ~issuers.unrated & (issuers.pd > 0)
-        if rated.any() and abs(np.median(np.log10(issuers.pd[rated] / np.maximum(of_rating[rated], 1e-4)))) > 1.7:
-            notes.warn(
-                "The issuers' PDs are 50 times or more above or below those of their ratings. Check their unit; see"
-                " --unit pd=."
-            )
-    now, then = (np.maximum(matrices.unfloored[matrices.of_issuer, one], DRC_PD_FLOOR) for one in (rating, before))
-    return np.clip(np.where(absent, of_rating, issuers.pd * (now / then)), floor, 1.0), floor
-
-
-def _correlations(
-    portfolio: Portfolio, pds: Floats, exposure: FactorLoadings, options: BookOptions, notes: Notes
-) -> tuple[Floats, Mask]:
-    """Each issuer's correlation, and whose comes from the Basel formula."""
-    correlation = portfolio.issuers.correlation
-    absent = np.isnan(correlation)
-    if options.correlation is not None:
-        if absent.any():
-            notes.assume(
-                f"Correlation is {options.correlation:.4g}, from --correlation, for {counted(absent.sum(), 'issuer')}"
-                " with none of their own."
-            )
-        return np.where(absent, options.correlation, correlation), np.zeros_like(absent)
-    loaded = absent & ~np.isnan(exposure.variance)
-    if (excess := loaded & (exposure.variance > 1 + 1e-9)).any():
-        raise InputError(
-            f"the loadings of {some(portfolio.issuers.name[excess])} explain more than all of their variance. "
-            "Scale them down, or give a correlation, so that they serve only as weights."
-        )
-    if loaded.any():
-        notes.assume(
-            f"Correlation is the variance that the loadings explain, for {counted(loaded.sum(), 'issuer')} with none of"
-            " their own."
-        )
-    if (absent & ~loaded).any():
-        notes.assume(
-            "Correlation is the Basel IRB corporate formula of the PD, for"
-            f" {counted((absent & ~loaded).sum(), 'issuer')} with none of their own."
-        )
-    stand_in = np.where(loaded, np.minimum(exposure.variance, 1.0), basel_correlation(pds))
-    return np.where(absent, stand_in, correlation), absent & ~loaded
-
-
-def _annual(basis: Texts, by_formula: Mask, steps: int, options: BookOptions, notes: Notes) -> Mask:
-    """Whose correlation is annual: as stated, or else the DRC's and the Basel formula's, which are so by law."""
-    if options.correlation_basis is not None:
-        if options.correlation_basis == "step" and steps > 1 and (basis == "annual").any():
-            notes.warn(
-                f"--correlation-basis step overrules the annual basis of {(basis == 'annual').sum():,} issuers,"
-                " which dilutes their correlations and lowers the charge. Leave it out.",
-                caution="annual correlations are applied in each step (--correlation-basis)",
-            )
-        return np.full(len(by_formula), options.correlation_basis == "annual")
-    annual = (by_formula | (options.charge == "drc")) & (basis == "")
-    if annual.any() and steps > 1:
-        whose = "The DRC's correlations are" if options.charge == "drc" else "The Basel formula's correlations are"
-        notes.assume(f"{whose} annual, so those of a step are raised to match them; see --correlation-basis.")
-    return np.asarray(annual | (basis == "annual"))
-
-
-def _step_correlations(law: Law, pds: Floats) -> Floats:
+def _step_correlations(parameters: Parameters, rows: StepRows, steps: int, *, own_pds: bool) -> Floats:
     """With the annual ones raised until the steps give a year's joint defaults."""
-    annual, correlation = law.annual & (law.steps > 1), law.stated.copy()
-    if law.own_pds:
-        correlation[annual] = dilution.step_of_annual(pds[annual], law.steps, law.dof, correlation[annual])
+    dof = parameters.options.dof
+    annual = parameters.annual & (steps > 1)
+    correlation = parameters.correlation.copy()
+    if own_pds:
+        correlation[annual] = dilution.step_of_annual(parameters.pd[annual], steps, dof, correlation[annual])
         return correlation
-    for chain in np.unique(law.chain[annual]):
-        own, step = annual & (law.chain == chain), with_default_row(law.rows[chain])
-        correlation[own] = dilution.calibrate(step, law.steps, law.dof, law.slot[own], law.stated[own])
+    for chain in np.unique(rows.chain[annual]):
+        on_chain = annual & (rows.chain == chain)
+        step = with_default_row(rows.chains[chain])
+        correlation[on_chain] = dilution.calibrate(step, steps, dof, rows.slot[on_chain], correlation[on_chain])
     return correlation
 
 
-def choose_law(
-    market: Market, portfolio: Portfolio, options: BookOptions, stress: Stress, aimed: Mask, notes: Notes
-) -> Law:
-    """Build the matrices, place the issuers on them, and tie the issuers to the factors."""
-    issuers, steps = portfolio.issuers, steps_in_year(options)
-    matrices = choose_matrices(
-        market, portfolio, options, stress, aimed, notes if np.isnan(issuers.pd).any() else Notes()
-    )
-    today, ratings = _issuer_states(portfolio, matrices, notes), matrices.pds.shape[1]
-    state = np.where(today == ratings, ratings, np.clip(today + stress.downgrade * aimed, 0, ratings - 1))
-    rating, live = np.minimum(state, ratings - 1), state < ratings
-    pds, floors = _own_pds(issuers, matrices, rating, np.minimum(today, ratings - 1), live, notes)
-    stressed = np.where(aimed, stressed_pds(pds, floors, stress), pds)
+def law_of(parameters: Parameters, notes: Notes) -> Law:
+    """Turn annual PDs and correlations into those of a step. Legal groups are joined last, and only here."""
+    options = parameters.options
+    issuers = parameters.portfolio.issuers
+    steps = steps_in_year(options)
     own_pds = not (np.isnan(issuers.pd) & np.isnan(issuers.pd_floor)).all()
-    if own_pds:
-        rows = own_rows(stressed, ratings, steps)
-    elif options.charge == "drc":
-        rows = StepRows(
-            default_chains(np.array([one.annual[:-1, -1] for one in matrices.built]), steps), matrices.of_issuer, rating
-        )
-    else:
-        rows = StepRows(np.array([one.step[:-1] for one in matrices.built]), matrices.of_issuer, rating)
-    unsettled, exposure = _unsettled(portfolio, ~live, options, notes), expose(issuers, market.factors, notes)
-    stated, by_formula = _correlations(portfolio, pds, exposure, options, notes)
-    stated = np.where(aimed, np.clip(stated * stress.correlation_scale + stress.correlation_shift, 0.0, 1.0), stated)
-    annual = _annual(issuers.basis, by_formula, steps, options, notes)
-    law = Law(
-        matrices, *rows, steps, options.dof, state, pds, own_pds, live | unsettled, stated, annual, stated, exposure
-    )
-    correlation = np.where(unsettled, 0.0, _step_correlations(law, stressed))
-    lead, rows = (
-        tie_groups(issuers, correlation, exposure.direction, live, notes, join=options.join_groups),
-        rows.defaulting_at_once(unsettled),
-    )
-    exposure = replace(exposure, direction=exposure.direction[lead])
-    return replace(
-        law, rows=rows.chains, chain=rows.chain, stated=stated[lead], correlation=correlation[lead], loadings=exposure
+    built = parameters.matrices.build(options, notes)
+    rows = _step_rows(parameters, built, steps, own_pds=own_pds)
+    unsettled = parameters.unsettled
+    correlation = np.where(unsettled, 0.0, _step_correlations(parameters, rows, steps, own_pds=own_pds))
+    direction = parameters.loadings.direction
+    leader = tie_groups(issuers, correlation, direction, parameters.live, notes, join=options.join_groups)
+    rows = rows.defaulting_at_once(unsettled)
+    return Law(
+        matrices=parameters.matrices,
+        built=built,
+        rows=rows.chains,
+        chain=rows.chain,
+        slot=rows.slot,
+        steps=steps,
+        dof=options.dof,
+        state=parameters.state,
+        annual_pd=parameters.pd,
+        own_pds=own_pds,
+        walked=parameters.live | unsettled,
+        stated=parameters.correlation[leader],
+        annual=parameters.annual,
+        correlation=correlation[leader],
+        loadings=replace(parameters.loadings, direction=direction[leader]),
     )

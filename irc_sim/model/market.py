@@ -1,4 +1,4 @@
-"""Everything that a run reads, checked, and the choice of a matrix for each issuer."""
+"""The inputs other than the portfolio, and the choice of a matrix for each issuer."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,17 +11,19 @@ from irc_sim.arrays import Floats, Ints, Mask
 from irc_sim.errors import InputError, Notes, some
 from irc_sim.model.factors import Factors
 from irc_sim.options.base import EVERY_SECTOR
-from irc_sim.options.models import BookOptions, MatrixOptions, Stress
+from irc_sim.options.models import BookOptions, MatrixOptions
 from irc_sim.portfolio.curves import Curves
 from irc_sim.portfolio.holdings import Portfolio
 from irc_sim.portfolio.recovery import RecoveryTable
 from irc_sim.ratings import Scale
 from irc_sim.tpm import Matrix, StepMatrix, build, diagnose
 from irc_sim.tpm.pd_table import PdTable, sector_key
+from irc_sim.tpm.recipe import Rescale
 
-DRC_PD_FLOOR = 0.0003
 _HIGHEST_PD = 0.95
-"""Of a stressed matrix. With a certain default it would have no root."""
+"""The most that a PD is raised to in a matrix with steps. With a certain default it would have no root."""
+_MOST_OF_DIAGONAL = 0.9
+"""A rise in a PD may take this share of its row's diagonal. A root needs the rest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,14 @@ class Market:
         """The key of the matrix that a sector takes."""
         return next(key for key in (sector, EVERY_SECTOR, "corporate") if key in self.matrices)
 
+    def note_curves(self, notes: Notes) -> None:
+        """For a figure that rests on the curves, say so if they are the bundled ones."""
+        if "curves" in self.stand_ins:
+            notes.assume(
+                "Curves are the bundled ones, which are illustrative and not market data; see --curves.",
+                caution="the curves are illustrative (--curves)",
+            )
+
     def with_matrix(self, matrix: Matrix) -> "Market":
         """The same, with one matrix of the user's for every sector."""
         return replace(
@@ -49,24 +59,51 @@ class Market:
         )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SectorMatrices:
-    """The step matrices of a book, and which one each issuer follows."""
+    """The matrices of a book, the PDs that they are to have, and which one each issuer follows."""
 
     names: list[str]
-    built: list[StepMatrix]
-    unfloored: Floats
-    """[matrix, rating]: the annual PDs, before the DRC's floor and any stress."""
+    merged: list[StepMatrix]
+    """As built from the user's matrix and PDs, before any floor."""
+    pds: Floats
+    """[matrix, rating]: the annual PDs to simulate."""
     floors: Floats
-    """[matrix]: the DRC's."""
+    """[matrix]: the charge's floor on those."""
+    rescales: list[Rescale]
+    """For each matrix, where the rest of a row absorbs a change in its PD."""
     of_issuer: Ints
     scale: Scale
     """The states before any fold."""
 
     @property
-    def pds(self) -> Floats:
-        """[matrix, rating]: floored, but before any stress."""
-        return np.asarray(np.maximum(self.unfloored, self.floors[:, None]))
+    def ratings(self) -> int:
+        """The number of states other than default."""
+        return int(self.pds.shape[1])
+
+    def unfloored_pds(self, state: Ints) -> Floats:
+        """Each issuer's PD in a state, as merged. One in default has that of the lowest rating."""
+        pds = np.array([matrix.annual[:-1, -1] for matrix in self.merged])
+        return np.asarray(pds[self.of_issuer, np.minimum(state, self.ratings - 1)])
+
+    def beside(self, other: "SectorMatrices", takes_other: Mask) -> "SectorMatrices":
+        """These matrices and then another set, which some issuers follow instead."""
+        return SectorMatrices(
+            names=self.names + other.names,
+            merged=self.merged + other.merged,
+            pds=np.vstack([self.pds, other.pds]),
+            floors=np.append(self.floors, other.floors),
+            rescales=self.rescales + other.rescales,
+            of_issuer=np.where(takes_other, len(self.names) + other.of_issuer, self.of_issuer),
+            scale=self.scale,
+        )
+
+    def build(self, options: BookOptions, notes: Notes) -> list[StepMatrix]:
+        """The step matrices that have the PDs."""
+        return [
+            _with_pds(matrix, pds, rescale, options, notes)
+            for matrix, pds, rescale in zip(self.merged, self.pds, self.rescales, strict=True)
+        ]
 
 
 def build_with(matrix: Matrix, pds: Floats | None, options: MatrixOptions, *, direct: bool = False) -> StepMatrix:
@@ -83,27 +120,21 @@ def own_sector(matrix: Matrix) -> str | None:
     return matrix.name.removeprefix("moodys-") if matrix.name.startswith("moodys-") and "." not in matrix.name else None
 
 
-def stressed_pds(pds: Floats, floor: Floats | float, stress: Stress) -> Floats:
-    """A DRC's stay at or above their floor."""
-    return np.asarray(np.clip(pds * stress.pd_scale + stress.pd_shift, np.maximum(floor, stress.pd_floor), 1.0))
-
-
-def _stressed(built: StepMatrix, floor: float, stress: Stress, options: BookOptions, notes: Notes) -> StepMatrix:
-    """The same matrix with its PDs floored and stressed."""
-    pds = stressed_pds(np.maximum(built.annual[:-1, -1], floor), floor, stress)
-    if np.array_equal(pds, built.annual[:-1, -1]):
+def _with_pds(built: StepMatrix, pds: Floats, rescale: Rescale, options: BookOptions, notes: Notes) -> StepMatrix:
+    """The same matrix with other annual PDs."""
+    merged_pds = built.annual[:-1, -1]
+    if np.array_equal(pds, merged_pds):
         return built
-    rescale, own = stress.rescale or options.rescale, built.annual[:-1, -1]
-    if built.steps > 1 and (capped := pds > np.maximum(own, _HIGHEST_PD)).any():
+    if built.steps > 1 and (capped := pds > np.maximum(merged_pds, _HIGHEST_PD)).any():
         pds = np.where(capped, _HIGHEST_PD, pds)
         notes.warn(f"The PD of {some(np.array(built.states[:-1])[capped])} is capped at {_HIGHEST_PD:.0%}.")
-    if rescale == "diagonal" and (pds - own > 0.9 * np.diag(built.annual)[:-1]).any():
+    if rescale == "diagonal" and (pds - merged_pds > _MOST_OF_DIAGONAL * np.diag(built.annual)[:-1]).any():
         rescale = "proportional"
-        if options.charge == "irc":
+        if options.chosen_charge.migrates:
             notes.warn("A PD rises by more than its row's diagonal can give, so the rows are rescaled in proportion.")
-    plain = options.changed(pd_method="replace", fold=None, rescale=rescale)
+    replacing = options.changed(pd_method="replace", fold=None, rescale=rescale)
     source = Matrix(built.states, built.annual, observations=built.observations)
-    return replace(build_with(source, pds, plain, direct=built.steps == 1), floors=None)
+    return replace(build_with(source, pds, replacing, direct=built.steps == 1), floors=None)
 
 
 def _note_choices(market: Market, sectors: np.ndarray, labels: np.ndarray, options: BookOptions, notes: Notes) -> None:
@@ -128,7 +159,8 @@ def _sector_pds(market: Market, sector: str, options: BookOptions, notes: Notes)
     key = market.sector_matrix(sector)
     if key not in market.pds:
         return None
-    matrix, table = market.matrices[key], market.pds[key]
+    matrix = market.matrices[key]
+    table = market.pds[key]
     sector = sector or own_sector(matrix) or "corporate"
     pds = table.on(matrix.scale, sector, options.pd_aggregate)
     if np.isnan(pds).all():
@@ -140,9 +172,11 @@ def _rising(market: Market, matrix: Matrix, pds: Floats, options: BookOptions, n
     """PDs for a bundled matrix that the user did not name, with none of its own under that of the rating above."""
     if options.pd_method == "none" or options.keep_bundled_pds:
         return pds
-    own, corporate, pds = matrix.values[:-1, -1], market.matrices["corporate"].values[:-1, -1], pds.copy()
-    kept = (matrix.scale.find(options.fold) if options.fold else None) or len(own)
-    for i in range(1, kept):
+    own = matrix.values[:-1, -1]
+    corporate = market.matrices["corporate"].values[:-1, -1]
+    pds = pds.copy()
+    unfolded = (matrix.scale.find(options.fold) if options.fold else None) or len(own)
+    for i in range(1, unfolded):
         above = np.fmax(own, pds)[i - 1] if options.pd_method == "floor" or np.isnan(pds[i - 1]) else pds[i - 1]
         if np.isnan(pds[i]) and own[i] < above:
             pds[i] = max(corporate[i], above)
@@ -155,28 +189,27 @@ def _rising(market: Market, matrix: Matrix, pds: Floats, options: BookOptions, n
 
 def _pd_floor(sector: str, options: BookOptions) -> float:
     floors = {sector_key(name): floor for name, floor in options.pd_floor.items()}
-    return floors.get(sector, floors.get(EVERY_SECTOR, DRC_PD_FLOOR)) if options.charge == "drc" else 0.0
+    return floors.get(sector, floors.get(EVERY_SECTOR, options.chosen_charge.pd_floor))
 
 
-def choose_matrices(
-    market: Market, portfolio: Portfolio, options: BookOptions, stress: Stress, aimed: Mask, notes: Notes
-) -> SectorMatrices:
+def choose_matrices(market: Market, portfolio: Portfolio, options: BookOptions, notes: Notes) -> SectorMatrices:
     """Build the matrix of every sector in a portfolio. Sectors with the same inputs share one."""
-    codes, labels = pd.factorize(portfolio.issuers.sector)
-    sectors, first, merged = np.unique([sector_key(label) for label in labels], return_index=True, return_inverse=True)
-    _note_choices(market, sectors, labels[first], options, notes)
+    label_of_issuer, labels = pd.factorize(portfolio.issuers.sector)
+    keys = [sector_key(label) for label in labels]
+    sectors, first_label, sector_of_label = np.unique(keys, return_index=True, return_inverse=True)
+    _note_choices(market, sectors, labels[first_label], options, notes)
     scale = market.matrices[market.sector_matrix(sectors[0])].scale
+    needs_no_root = options.mode == "direct-jump" or not options.chosen_charge.migrates
     places: dict[tuple[str, bytes, float], int] = {}
     names: list[str] = []
     matrices: list[StepMatrix] = []
-    unfloored, floors, of_sector = [], [], []
+    floors: list[float] = []
+    matrix_of_sector = []
     for sector in sectors:
-        key, pds, floor = (
-            market.sector_matrix(sector),
-            _sector_pds(market, sector, options, notes),
-            _pd_floor(sector, options),
-        )
-        of_sector.append(places.setdefault((key, b"" if pds is None else pds.tobytes(), floor), len(places)))
+        key = market.sector_matrix(sector)
+        pds = _sector_pds(market, sector, options, notes)
+        floor = _pd_floor(sector, options)
+        matrix_of_sector.append(places.setdefault((key, b"" if pds is None else pds.tobytes(), floor), len(places)))
         if len(places) == len(matrices):
             continue
         source = market.matrices[key]
@@ -187,18 +220,18 @@ def choose_matrices(
                 f"{names[0]} and {source.name} have different states. Give every sector a matrix on one scale, with"
                 " --matrix."
             )
-        built = build_with(source, pds, options, direct=options.mode == "direct-jump" or options.charge == "drc")
+        built = build_with(source, pds, options, direct=needs_no_root)
         names.append(f"{source.name} ({sector})" if source.name in names else source.name)
         for warning in diagnose(built).warnings:
             notes.warn(f"{names[-1]}: {warning}")
-        unfloored.append(built.annual[:-1, -1])
         floors.append(floor)
         matrices.append(built)
-    of_issuer, kinds = np.array(of_sector)[merged][codes], [stress]
-    if not aimed.all():  # each matrix then comes twice: for the issuers that the stress aims at, and for the rest
-        of_issuer, kinds = of_issuer + len(matrices) * ~aimed, [stress, Stress(name="none")]
-    stressed = [_stressed(*one, kind, options, notes) for kind in kinds for one in zip(matrices, floors, strict=True)]
-    copies = len(kinds)
     return SectorMatrices(
-        names * copies, stressed, np.array(unfloored * copies), np.array(floors * copies), of_issuer, scale
+        names=names,
+        merged=matrices,
+        pds=np.maximum([matrix.annual[:-1, -1] for matrix in matrices], np.array(floors)[:, None]),
+        floors=np.array(floors),
+        rescales=[options.rescale] * len(matrices),
+        of_issuer=np.array(matrix_of_sector)[sector_of_label][label_of_issuer],
+        scale=scale,
     )

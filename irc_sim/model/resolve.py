@@ -1,4 +1,4 @@
-"""A portfolio, a market and options, resolved into a model that can be simulated."""
+"""Parameters resolved into a model that can be simulated: the issuers' law, and what each position loses."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,47 +11,49 @@ from irc_sim.errors import InputError, Notes, counted
 from irc_sim.kernels.layout import MONTHS, PositionLosses
 from irc_sim.model import packing
 from irc_sim.model.chains import column_odds
-from irc_sim.model.factors import FactorLoadings
-from irc_sim.model.law import Law, choose_law
-from irc_sim.model.market import DRC_PD_FLOOR, Market
-from irc_sim.model.packing import LegOrder, PackedBook, RandomRecovery
-from irc_sim.model.stress import aimed_at
-from irc_sim.options.models import BookOptions, Stress
-from irc_sim.portfolio.holdings import BONDS, ON_CURVES, Kind, Portfolio
-from irc_sim.portfolio.recovery import RecoveryTable, recoveries
+from irc_sim.model.law import Law, law_of
+from irc_sim.model.market import Market
+from irc_sim.model.packing import PackedBook, RandomRecovery
+from irc_sim.model.parameters import Parameters, choose_parameters
+from irc_sim.options.models import BookOptions
+from irc_sim.portfolio import instruments, selection
+from irc_sim.portfolio.holdings import Portfolio, Positions
 from irc_sim.portfolio.valuation import Valuation, value
 from irc_sim.ratings import Scale
 
 _SLACK = 1e-9  # months: a maturity of 0.25 years is three months, however it rounds
-NO_STRESS = Stress(name="base")
 _LEGS_AT_ONCE = 1 << 16
 _SIXTY_DAYS = 60 / 360
 
 
-def periods(portfolio: Portfolio, steps: int, options: BookOptions, notes: Notes) -> Ints:
-    """Each position's liquidity horizon in steps."""
-    horizon, months = portfolio.positions.horizon, MONTHS // steps
-    if steps == 1 or options.charge == "drc":
+def _periods(parameters: Parameters, steps: int, notes: Notes) -> Ints:
+    """Each position's liquidity horizon in steps. One that is already in default is held for the year."""
+    portfolio = parameters.portfolio
+    horizon = parameters.horizon
+    step_months = MONTHS // steps
+    if steps == 1 or not parameters.options.chosen_charge.migrates:
         if (horizon < MONTHS).any():
             notes.assume(
                 "Positions are constant for the year: liquidity horizons do not apply to a direct jump or to the DRC."
             )
         return np.full(len(horizon), steps)
-    if (uneven := horizon % months != 0).any():
+    if (uneven := horizon % step_months != 0).any():
         raise InputError(
-            f"{portfolio.lines(uneven)}: the liquidity horizon is"
-            f" not a whole number of {months}-month steps. Use --step-months 1, or round the horizon up."
+            f"{portfolio.lines(uneven)}: the liquidity horizon is not a whole number of {step_months}-month steps. Use"
+            " --step-months 1, or round the horizon up."
         )
-    return horizon // months
+    return np.where(parameters.live[portfolio.positions.issuer], horizon // step_months, steps)
 
 
-def migration_bits(maturity: Floats, period: Ints, steps: int) -> Ints:
+def _migration_bits(maturity: Floats, period: Ints, steps: int) -> Ints:
     """`PositionLosses.migrates`: whether a position outlives a full period, and a short last one."""
-    life, full, short = maturity * MONTHS, period * (MONTHS // steps), steps % period * (MONTHS // steps)
+    life = maturity * MONTHS
+    full = period * (MONTHS // steps)
+    short = steps % period * (MONTHS // steps)
     return (life > full - _SLACK) + 2 * ((life > short - _SLACK) & (short > 0))
 
 
-def default_bits(maturity: Floats, period: Ints, steps: int, columns: int) -> Ints:
+def _default_bits(maturity: Floats, period: Ints, steps: int, columns: int) -> Ints:
     """`PositionLosses.months`: the times of default, from its period's start, that begin before a position ends."""
     months = np.zeros(len(maturity), np.int64)
     for column in range(columns):
@@ -60,11 +62,11 @@ def default_bits(maturity: Floats, period: Ints, steps: int, columns: int) -> In
     return months
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Model:
     """A packed book, with what is needed to explain its results."""
 
-    portfolio: Portfolio
+    parameters: Parameters
     law: Law
     valuation: Valuation
     at_risk: Ints
@@ -72,18 +74,25 @@ class Model:
     position_losses: PositionLosses
     leg_issuer: Ints
     book: PackedBook
-    recoveries: RecoveryTable
+
+    @property
+    def portfolio(self) -> Portfolio:
+        """The positions and issuers."""
+        return self.parameters.portfolio
 
     @cached_property
     def _kinds(self) -> tuple[Floats, Ints]:
         """The odds of each kind of leg, and each leg's kind."""
-        names, legs, ratings = self.book.names, self.book.legs, self.book.chains.ratings
+        names = self.book.names
+        legs = self.book.legs
+        ratings = self.book.chains.ratings
         shape = (len(self.book.chains.thresholds), MONTHS + 1)
         kinds, kind = np.unique(
             np.ravel_multi_index(((names.first_row + names.rating)[self.book.owner], legs.period), shape),
             return_inverse=True,
         )
-        (rows, periods), table = np.unravel_index(kinds, shape), np.zeros((len(kinds), legs.loss.shape[1]))
+        rows, periods = np.unravel_index(kinds, shape)
+        table = np.zeros((len(kinds), legs.loss.shape[1]))
         for period in np.unique(periods).tolist():
             for part in np.array_split(np.flatnonzero(periods == period), len(kinds) // 2048 + 1):
                 table[part] = column_odds(
@@ -97,9 +106,9 @@ class Model:
         return table[kind[legs]]
 
     def groups(self, by: str) -> tuple[Ints, pd.Index]:
-        """`Portfolio.groups`, with ratings as the states of the matrix."""
+        """`selection.groups`, with ratings as the states of the matrix."""
         if by != "rating":
-            return self.portfolio.groups(by)
+            return selection.groups(self.portfolio, by, by_text=self.parameters.options.as_release is not None)
         state = np.where(self.portfolio.issuers.rating == "", -1, self.law.state) % (len(self.law.states) + 1)
         held, groups = np.unique(state[self.portfolio.positions.issuer], return_inverse=True)
         return groups, pd.Index(np.array([*self.law.states, "(unrated)"], dtype=object)[held], name=by)
@@ -114,133 +123,97 @@ class Model:
         return float(sum((self.odds(legs) * self.book.legs.loss[legs]).sum() for legs in self.parts()) * self.book.tick)
 
 
-def _note_model(
-    market: Market, portfolio: Portfolio, exposure: FactorLoadings, options: BookOptions, notes: Notes
-) -> None:
-    positions = portfolio.positions
-    on_curves = np.isin(positions.kind, ON_CURVES) & (~positions.marked() | (options.charge == "irc"))
-    if "curves" in market.stand_ins and on_curves.any():
-        notes.assume(
-            "Curves are the bundled ones, which are illustrative and not market data; see --curves.",
-            caution="the curves are illustrative (--curves)",
-        )
-    if options.random_recovery:
-        notes.assume(
-            f"Random recovery takes its spread from {market.recoveries.source}, and {options.recovery_correlation:.0%}"
-            " of its variance is systematic."
-        )
-    if options.charge == "drc":
-        if "*" not in options.pd_floor:
-            notes.assume(
-                f"PDs are floored at {DRC_PD_FLOOR:.2%}{' in the other sectors' if options.pd_floor else ''}; see"
-                " --pd-floor."
-            )
-        if options.equity_horizon == "60d":
-            notes.assume(
-                f"{counted((positions.kind == Kind.EQUITY).sum(), 'equity position')} are exposed to default for 60"
-                f" days,"
-                " rounded up to whole steps, with the year's correlation."
-            )
-        if exposure.kinds < 2:
-            notes.warn(
-                "The DRC needs two types of systematic factor (CRR article 325bp), and some issuers have only one. Give"
-                " --factors, with region and industry.",
-                caution="the DRC lacks its two types of factor (--factors)",
-            )
-        if not (options.random_recovery and options.recovery_correlation > 0):
-            notes.warn(
-                "The DRC needs recovery tied to the systematic factors (CRR article 325bp). Give --random-recovery.",
-                caution="the DRC lacks its random recovery (--random-recovery)",
-            )
+def _value(parameters: Parameters, law: Law, notes: Notes) -> Valuation:
+    portfolio = parameters.portfolio
+    options = parameters.options
 
+    def on_curves(curve_set: int, notes: Notes) -> Valuation:
+        curves = parameters.curve_sets[curve_set]
+        return value(portfolio, Scale(law.states), law.state, parameters.recovery, curves, options, notes)
 
-def _value(
-    market: Market, portfolio: Portfolio, law: Law, options: BookOptions, stress: Stress, aimed: Mask, notes: Notes
-) -> Valuation:
-    positions, recovery = portfolio.positions, recoveries(portfolio, market.recoveries, notes)
-    mark = np.where(np.isnan(positions.price), positions.unit_value, positions.price / 100)
-    traded = ~law.live[positions.issuer] & np.isin(positions.kind, BONDS) & (positions.index == "") & ~np.isnan(mark)
-    today = np.where(traded, mark, recovery).clip(0.0, 1.0)
-    recovery = np.clip(today + stress.recovery_shift * aimed, 0.0, 1.0)
-    curves = [table.scaled(stress.spread_scale) for table in market.curves]
-    valuation = value(portfolio, Scale(law.states), law.state, recovery, curves, options, notes)
-    if stress.spread_scale != 1 and not aimed.all():
-        rest = value(portfolio, Scale(law.states), law.state, recovery, market.curves, options, Notes())
-        for name in ("pnl", "value", "recovery_exposure"):
-            getattr(valuation, name)[~aimed] = getattr(rest, name)[~aimed]
-    fallen = ~law.live[positions.issuer]  # they keep today's value too, so a shift in their recovery is P&L
-    valuation.pnl[fallen, -1] += ((recovery - today) * valuation.recovery_exposure)[fallen]
-    if (own := portfolio.held_by(options.own_issuer)).any():
-        valuation.pnl[own, -1], valuation.recovery_exposure[own] = 0.0, 0.0
-        risk = "their migration counts, and their default does not" if options.charge == "irc" else "they carry no risk"
-        notes.assume(f"{counted(own.sum(), 'position')} are in the bank itself: {risk}.")
+    first, *others = np.flatnonzero(np.bincount(parameters.curve_set)).tolist()
+    valuation = on_curves(first, notes)
+    for curve_set in others:
+        rows = parameters.curve_set == curve_set
+        other = on_curves(curve_set, Notes())
+        valuation.pnl[rows] = other.pnl[rows]
+        valuation.value[rows] = other.value[rows]
+        valuation.recovery_exposure[rows] = other.recovery_exposure[rows]
+    fallen = ~law.live[portfolio.positions.issuer]
+    gain = (parameters.recovery - parameters.carried_recovery) * valuation.recovery_exposure
+    valuation.pnl[fallen, -1] += gain[fallen]
+    if (in_the_bank := portfolio.held_by(options.own_issuer)).any():
+        valuation.pnl[in_the_bank, -1] = 0.0
+        valuation.recovery_exposure[in_the_bank] = 0.0
+        migrates = options.chosen_charge.migrates
+        risk = "their migration counts, and their default does not" if migrates else "they carry no risk"
+        notes.assume(f"{counted(in_the_bank.sum(), 'position')} are in the bank itself: {risk}.")
     return valuation
 
 
-def _terms(
-    portfolio: Portfolio,
-    valuation: Valuation,
-    live: Ints,
-    period: Ints,
-    order: LegOrder,
-    law: Law,
-    options: BookOptions,
-) -> PositionLosses:
-    """What each live position books, and when."""
-    maturity = portfolio.positions.maturity[live] if options.maturing == "expire" else np.full(len(live), np.inf)
+def _lives(positions: Positions, options: BookOptions) -> Floats:
+    """The years for which each position is exposed."""
+    life = positions.maturity if options.maturing == "expire" else np.full(len(positions), np.inf)
     if options.equity_horizon == "60d":
-        maturity = np.where(portfolio.positions.kind[live] == Kind.EQUITY, np.minimum(maturity, _SIXTY_DAYS), maturity)
-    return PositionLosses(
+        return np.where(instruments.is_equity(positions.kind), np.minimum(life, _SIXTY_DAYS), life)
+    return life
+
+
+def _packed(parameters: Parameters, law: Law, valuation: Valuation, at_risk: Ints, period: Ints) -> Model:
+    """The model of some positions, whose horizons are ``period`` steps."""
+    portfolio = parameters.portfolio
+    options = parameters.options
+    order = packing.order_legs(law, portfolio.issuers, portfolio.positions.issuer[at_risk], period)
+    life = _lives(portfolio.positions, options)[at_risk]
+    migrates = _migration_bits(life, period, law.steps)
+    losses = PositionLosses(
         leg=order.of_position,
-        loss=-valuation.pnl[live],
-        migrates=migration_bits(maturity, period, law.steps) * (options.charge == "irc"),
-        months=default_bits(maturity, period, law.steps, law.default_columns),
-        claim=np.full(len(live), -1),
-        exposure=valuation.recovery_exposure[live] * options.random_recovery,
+        loss=-valuation.pnl[at_risk],
+        migrates=migrates if options.chosen_charge.migrates else np.zeros_like(migrates),
+        months=_default_bits(life, period, law.steps, law.default_columns),
+        claim=np.full(len(at_risk), -1),
+        exposure=valuation.recovery_exposure[at_risk] * options.random_recovery,
+    )
+    recovery = RandomRecovery(
+        parameters.recoveries, valuation.recovery[at_risk], options.recovery_correlation, options.random_recovery
+    )
+    book, losses = packing.pack(law, order, losses, recovery)
+    return Model(
+        parameters=parameters,
+        law=law,
+        valuation=valuation,
+        at_risk=at_risk,
+        position_losses=losses,
+        leg_issuer=order.issuer,
+        book=book,
     )
 
 
-def _packed(
-    portfolio: Portfolio,
-    law: Law,
-    valuation: Valuation,
-    live: Ints,
-    period: Ints,
-    table: RecoveryTable,
-    options: BookOptions,
-) -> Model:
-    order = packing.order_legs(law, portfolio.issuers, portfolio.positions.issuer[live], period)
-    terms = _terms(portfolio, valuation, live, period, order, law, options)
-    recovery = RandomRecovery(table, valuation.recovery[live], options.recovery_correlation, options.random_recovery)
-    book, terms = packing.pack(law, order, terms, recovery)
-    return Model(portfolio, law, valuation, live, terms, order.issuer, book, table)
+def model_of(parameters: Parameters, notes: Notes) -> Model:
+    """Work out the issuers' law, value the positions, and pack both for the kernels."""
+    law = law_of(parameters, notes)
+    valuation = _value(parameters, law, notes)
+    at_risk = np.flatnonzero(parameters.held & law.walked[parameters.portfolio.positions.issuer])
+    return _packed(parameters, law, valuation, at_risk, _periods(parameters, law.steps, notes)[at_risk])
 
 
-def resolve(
-    market: Market, portfolio: Portfolio, options: BookOptions, notes: Notes, stress: Stress = NO_STRESS
-) -> Model:
-    """Choose each issuer's law, value the positions, and pack both for the kernels."""
-    issuer, aimed = portfolio.positions.issuer, aimed_at(portfolio, stress)
-    law = choose_law(market, portfolio, options, stress, aimed, notes)
-    _note_model(market, portfolio, law.loadings, options, notes)
-    valuation = _value(market, portfolio, law, options, stress, aimed[issuer], notes)
-    live = np.flatnonzero(law.walked[issuer])
-    constant = ~law.live[issuer] | (aimed[issuer] & stress.constant_positions)
-    period = np.where(constant, law.steps, periods(portfolio, law.steps, options, notes))[live]
-    return _packed(portfolio, law, valuation, live, period, market.recoveries, options)
+def resolve(market: Market, portfolio: Portfolio, options: BookOptions, notes: Notes) -> Model:
+    """The model of a portfolio, on the parameters that its inputs give."""
+    return model_of(choose_parameters(market, portfolio, options, notes), notes)
 
 
-def part_of(model: Model, positions: Mask, options: BookOptions) -> Model:
+def part_of(model: Model, positions: Mask) -> Model:
     """A model of some of the positions alone, on the same law and values."""
-    kept, period = positions[model.at_risk], model.book.legs.period[model.position_losses.leg]
-    return _packed(
-        model.portfolio, model.law, model.valuation, model.at_risk[kept], period[kept], model.recoveries, options
-    )
+    chosen = positions[model.at_risk]
+    period = model.book.legs.period[model.position_losses.leg]
+    return _packed(model.parameters, model.law, model.valuation, model.at_risk[chosen], period[chosen])
 
 
 def without_migration(model: Model) -> Model:
     """The same moves, with P&L for defaults alone."""
-    loss, of_legs = model.position_losses.loss.copy(), model.book.legs.loss.copy()
-    loss[:, :-1], of_legs[:, : 2 * model.law.ratings] = 0.0, 0
+    of_positions = model.position_losses.loss.copy()
+    of_positions[:, :-1] = 0.0
+    of_legs = model.book.legs.loss.copy()
+    of_legs[:, : 2 * model.law.ratings] = 0
     book = replace(model.book, legs=model.book.legs._replace(loss=of_legs))
-    return replace(model, position_losses=model.position_losses._replace(loss=loss), book=book)
+    return replace(model, position_losses=model.position_losses._replace(loss=of_positions), book=book)

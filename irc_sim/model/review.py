@@ -6,9 +6,10 @@ from irc_sim.errors import Notes, amount, counted
 from irc_sim.kernels.layout import MONTHS
 from irc_sim.model.resolve import Model
 from irc_sim.options.models import BookOptions
-from irc_sim.portfolio.holdings import BONDS, Kind
+from irc_sim.portfolio import instruments
 
 _MATERIAL = 0.1
+"""The share of the year's default risk from which leaving it out is worth a word."""
 
 
 def _unstated_basis(model: Model, options: BookOptions, notes: Notes) -> None:
@@ -28,15 +29,14 @@ def _unstated_basis(model: Model, options: BookOptions, notes: Notes) -> None:
 
 def _downgrades_past_default(model: Model, options: BookOptions, notes: Notes) -> None:
     """A long bond on a wide curve can fall below its recovery, which no market would let it."""
-    positions, pnl = model.portfolio.positions, model.valuation.pnl
-    rows = (
-        model.at_risk[np.isin(positions.kind[model.at_risk], BONDS)] if options.charge == "irc" else model.at_risk[:0]
-    )
+    if not options.chosen_charge.migrates:
+        return
+    positions = model.portfolio.positions
+    pnl = model.valuation.pnl
+    rows = model.at_risk[instruments.is_debt(positions.kind[model.at_risk])]
     side = np.sign(positions.notional[rows])
-    in_default, lowest = (
-        side * pnl[rows, -1],
-        np.where(side > 0, pnl[:, :-1].min(axis=1)[rows], -pnl[:, :-1].max(axis=1)[rows]),
-    )
+    in_default = side * pnl[rows, -1]
+    lowest = np.where(side > 0, pnl[:, :-1].min(axis=1)[rows], -pnl[:, :-1].max(axis=1)[rows])
     excess = in_default - lowest
     past = (excess > 1e-9 * np.abs(in_default)) & (in_default <= 0)
     if past.any():
@@ -50,15 +50,17 @@ def _downgrades_past_default(model: Model, options: BookOptions, notes: Notes) -
 
 def _expiring(model: Model, options: BookOptions, notes: Notes) -> None:
     """Long positions that mature within their horizon leave months with no risk, though a desk would replace them."""
-    law, terms = model.law, model.position_losses
-    exposed = np.bitwise_count(terms.months) / law.default_columns
-    loss, issuer = np.maximum(terms.loss[:, -1], 0.0), model.portfolio.positions.issuer[model.at_risk]
+    law = model.law
+    exposed = np.bitwise_count(model.position_losses.months) / law.default_columns
+    loss = np.maximum(model.position_losses.loss[:, -1], 0.0)
+    issuer = model.portfolio.positions.issuer[model.at_risk]
     expected = loss * law.annual_pd[issuer]
     if options.equity_horizon == "60d":
-        exposed[model.portfolio.positions.kind[model.at_risk] == Kind.EQUITY] = 1.0
+        exposed[instruments.is_equity(model.portfolio.positions.kind[model.at_risk])] = 1.0
     share = max(float((one * (1 - exposed)).sum() / (one.sum() or 1.0)) for one in (loss, expected))
     if share >= _MATERIAL:
-        say = notes.assume if "maturing" in options.model_fields_set or options.charge == "drc" else notes.warn
+        settled = "maturing" in options.model_fields_set or not options.chosen_charge.migrates
+        say = notes.assume if settled else notes.warn
         say(
             f"{counted(((exposed < 1) & (loss > 0)).sum(), 'long position')} mature within the horizon and are not"
             f" replaced, which leaves out {share:.0%} of the year's default risk. If they would be replaced, give"
@@ -70,18 +72,19 @@ def _rolled(model: Model, options: BookOptions, notes: Notes) -> None:
     """Rolling a hedge hides a mismatch of maturities, which the rules want to see."""
     if options.maturing != "roll":
         return
-    law, live = model.law, model.at_risk
-    horizon = model.book.legs.period[model.position_losses.leg] * (MONTHS // law.steps)
-    early = model.portfolio.positions.maturity[live] * MONTHS < horizon - 1e-9
+    charge = options.chosen_charge
+    horizon = model.book.legs.period[model.position_losses.leg] * (MONTHS // model.law.steps)
+    early = model.portfolio.positions.maturity[model.at_risk] * MONTHS < horizon - 1e-9
     if early.any():
         notes.assume(f"Replaced as they mature within the horizon: {counted(early.sum(), 'position')}.")
     if (hedges := early & (model.position_losses.loss[:, -1] < 0)).any():
+        unfit = f"the {charge.label} must see the maturity mismatch that --maturing roll hides"
         notes.warn(
             f"--maturing roll also replaces {counted(hedges.sum(), 'hedge')} that would pay"
             f" {amount(-np.sort(model.position_losses.loss[hedges, -1]).sum())} in default"
-            f" ({model.portfolio.lines(live[hedges], 5)}). That hides their maturity mismatch, and can lower the"
-            " charge. Run --maturing expire too.",
-            caution="the DRC must see the maturity mismatch that --maturing roll hides" * (options.charge == "drc"),
+            f" ({model.portfolio.lines(model.at_risk[hedges], 5)}). That hides their maturity mismatch, and can lower"
+            " the charge. Run --maturing expire too.",
+            caution="" if charge.migrates else unfit,
         )
 
 

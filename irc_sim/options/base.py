@@ -106,7 +106,7 @@ StatedSize = Annotated[
 ]
 """For where an infinite pool is not the same as one of unknown size."""
 Pairs = BeforeValidator(_pairs)
-Selection = Annotated[dict[str, tuple[str, ...]], BeforeValidator(_selection)]
+ColumnValues = Annotated[dict[str, tuple[str, ...]], BeforeValidator(_selection)]
 Mode = Literal["multi-step", "direct-jump"]
 
 
@@ -200,8 +200,10 @@ class Options(BaseModel):
 
     def columns_used(self) -> list[str]:
         """The columns of a portfolio that these options group or choose by."""
-        aims = [column for stress in getattr(self, "stresses", ()) for column in stress.where]
-        return [*getattr(self, "by", ()), *filter(None, [getattr(self, "standalone", None)]), *aims]
+        groupings = [*getattr(self, "by", ()), *filter(None, [getattr(self, "standalone", None)])]
+        selections = [getattr(self, "where", {}), getattr(self, "close", {})]
+        selections += [stress.where for stress in getattr(self, "stresses", ())]
+        return groupings + [column for selection in selections for column in selection]
 
     def given(self) -> dict[str, Any]:
         """The options that were stated, as against left to their defaults."""

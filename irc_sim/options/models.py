@@ -1,12 +1,14 @@
 """The options of each command."""
 
 import datetime as dt
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from irc_sim import limits
+from irc_sim.charges import CHARGES, Charge
 from irc_sim.options.base import (
+    ColumnValues,
     Count,
     Heading,
     Level,
@@ -14,7 +16,6 @@ from irc_sim.options.base import (
     Options,
     Pairs,
     Rate,
-    Selection,
     Share,
     Size,
     Source,
@@ -27,6 +28,7 @@ from irc_sim.options.base import (
 
 DEFAULT_SEED = 20110117
 DEFAULT_PATHS = 100_000
+DEFAULT_RECOVERY_CORRELATION = 0.25
 Rules = Literal["basel", "eu"]
 UnitOf = Literal[
     "coupon",
@@ -71,7 +73,7 @@ class ReadOptions(Options):
     encoding: str | None = option(
         None, "CODEC", "The encoding of text files that are not Unicode, such as cp1250.", heading=Heading.READING
     )
-    where: Selection = option(
+    where: ColumnValues = option(
         {},
         "COLUMN=VALUE",
         "Keep only the main table's rows that match: any of a column's values, in every column.",
@@ -227,9 +229,6 @@ class CalibrateOptions(SeedOptions, ReadOptions):
 
 class BookOptions(MatrixOptions):
     """What a portfolio is and which model it follows."""
-
-    modelled: ClassVar[bool] = True
-    """Whether the book is read for a simulation, and not for the standardised charge."""
 
     matrix: Annotated[dict[str, Source], Pairs] = option(
         {},
@@ -398,7 +397,7 @@ class BookOptions(MatrixOptions):
         attribution_step="options",
     )
     recovery_correlation: Share = option(
-        0.25,
+        DEFAULT_RECOVERY_CORRELATION,
         "R",
         "The share of a random recovery's variance that is systematic.",
         heading=Heading.VALUATION,
@@ -412,20 +411,33 @@ class BookOptions(MatrixOptions):
     )
     currency: str | None = option(None, "CODE", "The reporting currency.", heading=Heading.BOOK)
 
+    as_release: Literal["0.2"] | None = option(
+        None,
+        "",
+        "Do as that release did where it was since corrected: choose and group positions by their spelling, and leave"
+        " jtd unread beside a DRC.",
+        heading=Heading.READING,
+    )
+
+    @property
+    def chosen_charge(self) -> Charge:
+        """The charge that the book is read for."""
+        return CHARGES[self.charge]
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if (self.copula == "t") != (self.dof is not None):
             raise ValueError("--copula t and --dof go together: give both, or neither.")
-        if self.pd_floor and self.charge != "drc":
+        if self.pd_floor and not self.chosen_charge.pd_floor:
             raise ValueError("--pd-floor applies to --charge drc. For the IRC, floor PDs with --pd.")
-        if self.equity_horizon != "1y" and self.charge != "drc":
+        if self.equity_horizon != "1y" and self.chosen_charge.migrates:
             raise ValueError("--equity-horizon applies to --charge drc. For the IRC, give a liquidity_horizon.")
         if self.fx is not None and self.currency is None:
             raise ValueError("--fx needs --currency, the reporting currency.")
-        if self.recovery_correlation != 0.25 and not self.random_recovery:
+        if self.recovery_correlation != DEFAULT_RECOVERY_CORRELATION and not self.random_recovery:
             raise ValueError("--recovery-correlation needs --random-recovery.")
         if self.mode is None:  # set past the freeze, so that it does not count as given and `changed` decides it anew
-            one_jump = self.charge == "drc" and "step_months" not in self.model_fields_set
+            one_jump = not self.chosen_charge.migrates and "step_months" not in self.model_fields_set
             self.__dict__["mode"] = "direct-jump" if one_jump else "multi-step"
         return self
 
@@ -454,6 +466,12 @@ class SimulationOptions(SeedOptions, BookOptions):
         None, "T", "Threads. Default: all cores.", ge=1, le=limits.THREADS, heading=Heading.SIMULATION
     )
     scheduler: Any = option(None, "ADDRESS|local", "Run on Dask.", heading=Heading.SIMULATION)
+    path_pnl: Source = option(
+        None,
+        "FILE",
+        "Your own P&L on the paths that --scenarios wrote (columns scenario_set, path, pnl), to add to the book's.",
+        heading=Heading.OUTSIDE,
+    )
 
 
 class Stress(Options):
@@ -471,10 +489,10 @@ class Stress(Options):
     pd_floor: Share = 0.0
     rescale: Literal["diagonal", "proportional"] | None = None
     default: bool = False
-    where: Selection = Field(default_factory=dict)
+    where: ColumnValues = Field(default_factory=dict)
 
     @model_validator(mode="after")
-    def _aimed(self) -> Self:
+    def _default_needs_where(self) -> Self:
         if self.default and not self.where:
             raise ValueError('default = true needs a where, such as where = { issuer = ["Acme"] }')
         return self

@@ -10,18 +10,8 @@ import pandas as pd
 
 from irc_sim.arrays import Dates, Floats, Ints, Mask, Texts
 from irc_sim.errors import InputError, printable, some
-from irc_sim.ratings import Scale, identity, notch
+from irc_sim.ratings import Scale, identity, rating_key
 from irc_sim.tpm.pd_table import sector_key
-
-
-class Kind(IntEnum):
-    """How a position is valued."""
-
-    BOND = 0
-    CDS = 1
-    EQUITY = 2
-    SUPPLIED = 3
-    FRN = 4
 
 
 class Rank(IntEnum):
@@ -34,10 +24,6 @@ class Rank(IntEnum):
     SUBORDINATED = 4
     JUNIOR = 5
     EQUITY = 6
-
-
-BONDS = (Kind.BOND, Kind.FRN)
-ON_CURVES = (*BONDS, Kind.CDS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +52,7 @@ class Issuers:
     def traits(self, issuer: int) -> dict[str, object]:
         """All that the model knows of one issuer, in a form that compares equal however it was spelt."""
         return {
-            "rating": _state_key(self.rating[issuer]),
+            "rating": rating_key(self.rating[issuer]),
             "sector": sector_key(self.sector[issuer]),
             **{name: identity(getattr(self, name)[issuer]) for name in ("region", "industry", "legal_group", "basis")},
             **{name: np.nan_to_num(getattr(self, name)[issuer], nan=-1) for name in ("correlation", "pd", "pd_floor")},
@@ -95,6 +81,7 @@ class Positions:
     """An index's members share it, and stand together."""
     issuer: Ints
     kind: Ints
+    """A row of the table of instruments."""
     notional: Floats
     maturity: Floats
     """In years; infinite if there is none."""
@@ -118,6 +105,8 @@ class Positions:
     exchange_rate: Floats
     supplied: Mapping[str, Floats]
     """The user's own P&L, by the state that its column names."""
+    jtd: Floats
+    """The user's own gross jump-to-default, which only the standardised charge takes."""
     index: Texts
     """The index of which it is a member; blank for a position held directly."""
     weight: Floats
@@ -126,22 +115,9 @@ class Positions:
     def __len__(self) -> int:
         return len(self.issuer)
 
-    def outlive_default(self) -> Mask:
-        """Those that are still open if their issuer is in default.
-
-        A CDS index has settled with such a member, unless the book shows otherwise by holding a CDS on that name.
-        """
-        swap = self.kind == Kind.CDS
-        pending = np.bincount(self.issuer, swap & (self.index == "")) > 0
-        return np.asarray(np.isin(self.kind, BONDS) | (swap & pending[self.issuer]))
-
     def marked(self) -> Mask:
         """Those whose value today is given."""
         return np.asarray(~(np.isnan(self.price) & np.isnan(self.spread) & np.isnan(self.unit_value)))
-
-    def need_curves(self) -> Mask:
-        """Those whose value today depends on their rating's curve. With no coupon, a position is at par on any."""
-        return np.asarray(np.isin(self.kind, ON_CURVES) & ~self.marked() & ~np.isnan(self.coupon))
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +148,9 @@ class Portfolio:
         held, issuer = np.unique(self.positions.issuer[rows], return_inverse=True)
         positions = take(self.positions, rows)
         supplied = {state: -pnl for state, pnl in positions.supplied.items()}
-        positions = replace(positions, issuer=issuer, notional=-positions.notional, supplied=supplied)
+        positions = replace(
+            positions, issuer=issuer, notional=-positions.notional, supplied=supplied, jtd=-positions.jtd
+        )
         return Portfolio(self.source, take(self.issuers, held), positions, lambda _: None, self.currency)
 
     def names(self) -> Texts:
@@ -187,16 +165,6 @@ class Portfolio:
         return np.asarray(
             np.array([name.casefold() in keys for name in self.issuers.name], bool)[self.positions.issuer]
         )
-
-    def groups(self, column: str) -> tuple[Ints, pd.Index]:
-        """Each position's group by its line (``position``) or by a column, and the groups' names."""
-        if column == "position":
-            lines, groups = np.unique(self.positions.line, return_inverse=True)
-            return groups, pd.Index(lines, name="line")
-        spelling, spellings = pd.factorize(self.labels(column), sort=True)
-        group, _ = pd.factorize(np.array([identity(text) for text in spellings], dtype=object))
-        names = spellings[np.unique(group, return_index=True)[1]]
-        return group[spelling], pd.Index(np.where(names == "", "(blank)", names), name=column)
 
     def labels(self, column: str) -> Texts:
         """Each position's text in a column, where an issuer's traits count as columns of its positions."""
@@ -235,19 +203,20 @@ def stacked(parts: Sequence[Columns]) -> Columns:
     return type(parts[0])(*(stack([getattr(part, one.name) for part in parts]) for one in fields(parts[0])))
 
 
-def joined(*books: Portfolio) -> Portfolio:
-    """Several books as one, with their lines numbered on. An issuer takes its traits from the first that has it."""
-    issuers, spellings, held, line, count = stacked([book.issuers for book in books]), dict[object, str](), [], 0, 0
+def joined(*portfolios: Portfolio) -> Portfolio:
+    """Several portfolios as one, with their lines numbered on. An issuer keeps the traits that it has first."""
+    issuers = stacked([portfolio.issuers for portfolio in portfolios])
     code = pd.factorize(np.array([name.casefold() for name in issuers.name], dtype=object))[0]
-    for book in books:
-        own = book.positions
-        supplied = {spellings.setdefault(_state_key(state), state): pnl for state, pnl in own.supplied.items()}
-        held.append(replace(own, issuer=code[count + own.issuer], line=own.line + line, supplied=supplied))
-        line, count = int(held[-1].line.max()), count + len(book.issuers)
+    spellings: dict[object, str] = {}
+    parts = []
+    last_line = 0
+    earlier_issuers = 0
+    for portfolio in portfolios:
+        positions = portfolio.positions
+        supplied = {spellings.setdefault(rating_key(state), state): pnl for state, pnl in positions.supplied.items()}
+        issuer = code[earlier_issuers + positions.issuer]
+        parts.append(replace(positions, issuer=issuer, line=positions.line + last_line, supplied=supplied))
+        last_line = int(parts[-1].line.max())
+        earlier_issuers += len(portfolio.issuers)
     first = np.unique(code, return_index=True)[1]
-    return Portfolio(books[0].source, take(issuers, first), stacked(held), lambda _: None, books[0].currency)
-
-
-def _state_key(rating: str) -> object:
-    """Equal for two spellings of one rating."""
-    return identity(rating) if notch(rating) is None else notch(rating)
+    return Portfolio(portfolios[0].source, take(issuers, first), stacked(parts), lambda _: None, portfolios[0].currency)

@@ -1,21 +1,36 @@
-"""A position's gross jump-to-default, for the standardised charge (MAR22.11-14; CRR article 325w)."""
+"""Each position's gross jump-to-default, for the standardised charge (MAR22.11-14; CRR article 325w).
+
+That charge needs only today's values, so only what the marks leave open is priced.
+"""
 
 import datetime as dt
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from irc_sim.arrays import Floats, Mask
-from irc_sim.errors import InputError, Notes, counted
+from irc_sim.errors import Notes, counted
+from irc_sim.portfolio import instruments
 from irc_sim.portfolio.curves import Curves
-from irc_sim.portfolio.holdings import BONDS, ON_CURVES, Kind, Portfolio, Rank
+from irc_sim.portfolio.holdings import Portfolio, Positions, Rank
 from irc_sim.portfolio.instruments.pricing import Pricer
 from irc_sim.portfolio.recovery import RecoveryTable, recoveries
-from irc_sim.portfolio.valuation import check_market_values
+from irc_sim.portfolio.valuation import check_market_values, refuse_unvalued, unit_values
 from irc_sim.ratings import Scale
 
 SENIORITIES = ("covered", "senior", "non-senior", "equity")
 LGD = np.array([0.25, 0.75, 1.0, 1.0])
+"""The rule's loss given default, for each of `SENIORITIES`."""
+
+
+class GrossJumps(NamedTuple):
+    """For each position."""
+
+    amount: Floats
+    """In the reporting currency, and positive where default is a loss."""
+    from_curves: Mask
+    """Whether it rests on a value that the curve of its rating set."""
 
 
 def seniority_class(rank: Rank | None) -> int:
@@ -23,59 +38,59 @@ def seniority_class(rank: Rank | None) -> int:
     return -1 if rank is None else int(np.searchsorted([Rank.COVERED, Rank.SENIOR, Rank.JUNIOR], rank))
 
 
-def gross_jump(face: Floats, pnl: Floats, lgd: Floats) -> Floats:
-    """``LGD x notional + P&L``, which is never a gain for a long nor a loss for a short."""
-    jump = lgd * face + pnl
-    return np.asarray(np.where(face >= 0, np.maximum(jump, 0.0), np.minimum(jump, 0.0)))
+def _marks(positions: Positions) -> Floats:
+    """The clean price for a face of 1, or else the market value. NaN if there is neither, or a spread to be priced."""
+    without_price = np.where(np.isnan(positions.spread), positions.unit_value, np.nan)
+    return np.where(np.isnan(positions.price), without_price, positions.price / 100)
 
 
-def over_par(
+def gross_jumps(
     portfolio: Portfolio,
+    lgd: Floats,
     scale: Scale,
     curves: Sequence[Curves],
     table: RecoveryTable,
     today: dt.date | None,
     notes: Notes,
-) -> tuple[Floats, Mask]:
-    """For a face of 1: a bond's value less its face, and a CDS's value. And which were valued on a rating's curve."""
+) -> GrossJumps:
+    """By each instrument's own formula, unless the position's ``jtd`` is given."""
     positions = portfolio.positions
-    state, default = portfolio.issuers.states(scale)[positions.issuer], len(scale.states) - 1
-    bond, swap = np.isin(positions.kind, BONDS), positions.kind == Kind.CDS
-    worth = np.where(
-        np.isnan(positions.price),
-        np.where(np.isnan(positions.spread), positions.unit_value, np.nan),
-        positions.price / 100,
-    )
+    by_formula = np.isnan(positions.jtd)
+    on_curves = by_formula & instruments.on_curves(positions.kind)
+    protection = by_formula & instruments.is_protection(positions.kind)
+    state = portfolio.issuers.states(scale)[positions.issuer]
+    live = state != len(scale.states) - 1
+
+    worth = _marks(positions)
     accrues = ~np.isnan(positions.price) & (np.nan_to_num(positions.coupon) != 0)
-    priced = (
-        (state != default)
-        & np.isin(positions.kind, ON_CURVES)
-        & ~np.isnan(positions.coupon)
-        & (np.isnan(worth) | accrues)
-    )
-    fallen = (state == default) & (bond | swap) & np.isnan(worth)
-    recovery = (
-        recoveries(portfolio, table, notes if (fallen | (priced & swap)).any() else Notes())
-        if (fallen | swap).any()
-        else np.zeros(len(worth))
+    priced = live & on_curves & ~np.isnan(positions.coupon) & (np.isnan(worth) | accrues)
+    at_recovery = ~live & on_curves & np.isnan(worth)
+    recovery_matters = (at_recovery | (priced & protection)).any()
+    recovery = recoveries(portfolio, table, notes) if recovery_matters else np.zeros(len(positions))
+    pricer = Pricer(
+        portfolio=portfolio,
+        state=np.where(state < 0, scale.find("BBB") or 0, state),  # one that is marked is worth its mark on any curve
+        recovery=recovery,
+        scale=scale,
+        curves=curves,
+        today=today,
+        recovery_of="value",  # the values in default go unused
+        notes=notes,
     )
     if priced.any():
-        # A marked position is worth its mark on any rating's curve.
-        state, values = np.where(state < 0, scale.find("BBB") or 0, state), np.zeros((len(worth), default + 1))
-        pricer = Pricer(portfolio, priced, state, scale, curves, today, notes)
-        with np.errstate(all="ignore"):
-            pricer.fill_bonds(np.flatnonzero(priced & bond), values)
-            pricer.fill_swaps(np.flatnonzero(priced & swap), recovery, values)
-        worth = np.where(priced, values[np.arange(len(worth)), state], worth)
-        if (broken := priced & ~np.isfinite(worth)).any():
-            raise InputError(f"{portfolio.lines(broken)}: cannot be valued. Check the price, coupon and maturity.")
-    if fallen.any():
-        notes.assume(f"{counted(fallen.sum(), 'position')} in default with no price: valued at the recovery.")
-        worth = np.where(fallen, np.where(bond, recovery, 1 - recovery), worth)
-    if (at_par := (bond | swap) & np.isnan(worth)).any():
+        by_state = unit_values(pricer, priced).by_state
+        worth = np.where(priced, by_state[np.arange(len(worth)), pricer.state], worth)
+        refuse_unvalued(portfolio, priced & ~np.isfinite(worth))
+    if at_recovery.any():
+        notes.assume(f"{counted(at_recovery.sum(), 'position')} in default with no price: valued at the recovery.")
+        worth = np.where(at_recovery, np.where(protection, 1 - recovery, recovery), worth)
+    if (at_par := on_curves & np.isnan(worth)).any():
         notes.assume(f"{counted(at_par.sum(), 'position')} with no coupon, price or market value: at par.")
-    is_equity = positions.kind == Kind.EQUITY
-    check_market_values(
-        portfolio, (state != default) & (bond | swap | is_equity), np.where(is_equity, 1.0, worth), notes
-    )
-    return np.where(bond | swap, np.nan_to_num(worth - bond), 0.0), priced & ~positions.marked()
+    shares = instruments.is_equity(positions.kind) & ~instruments.reads(positions.kind, "market_value")
+    check_market_values(portfolio, live & by_formula, np.where(shares, 1.0, worth), notes)
+
+    amount = positions.jtd * positions.exchange_rate
+    for instrument, rows in instruments.by_instrument(positions.kind, by_formula):
+        amount[rows] = instrument.jump(pricer, rows, worth[rows], lgd[rows])
+    refuse_unvalued(portfolio, ~np.isfinite(amount))
+    return GrossJumps(amount, priced & ~positions.marked())

@@ -8,7 +8,8 @@ from scipy import special
 
 from irc_sim.arrays import Floats, Mask
 from irc_sim.errors import Notes, counted, some
-from irc_sim.portfolio.holdings import BONDS, ON_CURVES, Kind, Portfolio
+from irc_sim.portfolio import instruments
+from irc_sim.portfolio.holdings import Portfolio
 
 DEFAULT_RECOVERY = 0.40
 _SCORES = 361
@@ -62,7 +63,7 @@ class RecoveryLaws:
 def recoveries(portfolio: Portfolio, table: RecoveryTable, notes: Notes) -> Floats:
     """Each position's own recovery, or that of its seniority, or the market's convention."""
     positions = portfolio.positions
-    priced = np.isin(positions.kind, ON_CURVES)
+    priced = instruments.reads(positions.kind, "recovery")
     absent = priced & np.isnan(positions.recovery)
     ranked = absent & (positions.seniority >= 0)
     if ranked.any():
@@ -81,8 +82,10 @@ def recoveries(portfolio: Portfolio, table: RecoveryTable, notes: Notes) -> Floa
 
 
 def _check_recoveries(portfolio: Portfolio, recovery: Floats, priced: Mask, notes: Notes) -> None:
-    positions, names = portfolio.positions, portfolio.issuers.name
-    bond, cds = np.isin(positions.kind, BONDS), positions.kind == Kind.CDS
+    positions = portfolio.positions
+    names = portfolio.issuers.name
+    bond = instruments.is_debt(positions.kind)
+    cds = instruments.is_protection(positions.kind)
     pairs = positions.issuer * 10**7 + np.rint(recovery * 1e6).astype(np.int64)
     ranked = np.isnan(positions.recovery) & (positions.seniority >= 0)  # a swap on other debt recovers otherwise
     odd = cds & ~ranked & np.isin(positions.issuer, positions.issuer[bond]) & ~np.isin(pairs, pairs[bond])

@@ -1,4 +1,4 @@
-"""Each position's P&L in every end state: an instant revaluation on today's curves."""
+"""Each position's P&L in every end state: an instant revaluation on today's curves, by the table of instruments."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,12 +7,14 @@ import numpy as np
 
 from irc_sim import limits
 from irc_sim.arrays import Floats, Ints, Mask, Texts
-from irc_sim.errors import InputError, Notes, counted, some
+from irc_sim.errors import InputError, Notes
 from irc_sim.options.models import BookOptions
+from irc_sim.portfolio import instruments
 from irc_sim.portfolio.curves import Curves
-from irc_sim.portfolio.holdings import BONDS, Kind, Portfolio, Positions
+from irc_sim.portfolio.holdings import Portfolio, Positions
+from irc_sim.portfolio.instruments.base import Values
 from irc_sim.portfolio.instruments.pricing import Pricer
-from irc_sim.ratings import Scale, identity, notch
+from irc_sim.ratings import Scale
 
 _AGREED = 0.0025
 """A price and a market value agree within this share of the notional."""
@@ -33,32 +35,23 @@ class Valuation:
     """The P&L in default for each unit of recovery: a bond's claim, or minus the face of bought protection."""
 
 
-def supplied_columns(labels: list[str], scale: Scale) -> list[str]:
-    """The label of the ``pnl_`` column for each state."""
-    chosen = []
-    for state in scale.states:
-        fits = [label for label in labels if identity(label) == identity(state)]
-        chosen.append(fits or [label for label in labels if notch(label) is not None and notch(label) == notch(state)])
-    wrong = [f"pnl_{state}" for state, fits in zip(scale.states, chosen, strict=True) if len(fits) != 1]
-    if wrong:
-        raise InputError(
-            f"the portfolio needs one pnl_ column for each state of the matrix. Missing or repeated: {some(wrong, 30)}."
-        )
-    return [fits[0] for fits in chosen]
+def outlive_default(positions: Positions) -> Mask:
+    """The positions that are still open if their issuer is in default.
+
+    A CDS index has settled with such a member, unless the book shows otherwise by holding a CDS on that name.
+    """
+    protection = instruments.is_protection(positions.kind)
+    pending = np.bincount(positions.issuer, protection & (positions.index == "")) > 0
+    return np.asarray(instruments.is_debt(positions.kind) | (protection & pending[positions.issuer]))
 
 
-def _claims(positions: Positions, rows: Ints, worth: Floats, options: BookOptions, notes: Notes) -> Floats:
-    """What the recovery of some bonds is a share of, for a face of 1."""
-    if options.recovery_of == "value":
-        return worth
-    zero = (positions.kind[rows] == Kind.BOND) & (positions.coupon[rows] == 0)
-    if zero.any():
-        notes.assume(f"{counted(zero.sum(), 'zero-coupon bond')}: the claim in default is today's value, as accreted.")
-    return np.where(zero, np.minimum(worth, 1.0), 1.0)
+def need_curves(positions: Positions) -> Mask:
+    """The positions whose value today depends on their rating's curve. With no coupon, one is at par on any."""
+    return np.asarray(instruments.on_curves(positions.kind) & ~positions.marked() & ~np.isnan(positions.coupon))
 
 
 def check_market_values(portfolio: Portfolio, live: Mask, worth: Floats, notes: Notes) -> None:
-    """Where a line has a price or a spread too, that decided its value."""
+    """Warn of a market value that disagrees with a line's price or spread, which decided its value."""
     positions = portfolio.positions
     rows = np.flatnonzero(live & ~np.isnan(positions.unit_value))
     line = np.unique(positions.line[rows], return_inverse=True)[1]
@@ -71,6 +64,25 @@ def check_market_values(portfolio: Portfolio, live: Mask, worth: Floats, notes: 
         )
 
 
+def unit_values(pricer: Pricer, chosen: Mask) -> Values:
+    """The values of some positions, each by its own instrument. The others have zeros."""
+    held = list(instruments.by_instrument(pricer.positions.kind, chosen))
+    pricer.prepare(held)
+    values = Values(np.zeros((len(chosen), len(pricer.scale.states))), np.zeros(len(chosen)))
+    values.by_state[chosen] = np.nan
+    values.claim[chosen] = np.nan
+    with np.errstate(all="ignore"):  # terms out of all reason overflow, and the caller refuses them
+        for instrument, rows in held:
+            instrument.value(pricer, rows, values)
+    return values
+
+
+def refuse_unvalued(portfolio: Portfolio, unvalued: Mask) -> None:
+    """Raise if some positions got no finite value."""
+    if unvalued.any():
+        raise InputError(f"{portfolio.lines(unvalued)}: cannot be valued. Check the price, coupon and maturity.")
+
+
 def value(
     portfolio: Portfolio,
     scale: Scale,
@@ -81,40 +93,40 @@ def value(
     notes: Notes,
 ) -> Valuation:
     """Revalue every position in every state."""
-    positions, default = portfolio.positions, len(scale.states) - 1
-    state, each = issuer_state[positions.issuer], np.arange(len(positions))
-    live = state < default
-    pricer = Pricer(portfolio, live, state, scale, curves, options.as_of, notes)
-    bond, swap, equity, supplied = (
-        np.flatnonzero(live & np.isin(positions.kind, kinds)) for kinds in (BONDS, Kind.CDS, Kind.EQUITY, Kind.SUPPLIED)
+    positions = portfolio.positions
+    state = issuer_state[positions.issuer]
+    live = state < len(scale.states) - 1
+    pricer = Pricer(
+        portfolio=portfolio,
+        state=state,
+        recovery=recovery,
+        scale=scale,
+        curves=curves,
+        today=options.as_of,
+        recovery_of=options.recovery_of,
+        notes=notes,
     )
-    values, claim = np.zeros((len(positions), default + 1)), np.zeros(len(positions))  # for a face of 1
-    with np.errstate(all="ignore"):  # terms out of all reason overflow, and are refused below
-        pricer.fill_bonds(bond, values)
-        pricer.fill_swaps(swap, recovery, values)
-        values[equity, :default] = 1.0
-        worth = values[each, state]
-        claim[bond], claim[swap] = _claims(positions, bond, worth[bond], options, notes), -1.0
-        values[bond, default] = claim[bond] * recovery[bond]
-        face = np.where(live, positions.notional * positions.exchange_rate, 0.0)
-        values -= worth[:, None]
-        if (gains := values[bond, default] > 0).any():
+    pnl, claim = unit_values(pricer, live)
+    supplied = live & instruments.is_supplied(positions.kind)
+    size = np.where(live, np.where(supplied, 1.0, positions.notional) * positions.exchange_rate, 0.0)
+    worth = pnl[np.arange(len(positions)), state]
+    with np.errstate(all="ignore"):
+        pnl -= worth[:, None]
+        if (gains := instruments.is_debt(positions.kind) & (pnl[:, -1] > 0)).any():
             notes.warn(
-                f"{portfolio.lines(bond[gains], 10)}: the bond is worth less than its recovery, so holding it gains in"
+                f"{portfolio.lines(gains, 10)}: the bond is worth less than its recovery, so holding it gains in"
                 " default. Check its recovery, or give --recovery-of value."
             )
-        values *= face[:, None]
-    if supplied.size:
-        own = np.column_stack(
-            [positions.supplied[label][supplied] for label in supplied_columns(list(positions.supplied), scale)]
-        )
-        values[supplied] = (own - own[np.arange(len(own)), state[supplied]][:, None]) * positions.exchange_rate[
-            supplied, None
-        ]
-        face[supplied], worth[supplied] = 0.0, np.nan
-    if (broken := np.flatnonzero(~(np.abs(values) < limits.AMOUNT * 1e6).all(axis=1))).size:
-        raise InputError(f"{portfolio.lines(broken)}: cannot be valued. Check the price, coupon and maturity.")
+        pnl *= size[:, None]
+    refuse_unvalued(portfolio, ~(np.abs(pnl) < limits.AMOUNT * 1e6).all(axis=1) | np.isnan(claim))
+    worth[supplied] = np.nan
     check_market_values(portfolio, live, worth, notes)
-    unsettled = ~live & positions.outlive_default()
-    owed = np.where(positions.kind == Kind.CDS, -1.0, 1.0) * positions.notional * positions.exchange_rate
-    return Valuation(values, worth * face, pricer.table_names(), recovery, np.where(unsettled, owed, claim * face))
+    unsettled = ~live & outlive_default(positions)
+    owed = np.where(instruments.is_protection(positions.kind), -1.0, 1.0) * positions.notional * positions.exchange_rate
+    return Valuation(
+        pnl=pnl,
+        value=worth * size,
+        curves=pricer.table_names(),
+        recovery=recovery,
+        recovery_exposure=np.where(unsettled, owed, claim * size),
+    )

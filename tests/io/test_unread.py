@@ -13,7 +13,8 @@ import pytest
 import irc_sim
 from irc_sim import InputError
 from irc_sim.io.inputs.names import stem
-from irc_sim.io.inputs.vocabulary import instrument
+from irc_sim.io.inputs.vocabulary import instrument_kind
+from irc_sim.portfolio.instruments import INSTRUMENTS, UNKNOWN
 from irc_sim.ratings import NOTCHES, notch
 from tests import books
 
@@ -218,7 +219,8 @@ def test_instruments():
         "Bond Future",
         "Corporate",
     ]
-    assert [getattr(instrument(name), "name", None) for name in names] == [
+    kinds = [instrument_kind(name) for name in names]
+    assert [None if kind == UNKNOWN else INSTRUMENTS[kind].name.upper() for kind in kinds] == [
         "BOND",
         "FRN",
         "EQUITY",

@@ -16,7 +16,8 @@ from irc_sim.io.records.record import Call, Record, load, restored
 def repeat(stored: Record) -> tuple[Call[Any], dict[str, Any]]:
     """The call that made a record, on the record's own copies of its inputs and samplers; and its arguments."""
     files = stored.files()
-    arguments, body = restored(stored.arguments, files), inspect.unwrap(COMMANDS[stored.command].load_function())
+    arguments = restored(stored.arguments, files)
+    body = inspect.unwrap(COMMANDS[stored.command].load_function())
     try:
         inspect.signature(body).bind(None, **arguments)
         call = begin(stored.command, arguments, restored(current_options(stored), files), files, Notes())

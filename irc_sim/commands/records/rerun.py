@@ -43,9 +43,10 @@ def _holds(new: Any, old: Any, tolerance: float, *, whole: bool) -> bool:
     return bool(new == old)
 
 
-def differing(new: Mapping[str, Any], old: Mapping[str, Any], *, exactly: bool, same_release: bool) -> list[str]:
+def _differing(new: Mapping[str, Any], old: Mapping[str, Any], *, exactly: bool, same_release: bool) -> list[str]:
     """The stored figures that a rerun does not give again, to the bit or to rounding, and those that are lost."""
-    tolerance, keys = 0.0 if exactly else _ROUNDING, [key for key in {**old, **new} if key not in _NOT_FIGURES]
+    tolerance = 0.0 if exactly else _ROUNDING
+    keys = [key for key in {**old, **new} if key not in _NOT_FIGURES]
     lost = [key for key in keys if key not in old]
     if not same_release and 4 * len(lost) < 3 * len(keys):
         lost = [key for key in lost if key in _HEADLINES]
@@ -70,16 +71,20 @@ class Gap(NamedTuple):
         """Whether simulation error explains it."""
         return abs(self.new - self.old) <= self.allowed + _ROUNDING * abs(self.old)
 
-    def __str__(self) -> str:
+    @property
+    def difference(self) -> str:
+        """In words."""
         share = f" ({self.new / self.old - 1:+z.2%})" if self.old else ""
         return (
             f"The {self.name} is {amount(self.new)} against the record's {amount(self.old)}, a difference of"
-            f" {amount(self.new - self.old)}{share}, so the two {'agree' if self.agrees else 'do not agree'} within"
-            " their 95% intervals."
+            f" {amount(self.new - self.old)}{share}"
         )
 
+    def __str__(self) -> str:
+        return f"{self.difference}, so the two {'agree' if self.agrees else 'do not agree'} within their 95% intervals."
 
-def headline_gap(new: Mapping[str, Any], old: Mapping[str, Any]) -> Gap | None:
+
+def _headline_gap(new: Mapping[str, Any], old: Mapping[str, Any]) -> Gap | None:
     """For a simulated charge, or a what-if's change. None if the two results do not both have one."""
     key, name = ("change", "change") if "change" in new else ("irc", "charge")
     try:
@@ -93,26 +98,23 @@ def headline_gap(new: Mapping[str, Any], old: Mapping[str, Any]) -> Gap | None:
 
 def _judge(stored: Record, again: dict[str, Any], notes: Notes, *, refitted: bool) -> Verdict:
     """Say how a rerun stands to its record."""
-    start, same = f"This is a rerun of {stored.folder}", stored.version == __version__
-    changed, gap = (
-        differing(again, stored.results, exactly=same, same_release=same),
-        headline_gap(again, stored.results),
-    )
-    why = "" if same else " The manual's page on upgrading lists the results that were corrected."
+    start = f"This is a rerun of {stored.folder}"
+    same_release = stored.version == __version__
+    changed = _differing(again, stored.results, exactly=same_release, same_release=same_release)
+    gap = _headline_gap(again, stored.results)
+    why = "" if same_release else " The manual's page on upgrading lists the results that were corrected."
     if not changed:
-        rounded = differing(again, stored.results, exactly=True, same_release=same)
+        rounded = _differing(again, stored.results, exactly=True, same_release=same_release)
         notes.assume(f"{start}, and every figure matches the record {'to rounding' if rounded else 'to the last bit'}.")
-    elif refitted and gap is not None:
+        return Verdict(matches=True, differing=[])
+    if refitted and gap is not None:
         exact = f" The expected loss, which is exact, differs too.{why}" if "expected_loss" in changed else ""
         say = notes.assume if gap.agrees else notes.warn
         say(f"{start} on a new sampler, since a record of format 1 holds none. {gap}{exact}")
         return Verdict(gap.agrees, changed)
-    else:
-        notes.warn(
-            f"The rerun differs from the record, made by irc-sim {stored.version}, in"
-            f" {some(changed)}.{f' {gap}' if gap else ''}{why}"
-        )
-    return Verdict(not changed, changed)
+    size = f" {gap.difference}." if gap is not None and gap.new != gap.old else ""
+    notes.warn(f"The rerun differs from the record, made by irc-sim {stored.version}, in {some(changed)}.{size}{why}")
+    return Verdict(matches=False, differing=changed)
 
 
 def rerun(record: str | os.PathLike[str] | Record) -> Result:

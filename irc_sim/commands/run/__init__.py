@@ -25,12 +25,6 @@ class RunOptions(SimulationOptions):
     scenarios: Source = option(
         None, "FILE", "Write each path's weight and defaults to this Parquet or CSV file.", heading=Heading.OUTSIDE
     )
-    path_pnl: Source = option(
-        None,
-        "FILE",
-        "Your own P&L on those paths (columns scenario_set, path, pnl), to add to the book's.",
-        heading=Heading.OUTSIDE,
-    )
 
     @model_validator(mode="after")
     def _same_paths(self) -> Self:

@@ -8,12 +8,14 @@ import pandas as pd
 from irc_sim.commands.call import Source, public
 from irc_sim.commands.result import Result
 from irc_sim.commands.run import RunOptions
-from irc_sim.commands.run.command import load_book
-from irc_sim.errors import counted
+from irc_sim.commands.run.command import prepare_run
+from irc_sim.errors import Notes, counted
 from irc_sim.io.records.record import Call
 from irc_sim.model.resolve import Model
-from irc_sim.portfolio.holdings import ON_CURVES, Kind
+from irc_sim.portfolio import instruments
 from irc_sim.report.document import Document, Section, column_sections, money, percent, spaced
+
+_POSITIONS_SHOWN = 8
 
 
 def check_document(model: Model, book: pd.DataFrame, by_rating: pd.DataFrame, columns: pd.DataFrame) -> Document:
@@ -27,21 +29,12 @@ def check_document(model: Model, book: pd.DataFrame, by_rating: pd.DataFrame, co
         ),
         ("Expected loss", amount(model.expected_loss)),
     ]
-    first = (
-        book.head(8)
-        .assign(correlation=book["stated_correlation"].to_numpy()[:8])
-        .drop(
-            columns=[
-                "matrix",
-                "stated_correlation",
-                "curves",
-                "index",
-                *["pd"] * (not model.law.own_pds),
-                *book.columns[-len(model.law.states) : -1],
-            ]
-        )
-        .rename(columns={"liquidity_horizon": "horizon"})
-    )
+    hidden = ["matrix", "stated_correlation", "curves", "index", *book.columns[-len(model.law.states) : -1]]
+    if not model.law.own_pds:
+        hidden.append("pd")
+    first = book.head(_POSITIONS_SHOWN)
+    first = first.assign(correlation=first["stated_correlation"].to_numpy())
+    first = first.drop(columns=hidden).rename(columns={"liquidity_horizon": "horizon"})
     formats = {
         "notional": amount,
         "market_value": amount,
@@ -61,11 +54,12 @@ class CheckResult(Result):
 
     def __init__(self, call: Call[Any], model: Model) -> None:
         super().__init__(call)
-        positions, issuer = model.portfolio.positions, model.portfolio.positions.issuer
+        positions = model.portfolio.positions
+        issuer = positions.issuer
         self._model = model
         self.columns = call.reader.columns()
         """Every header, and the column that it was read as; blank if it is ignored."""
-        priced = np.isin(positions.kind, ON_CURVES)
+        priced = instruments.reads(positions.kind, "recovery")
         self.book = pd.DataFrame(
             {
                 "issuer": model.portfolio.labels("issuer"),
@@ -73,7 +67,7 @@ class CheckResult(Result):
                 "state": np.array(model.law.states, dtype=object)[model.law.state[issuer]],
                 "matrix": np.array(model.law.matrices.names, dtype=object)[model.law.matrices.of_issuer[issuer]],
                 "correlation": model.law.correlation[issuer],
-                "instrument": np.array([kind.name.lower() for kind in Kind], dtype=object)[positions.kind],
+                "instrument": instruments.names(positions.kind),
                 "notional": positions.notional * positions.exchange_rate,
                 "maturity": np.where(np.isinf(positions.maturity), np.nan, positions.maturity),
                 "coupon": positions.coupon,
@@ -138,4 +132,5 @@ class CheckResult(Result):
 @public("check")
 def check(call: Call[RunOptions], portfolio: Source) -> CheckResult:
     """Read and value a run's inputs without simulating, to see how they were understood."""
-    return CheckResult(call, load_book(call, portfolio)[1])
+    loaded, _ = prepare_run(call, portfolio, of_standardised=Notes())
+    return CheckResult(call, loaded.model)

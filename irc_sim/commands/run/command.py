@@ -5,23 +5,25 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from irc_sim.arrays import Floats
 from irc_sim.commands.call import Source, public
 from irc_sim.commands.run import RunOptions, extras, scenario_export
-from irc_sim.commands.run.extras import check_groups, standalone
 from irc_sim.commands.run.layout import Extras
 from irc_sim.commands.run.result import Finished, RunResult
-from irc_sim.commands.run.scenario_export import default_tables, scenario_set
-from irc_sim.commands.standardised.jumps import jumps_of
-from irc_sim.commands.standardised.netting import Standardised, standardised
+from irc_sim.commands.run.scenario_export import scenario_set
+from irc_sim.commands.standardised.command import standardised_charge
+from irc_sim.commands.standardised.netting import Standardised
 from irc_sim.errors import InputError, Notes
-from irc_sim.io.inputs.path_pnl import read_path_pnl
+from irc_sim.io.inputs.path_pnl import PathPnl, read_path_pnl
 from irc_sim.io.inputs.portfolio import Inputs, read_inputs
 from irc_sim.io.records.record import Call
 from irc_sim.model.resolve import Model, resolve
 from irc_sim.model.review import review
+from irc_sim.options.models import DEFAULT_PATHS
 from irc_sim.simulation import engine, paired
 from irc_sim.simulation.cluster import open_workers
 from irc_sim.simulation.concentration import warn_of_concentration
@@ -33,12 +35,22 @@ from irc_sim.simulation.tail import Tail
 BASE = "base"
 
 
-def load_book(call: Call[Any], portfolio: Source) -> tuple[Inputs, Model]:
+class LoadedBook(NamedTuple):
+    """All that a simulation starts from."""
+
+    inputs: Inputs
+    model: Model
+    path_pnl: PathPnl | None
+
+
+def load_book(call: Call[Any], portfolio: Source) -> LoadedBook:
     """Read a call's inputs, and resolve them into a model."""
-    inputs = read_inputs(call.reader, portfolio, call.options)
-    model = resolve(inputs.market, inputs.portfolio, call.options, call.notes)
-    review(model, call.options, call.notes)
-    return inputs, model
+    options = call.options
+    inputs = read_inputs(call.reader, portfolio, options)
+    model = resolve(inputs.market, inputs.portfolio, options, call.notes)
+    review(model, options, call.notes)
+    path_pnl = None if options.path_pnl is None else read_path_pnl(call.reader, options.path_pnl)
+    return LoadedBook(inputs, model, path_pnl)
 
 
 @contextlib.contextmanager
@@ -48,47 +60,17 @@ def open_simulator(call: Call[Any]) -> Iterator[Simulator]:
         yield Simulator(workers, call.samplers)
 
 
-def simulate_base(call: Call[Any], model: Model, simulator: Simulator) -> engine.Run:
-    """The base run."""
-    done = simulator.run(BASE, model, call.options, call.notes)
-    warn_of_concentration(done, call.notes)
-    return done
-
-
-def _standardised(call: Call[RunOptions], inputs: Inputs) -> Standardised | None:
-    """The figure to show beside a modelled DRC, if the book has what it needs."""
-    own = Notes()
-    try:
-        if inputs.portfolio.issuers.unrated.all():
-            raise InputError("no issuer has a rating.")
-        found = standardised(jumps_of(inputs.portfolio, inputs.market, call.options, own), call.options.rules)
-    except InputError as error:
-        call.notes.assume(
-            f"The standardised charge is not shown: {' '.join(map(str.strip, str(error).splitlines()[:2]))}"
-        )
-        return None
-    for table in (inputs.direct, *inputs.context.issuer_tables):
-        call.reader.mark(
-            table, {place: name for name in ("bucket", "zero_weight") if (place := table.find(name)) is not None}
-        )
-    for text in own.warnings:
-        if text not in call.notes.warnings:
-            call.notes.assume(f"For the standardised charge: {text}")
-    return found
-
-
-def with_path_pnl(base: Run, pnl: Floats, precision: float | None, notes: Notes) -> Run:
+def _with_path_pnl(base: Run, pnl: Floats, precision: float | None, notes: Notes) -> Run:
     """The paths and their weights were chosen for the book alone, so this says when they no longer serve."""
     losses = base.losses - pnl
     run = replace(base, tail=Tail.of(losses, base.weights), losses=losses, checks={}, outside=-pnl)
     notes.assume("The expected loss holds the mean of --path-pnl over the paths, which is not exact.")
     if not paired.serves(base, run):
         notes.warn(
-            f"--path-pnl moves the tail to where the sampler does not look: about"
-            f" {run.tail.effective_tail_size():,.0f} paths"
-            f" reach it, against {base.tail.effective_tail_size():,.0f} without. The charge and its interval may be"
-            f" too low."
-            " Write the scenarios again with --sampling plain and more --paths, and price those.",
+            "--path-pnl moves the tail to where the sampler does not look: about"
+            f" {run.tail.effective_tail_size():,.0f} paths reach it, against {base.tail.effective_tail_size():,.0f}"
+            " without. The charge and its interval may be too low. Write the scenarios again with --sampling plain and"
+            " more --paths, and price those.",
             caution="the sampler does not see the tail of --path-pnl",
         )
     irc, low, high = charge(run.tail)
@@ -96,6 +78,58 @@ def with_path_pnl(base: Run, pnl: Floats, precision: float | None, notes: Notes)
         notes.warn("--precision was reached for the book alone, and is missed with --path-pnl. Write more scenarios.")
     trust.warn(run.tail, notes)
     return run
+
+
+def simulate_base(call: Call[Any], loaded: LoadedBook, simulator: Simulator) -> Run:
+    """The book's own run, with any P&L that the user priced on its paths. Every command gets its base from here."""
+    base = simulator.run(BASE, loaded.model, call.options, call.notes)
+    if loaded.path_pnl is None:
+        return base
+    pnl = loaded.path_pnl.on(scenario_set(base), base.tail.paths)
+    return _with_path_pnl(base, pnl, call.options.precision, call.notes)
+
+
+def _standardised_beside(call: Call[RunOptions], inputs: Inputs, its_notes: Notes) -> Standardised | None:
+    """The figure to show beside a modelled DRC, if the book has what it needs."""
+    options = call.options
+    if options.chosen_charge.beside is None:
+        return None
+    try:
+        if inputs.portfolio.issuers.unrated.all():
+            raise InputError("no issuer has a rating.")
+        standardised = standardised_charge(call.reader, inputs, options, options.rules, its_notes)
+    except InputError as error:
+        reason = " ".join(line.strip() for line in str(error).splitlines()[:2])
+        call.notes.assume(f"The standardised charge is not shown: {reason}")
+        return None
+    if not np.isnan(inputs.portfolio.positions.jtd).all():
+        call.notes.assume("The jtd column counts in the standardised charge alone. The modelled one values the terms.")
+    return standardised
+
+
+def _check_paths(options: RunOptions) -> None:
+    """Refuse what the number of paths already rules out."""
+    most = options.paths or (engine.PRECISION_CAP if options.precision else DEFAULT_PATHS)
+    if isinstance(options.explain, int) and options.explain >= most:
+        raise InputError(f"--explain {options.explain}: give irc, worst, or a path from 0 to {most - 1}.")
+    if (options.scenarios is not None or options.path_pnl is not None) and not options.precision:
+        scenario_export.check_paths(most)
+
+
+def prepare_run(
+    call: Call[RunOptions], portfolio: Source, of_standardised: Notes
+) -> tuple[LoadedBook, Standardised | None]:
+    """All of a run that needs no simulation, and so all of ``check``. A mistake should not cost a whole run."""
+    options = call.options
+    _check_paths(options)
+    loaded = load_book(call, portfolio)
+    for column in set(options.by) - {"position"}:
+        loaded.inputs.portfolio.labels(column)
+    if options.standalone is not None:
+        extras.check_groups(loaded.model, options.standalone)
+    if options.scenarios is not None:
+        scenario_export.check_target(Path(options.scenarios), call.reader.paths)
+    return loaded, _standardised_beside(call, loaded.inputs, of_standardised)
 
 
 @public("run")
@@ -107,33 +141,27 @@ def run(call: Call[RunOptions], portfolio: Source, *, sampler: Sampler | None = 
     """
     started = time.perf_counter()
     options = call.options
-    if sampler is not None and not isinstance(sampler, Sampler):
-        raise InputError("sampler must be the .sampler of another run's result. To choose a method, use sampling=.")
-    inputs, model = load_book(call, portfolio)
-    for column in set(options.by) - {"position"}:
-        inputs.portfolio.labels(column)  # a misspelt column should not cost a whole run
-    if options.standalone is not None:
-        check_groups(model, options.standalone)
-    priced = None if options.path_pnl is None else read_path_pnl(call.reader, options.path_pnl)
-    if options.scenarios is not None:
-        scenario_export.check_target(Path(options.scenarios), call.reader.paths)
-    beside = _standardised(call, inputs) if options.charge == "drc" else None
+    if sampler is not None:
+        if not isinstance(sampler, Sampler):
+            raise InputError("sampler must be the .sampler of another run's result. To choose a method, use sampling=.")
+        call = replace(call, shared_sampler=True, samplers={BASE: sampler})
+    of_standardised = Notes()
+    loaded, standardised = prepare_run(call, portfolio, of_standardised)
+    for text in of_standardised.warnings if standardised else ():
+        if text not in call.notes.warnings:
+            call.notes.assume(f"For the standardised charge: {text}")
+    reruns = standalone = None
     with open_simulator(call) as simulator:
-        if sampler is not None:
-            call, simulator.samplers[BASE] = replace(call, shared_sampler=True), sampler
-        done = simulator.run(BASE, model, options, call.notes)
-        reruns = extras.rerun(done, options, options.reruns, simulator, call.notes) if options.reruns else None
-        if priced is not None:
-            done = with_path_pnl(done, priced.on(scenario_set(done), done.tail.paths), options.precision, call.notes)
-        alone = (
-            None if options.standalone is None else standalone(done, options.standalone, options, simulator, call.notes)
-        )
+        base = simulate_base(call, loaded, simulator)
+        if options.reruns:
+            reruns = extras.rerun(base, options, options.reruns, simulator, call.notes)
+        if options.standalone is not None:
+            standalone = extras.standalone(base, options.standalone, options, simulator, call.notes)
     if options.scenarios is not None:
-        scenario_export.write_scenarios(
-            Path(options.scenarios), default_tables(done, inputs.market.recoveries), call.reader.paths
-        )
+        tables = scenario_export.default_tables(base, loaded.inputs.market.recoveries)
+        scenario_export.write_scenarios(Path(options.scenarios), tables, call.reader.paths)
         call.notes.assume(
-            f"The defaults of {done.tail.paths:,} paths are in {options.scenarios}, as {scenario_set(done)}."
+            f"The defaults of {base.tail.paths:,} paths are in {options.scenarios}, as {scenario_set(base)}."
         )
-    warn_of_concentration(done, call.notes)
-    return RunResult(Finished(call, inputs, done), Extras(reruns, beside, alone), started)
+    warn_of_concentration(base, call.notes)
+    return RunResult(Finished(call, loaded.inputs, base), Extras(reruns, standardised, standalone), started)

@@ -18,7 +18,8 @@ from irc_sim.simulation.engine import Run, Simulator, charge
 from irc_sim.simulation.sampling import trust
 from irc_sim.simulation.tail import LEVEL, Z95
 
-PRECISION = 0.02
+STANDALONE_PRECISION = 0.02
+"""Of a standalone charge, unless --precision is given. Then it is twice that."""
 
 
 def conditional_expected_loss(model: Model) -> float:
@@ -56,14 +57,15 @@ def rerun(base: engine.Run, options: SimulationOptions, count: int, simulator: S
         *(simulator.run(f"seed {seed}", base.model, same.changed(seed=seed), Notes()).tail for seed in seeds[1:]),
     ]
     irc, low, high = np.array([engine.charge(tail) for tail in tails]).T
-    spread, stated = float((irc - irc[0]).std(ddof=1)), float(np.sqrt(np.mean((high - low) ** 2)) / (2 * Z95))
+    spread = float((irc - irc[0]).std(ddof=1))
+    stated = float(np.sqrt(np.mean((high - low) ** 2)) / (2 * Z95))
     p_value = float(special.chdtrc(count, count * (spread / stated) ** 2)) if stated else float(spread == 0)
     if p_value < 0.01:
         notes.warn(
             f"Reruns spread by {spread:,.6g}, more than the stated standard error of {stated:,.6g} explains. Raise"
             " --paths."
         )
-    return Reruns(seeds, irc.tolist(), spread, stated, p_value)
+    return Reruns(seeds=seeds, irc=irc.tolist(), spread=spread, stated_error=stated, p_value=p_value)
 
 
 def check_groups(model: Model, column: str) -> None:
@@ -79,21 +81,23 @@ def standalone(base: Run, column: str, options: RunOptions, simulator: Simulator
     """A desk's tail is not the book's, so each gets a sampler of its own, and stops once it is precise enough."""
     groups, names = base.model.groups(column)
     if options.sampling == "plain":
-        own = options.changed(paths=base.tail.paths, precision=None)
+        of_part = options.changed(paths=base.tail.paths, precision=None)
     else:
-        precision = min(2 * options.precision, 0.5) if options.precision else PRECISION
-        own = options.changed(paths=max(base.tail.paths, options.paths or DEFAULT_PATHS), precision=precision)
-        notes.assume(f"Each standalone charge is simulated to {precision:.1%}, or to {own.paths:,} paths at most.")
+        precision = min(2 * options.precision, 0.5) if options.precision else STANDALONE_PRECISION
+        of_part = options.changed(paths=max(base.tail.paths, options.paths or DEFAULT_PATHS), precision=precision)
+        notes.assume(f"Each standalone charge is simulated to {precision:.1%}, or to {of_part.paths:,} paths at most.")
     rows, doubtful = [], []
     for group, name in enumerate(names):
-        part, doubts = part_of(base.model, groups == group, options), Notes()
+        part = part_of(base.model, groups == group)
+        doubts = Notes()
         if not len(part.at_risk):
             rows.append((0.0, 0.0, 0.0))
             continue
-        tail = simulator.run(f"{column} {name}", part, own, Notes()).tail
+        tail = simulator.run(f"{column} {name}", part, of_part, Notes()).tail
         trust.warn(tail, doubts)
         rows.append(charge(tail))
-        doubtful += [name] * bool(doubts.warnings)
+        if doubts.warnings:
+            doubtful.append(name)
     if doubtful:
         notes.warn(f"Too few paths reach the tail to trust the standalone charge of {some(doubtful)}. Raise --paths.")
     if base.outside is not None:
@@ -111,7 +115,8 @@ class Inventory(NamedTuple):
 
 def inventory(model: Model) -> Inventory:
     """A position is long if default is a loss."""
-    jump, tables = -model.valuation.pnl[:, -1], []
+    jump = -model.valuation.pnl[:, -1]
+    tables = []
     for by in Inventory._fields:
         groups, names = model.groups(by)
         long, short = (np.bincount(groups, pick(jump, 0.0), len(names)) + 0.0 for pick in (np.maximum, np.minimum))

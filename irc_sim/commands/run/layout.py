@@ -1,7 +1,7 @@
 """A run's report."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from irc_sim.commands.run.extras import Inventory, Reruns, conditional_expected_
 from irc_sim.commands.standardised.command import RULES
 from irc_sim.commands.standardised.netting import Standardised
 from irc_sim.errors import counted
+from irc_sim.options.models import BookOptions
 from irc_sim.report import plots
 from irc_sim.report.document import Chart, Document, Format, Section, money, percent, spaced
 from irc_sim.simulation.engine import Run, charge
@@ -39,12 +40,13 @@ class RunTables(NamedTuple):
     explained: tuple[int, pd.DataFrame] | None
 
 
-def charge_line(run: Run, options: Any) -> tuple[str, str]:
+def charge_line(run: Run, options: BookOptions) -> tuple[str, str]:
     """The headline of any result that has a base run."""
     irc, low, high = charge(run.tail)
-    amount, unit = money(irc), f" {options.currency}" if options.currency else ""
+    amount = money(irc)
+    unit = f" {options.currency}" if options.currency else ""
     return (
-        f"{options.charge.upper()}, 99.9% over one year",
+        f"{options.chosen_charge.label}, 99.9% over one year",
         f"{amount(irc)}{unit}  (95% interval {amount(low)} to {amount(high)})",
     )
 
@@ -54,17 +56,21 @@ def _amount(run: Run) -> Format:
 
 
 def _headline(run: Run, options: RunOptions, extras: Extras) -> list[tuple[str, str]]:
-    amount, tail, law, book = _amount(run), run.tail, run.model.law, run.model.portfolio
-    (step, annual), (shortfall, error) = law.mean_correlations(law.live), tail.shortfall()
+    amount = _amount(run)
+    tail = run.tail
+    portfolio = run.model.portfolio
+    step, annual = run.model.law.mean_correlations(run.model.law.live)
+    shortfall, error = tail.shortfall()
+    exact = "  (exact)" if run.outside is None else ""
 
     def with_interval(value: float, interval: tuple[float, float]) -> str:
         return f"{amount(value)}  ({amount(interval[0])} to {amount(interval[1])})"
 
-    weighted = f", aimed at the tail: as precise as {1000 * tail.effective_tail_size():,.0f} unaimed ones"
+    weighted = f", with importance sampling: worth about {1000 * tail.effective_tail_size():,.0f} plain paths"
     lines = [
         charge_line(run, options),
         ("Expected shortfall", with_interval(shortfall, (shortfall - Z95 * error, shortfall + Z95 * error))),
-        ("Expected loss", amount(run.expected_loss) + "  (exact)" * (run.outside is None)),
+        ("Expected loss", amount(run.expected_loss) + exact),
         *(
             (f"{100 * float(level):g}% loss", with_interval(tail.quantile(level), tail.interval(level)))
             for level in ("0.99", "0.9995")
@@ -73,7 +79,7 @@ def _headline(run: Run, options: RunOptions, extras: Extras) -> list[tuple[str, 
             "Analytic estimate",
             f"{amount(conditional_expected_loss(run.model))}  (defaults only, one jump, no concentration)",
         ),
-        ("Book", f"{counted(book.count, 'position')} on {counted(len(book.issuers), 'issuer')}"),
+        ("Book", f"{counted(portfolio.count, 'position')} on {counted(len(portfolio.issuers), 'issuer')}"),
         ("Paths", f"{tail.paths:,} in {run.seconds:.2f} s{weighted if tail.weighted else ''}"),
     ]
     if run.job.book.chains.steps > 1 and not np.isnan(annual):
@@ -93,13 +99,14 @@ def _headline(run: Run, options: RunOptions, extras: Extras) -> list[tuple[str, 
     return lines
 
 
-def _book_sections(found: Inventory) -> list[Section]:
+def _inventory_sections(inventory: Inventory) -> list[Section]:
     """Each table ends with the whole book's row, so one that is cut short says what it leaves out."""
-    amount, sections = money(found.rating.abs().max(axis=None)), list[Section]()
+    amount = money(inventory.rating.abs().max(axis=None))
+    sections: list[Section] = []
     for title, table, most in (
-        ("Jump-to-default by rating", found.rating, len(found.rating)),
-        ("Jump-to-default by sector", found.sector, _GROUPS_SHOWN),
-        ("The largest exposures", found.issuer, 10),
+        ("Jump-to-default by rating", inventory.rating, len(inventory.rating)),
+        ("Jump-to-default by sector", inventory.sector, _GROUPS_SHOWN),
+        ("The largest exposures", inventory.issuer, 10),
     ):
         rest = {f"{len(table) - most:,} others": table.iloc[most:].sum()} if len(table) > most else {}
         sums = pd.DataFrame({**rest, "Whole book": table.sum()}).T
@@ -112,12 +119,15 @@ def _book_sections(found: Inventory) -> list[Section]:
 def _standalone_parts(run: Run, options: RunOptions, table: pd.DataFrame | None) -> list[Section | Chart]:
     if table is None:
         return []
-    amount, total, irc = _amount(run), table["irc"].sum(), charge(run.tail)[0]
+    amount = _amount(run)
+    total = table["irc"].sum()
+    irc = charge(run.tail)[0]
     note = (
         f"The {counted(len(table), 'charge')} add up to {amount(total)}, and the book's is {amount(irc)}."
         f" Diversification saves {amount(total - irc)}{f', or {1 - irc / total:.0%}' if total else ''}."
     )
-    shown, title = table.head(_GROUPS_SHOWN), f"Each {options.standalone} alone"
+    shown = table.head(_GROUPS_SHOWN)
+    title = f"Each {options.standalone} alone"
     names = {"irc": "alone", "low": "95% low", "high": "95% high"}
     return [
         Chart("standalone", f"{title}, and in the book", partial(plots.standalone, table=shown)),
@@ -126,7 +136,7 @@ def _standalone_parts(run: Run, options: RunOptions, table: pd.DataFrame | None)
 
 
 def _contribution_section(run: Run, options: RunOptions, by: str, table: pd.DataFrame) -> Section:
-    name = options.charge.upper()
+    name = options.chosen_charge.label
     most = 10 if by in ("issuer", "position") else 25
     columns = {
         "irc": name,
@@ -142,7 +152,8 @@ def _contribution_section(run: Run, options: RunOptions, by: str, table: pd.Data
 
 def run_document(run: Run, options: RunOptions, shown: RunTables, extras: Extras) -> Document:
     """The book, then the tail and who makes it, then the model."""
-    model, book = run.model, _book_sections(shown.inventory)
+    model = run.model
+    inventory = _inventory_sections(shown.inventory)
     tail = partial(
         plots.loss_tail,
         distribution=shown.distribution,
@@ -151,7 +162,7 @@ def run_document(run: Run, options: RunOptions, shown: RunTables, extras: Extras
         shortfall=run.tail.shortfall()[0],
     )
     parts: list[Section | Chart] = [
-        *book,
+        *inventory,
         Chart("loss_tail", "The tail of the loss distribution", tail),
         Chart("convergence", "Convergence", partial(plots.convergence, trace=shown.convergence)),
         Chart(
@@ -163,7 +174,8 @@ def run_document(run: Run, options: RunOptions, shown: RunTables, extras: Extras
         *(_contribution_section(run, options, *one) for one in shown.contributions.items()),
     ]
     if shown.explained is not None:
-        (path, moves), amount = shown.explained, _amount(run)
+        path, moves = shown.explained
+        amount = _amount(run)
         largest = moves.loc[moves["loss"].abs().nlargest(20).index.sort_values()].rename(
             columns={"liquidity_horizon": "horizon"}
         )
@@ -185,13 +197,13 @@ def run_document(run: Run, options: RunOptions, shown: RunTables, extras: Extras
         )
     parts += [
         heat_map(f"matrix_{i + 1}", name, built)
-        for i, (name, built) in enumerate(zip(model.law.matrices.names, model.law.matrices.built, strict=True))
+        for i, (name, built) in enumerate(zip(model.law.matrices.names, model.law.built, strict=True))
         if built.steps > 1
     ]
-    kind = "Default risk charge" if options.charge == "drc" else "Incremental risk charge"
+    dated = f", as of {options.as_of}" if options.as_of else ""
     return Document(
-        f"{kind} of {model.portfolio.source}" + (f", as of {options.as_of}" if options.as_of else ""),
+        f"{options.chosen_charge.title} of {model.portfolio.source}{dated}",
         _headline(run, options, extras),
         parts,
-        opening=len(book),
+        opening=len(inventory),
     )

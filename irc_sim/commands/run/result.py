@@ -44,12 +44,22 @@ def finished(result: "RunResult") -> Finished:
 class RunResult(Result):
     """The charge of a portfolio. Amounts are in the portfolio's own unit of money, and losses are positive."""
 
-    def __init__(self, done: Finished, extras: Extras, started: float) -> None:
-        super().__init__(done.call)
-        run = done.run
-        self._inputs, self._run, self._options, self._extras = done.inputs, run, done.call.options, extras
+    def __init__(self, finished: Finished, extras: Extras, started: float) -> None:
+        super().__init__(finished.call)
+        self._inputs = finished.inputs
+        self._run = finished.run
+        self._options = finished.call.options
+        self._extras = extras
         self._contributions: dict[str, pd.DataFrame] = {}
-        tail, portfolio = run.tail, run.model.portfolio
+        self._explained = self._options.explain
+        run = finished.run
+        tail = run.tail
+        portfolio = run.model.portfolio
+        if isinstance(self._explained, int) and self._explained >= tail.paths:
+            self._notes.warn(
+                f"Path {self._explained} is not explained: the run was precise enough after {tail.paths:,} paths."
+            )
+            self._explained = None
         self.irc, low, high = charge(tail)
         """The 99.9% loss, floored at zero: the DRC under ``charge="drc"``."""
         self.irc_ci95 = (low, high)
@@ -59,14 +69,17 @@ class RunResult(Result):
         """Exact, from the matrices."""
         self.quantiles = {level: tail.quantile(level) for level in LEVELS}
         self.quantiles_ci95 = {level: tail.interval(level) for level in LEVELS}
-        self.paths, self.issuers, self.positions = tail.paths, len(portfolio.issuers), portfolio.count
+        self.paths = tail.paths
+        self.issuers = len(portfolio.issuers)
+        self.positions = portfolio.count
         self.effective_sample_size = tail.effective_size
         self.seconds = {"simulate": run.seconds, "total": time.perf_counter() - started}
 
     @cached_property
     def standalone(self) -> pd.DataFrame | None:
         """With ``standalone=``: each group's own charge and its interval, beside its contribution."""
-        alone, by = self._extras.standalone, self._options.standalone
+        alone = self._extras.standalone
+        by = self._options.standalone
         if alone is None or by is None:
             return None
         table = alone.assign(contribution=self.contributions(by)["irc"].reindex(alone.index))
@@ -116,11 +129,12 @@ class RunResult(Result):
         wanted = {by: self._run.model.groups(by) for by in groupings if by not in self._contributions}
         if not wanted:
             return
-        found = contributions(
+        tables = contributions(
             self._run, {by: (groups, len(index)) for by, (groups, index) in wanted.items()}, self._options.threads
         )
-        for by, table in found.items():
-            (groups, index), outside = wanted[by], [OUTSIDE] * (self._run.outside is not None)
+        for by, table in tables.items():
+            groups, index = wanted[by]
+            outside = [] if self._run.outside is None else [OUTSIDE]
             table = by_group(table, index.append(pd.Index(outside, name=index.name)) if outside else index)
             if by == "position":
                 names = self._run.model.portfolio.names()[np.unique(groups, return_index=True)[1]]
@@ -175,7 +189,7 @@ class RunResult(Result):
             "loss_distribution": self.loss_distribution(),
             "convergence": self.convergence(),
             "worst_paths": self._tail_paths(),
-            "explained_path": self.explain("irc" if self._options.explain is None else self._options.explain),
+            "explained_path": self.explain("irc" if self._explained is None else self._explained),
             "correlations": self._run.model.law.dilution,
         }
 
@@ -189,7 +203,9 @@ class RunResult(Result):
             "quantiles",
             "quantiles_ci95",
         )
-        options, explain, law = self._options, self._options.explain, self._run.model.law
+        options = self._options
+        explain = self._explained
+        law = self._run.model.law
         self._replay(list(options.by))
         return {
             **{
@@ -216,14 +232,15 @@ class RunResult(Result):
         }
 
     def _document(self) -> Document:
-        groupings, explain = self._groupings(), self._options.explain
+        groupings = self._groupings()
+        explain = self._explained
         self._replay(groupings)
         shown = RunTables(
-            {by: self.contributions(by) for by in groupings},
-            self.loss_distribution(),
-            self.convergence(),
-            self._inventory,
-            self.standalone,
-            None if explain is None else (self._path_number(explain), self.explain(explain)),
+            contributions={by: self.contributions(by) for by in groupings},
+            distribution=self.loss_distribution(),
+            convergence=self.convergence(),
+            inventory=self._inventory,
+            standalone=self.standalone,
+            explained=None if explain is None else (self._path_number(explain), self.explain(explain)),
         )
         return run_document(self._run, self._options, shown, self._extras)

@@ -16,7 +16,7 @@ from irc_sim.io.records import folder
 from irc_sim.kernels.fields import unpack_moves
 from irc_sim.kernels.layout import MONTHS, SCORE_LIMIT, lanes_for
 from irc_sim.model.resolve import Model
-from irc_sim.portfolio.holdings import ON_CURVES
+from irc_sim.portfolio import instruments
 from irc_sim.portfolio.recovery import DEFAULT_RECOVERY, RecoveryLaws, RecoveryTable
 from irc_sim.simulation.blocks import Driver
 from irc_sim.simulation.engine import KEPT_PATHS, Run
@@ -70,10 +70,15 @@ def _as_released(sampler: Sampler) -> str:
     return f"Sampler(steps={sampler.steps}, factors={sampler.factors}, dof={sampler.dof}, mixtures={mixtures})"
 
 
+def check_paths(paths: int) -> None:
+    """Refuse more paths than a run keeps one by one."""
+    if paths > KEPT_PATHS:
+        raise InputError(f"--scenarios and --path-pnl take up to {KEPT_PATHS:,} paths, the limit. Give fewer --paths.")
+
+
 def scenario_set(run: Run) -> str:
     """A name for a run's paths, from all that decides their weights, defaults and recoveries."""
-    if run.tail.paths > KEPT_PATHS:
-        raise InputError(f"--scenarios and --path-pnl take up to {KEPT_PATHS:,} paths, the limit. Give fewer --paths.")
+    check_paths(run.tail.paths)
     book, job = run.job.book, run.job
     names, loadings = book.names, book.loadings
     draws = f"({job.seed}, {run.tail.paths}, {_as_released(job.sampler)}, {book.claims.loading})"
@@ -93,7 +98,7 @@ def scenario_set(run: Run) -> str:
 def _mean_recoveries(model: Model) -> Floats:
     """Of each issuer's largest bond or CDS."""
     positions, recovery = model.portfolio.positions, model.valuation.recovery
-    rows = np.flatnonzero(np.isin(positions.kind, ON_CURVES))
+    rows = np.flatnonzero(instruments.reads(positions.kind, "recovery"))
     rows = rows[np.lexsort((-recovery[rows], np.abs(positions.notional * positions.exchange_rate)[rows]))]
     mean = np.full(len(model.portfolio.issuers), DEFAULT_RECOVERY)
     mean[positions.issuer[rows]] = recovery[rows]

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from copy import copy
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 from irc_sim.options.base import (
     Heading,
@@ -22,7 +22,7 @@ from irc_sim.options.models import (
 class StandardisedBook(BookOptions):
     """How the standardised charge reads a book."""
 
-    modelled: ClassVar[bool] = False
+    charge: Literal["standardised"] = "standardised"  # type: ignore[assignment]
 
 
 def _of_book(name: str) -> Any:
@@ -54,8 +54,9 @@ class StandardisedOptions(ReadOptions):
     recovery_table: Source = _of_book("recovery_table")
     fx: Source = _of_book("fx")
     currency: str | None = _of_book("currency")
+    as_release: Literal["0.2"] | None = _of_book("as_release")
 
     def book(self) -> StandardisedBook:
         """The same choices, as the readers take them."""
         shared = {name: value for name, value in self.given().items() if name in BookOptions.model_fields}
-        return check(StandardisedBook, shared | {"charge": "drc"})
+        return check(StandardisedBook, shared)

@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from irc_sim.charges import STANDARDISED
 from irc_sim.commands.call import Source, public
 from irc_sim.commands.result import Result, by_group, contribution_tables
 from irc_sim.commands.standardised import StandardisedOptions
-from irc_sim.commands.standardised import netting as method
 from irc_sim.commands.standardised.jumps import jumps_of
-from irc_sim.commands.standardised.netting import Standardised
-from irc_sim.errors import counted
-from irc_sim.io.inputs.portfolio import read_inputs
+from irc_sim.commands.standardised.netting import Standardised, net_and_weigh
+from irc_sim.errors import Notes, counted
+from irc_sim.io.cells.reader import Reader
+from irc_sim.io.inputs.portfolio import Inputs, read_inputs
 from irc_sim.io.records.record import Call
+from irc_sim.options.models import BookOptions
+from irc_sim.portfolio import selection
 from irc_sim.portfolio.holdings import Portfolio
 from irc_sim.portfolio.jumps import SENIORITIES
 from irc_sim.report import plots
@@ -25,19 +28,19 @@ _SHOWN = 15
 
 
 def standardised_document(
-    portfolio: Portfolio, found: Standardised, contributions: dict[str, pd.DataFrame], options: StandardisedOptions
+    portfolio: Portfolio, netted: Standardised, contributions: dict[str, pd.DataFrame], options: StandardisedOptions
 ) -> Document:
     """Every stage by bucket, then the largest obligors and contributions."""
-    amount = money(found.charge or found.buckets["gross_long"].max())
+    amount = money(netted.charge or netted.buckets["gross_long"].max())
     stages = pd.DataFrame(
         {
             bucket: [(percent() if "ratio" in name else amount)(value) for name, value in row.items()]
-            for bucket, row in found.buckets.iterrows()
+            for bucket, row in netted.buckets.iterrows()
         },
-        pd.Index(list(map(spaced, found.buckets.columns)), name="stage"),
+        pd.Index(list(map(spaced, netted.buckets.columns)), name="stage"),
     )
-    size = (found.obligors["weighted_long"] - found.obligors["weighted_short"]).reset_index(drop=True)
-    largest = found.obligors.iloc[size.nlargest(_SHOWN).index].drop(columns=["weighted_long", "weighted_short"])
+    size = (netted.obligors["weighted_long"] - netted.obligors["weighted_short"]).reset_index(drop=True)
+    largest = netted.obligors.iloc[size.nlargest(_SHOWN).index].drop(columns=["weighted_long", "weighted_short"])
     parts: list[Section | Chart] = [
         Section("Jump-to-default by bucket", stages, figures=True),
         Chart(
@@ -59,28 +62,31 @@ def standardised_document(
     ]
     headline = [
         (
-            f"Standardised DRC, {RULES[options.rules]} weights",
-            f"{amount(found.charge)} {options.currency or ''}".strip(),
+            f"{STANDARDISED.label}, {RULES[options.rules]} weights",
+            f"{amount(netted.charge)} {options.currency or ''}".strip(),
         ),
         ("Book", f"{counted(portfolio.count, 'position')} on {counted(len(portfolio.issuers), 'issuer')}"),
     ]
     dated = f", as of {options.as_of}" if options.as_of else ""
-    return Document(f"Standardised default risk charge of {portfolio.source}{dated}", headline, parts)
+    return Document(f"{STANDARDISED.title} of {portfolio.source}{dated}", headline, parts)
 
 
-def standardised_figures(found: Standardised, rules: str) -> dict[str, Any]:
+def standardised_figures(netted: Standardised, rules: str) -> dict[str, Any]:
     """As JSON shows them, here and beside a modelled DRC."""
-    return {"charge": found.charge, "rules": rules, "buckets": found.buckets.to_dict("index")}
+    return {"charge": netted.charge, "rules": rules, "buckets": netted.buckets.to_dict("index")}
 
 
 class StandardisedResult(Result):
     """The standardised DRC. A jump-to-default is positive where default is a loss."""
 
-    def __init__(self, call: Call[StandardisedOptions], portfolio: Portfolio, found: Standardised) -> None:
+    def __init__(self, call: Call[StandardisedOptions], portfolio: Portfolio, netted: Standardised) -> None:
         super().__init__(call)
-        self._portfolio, self._found, self._options = portfolio, found, call.options
-        self.charge = found.charge
-        self.buckets, self.obligors = found.buckets, found.obligors
+        self._portfolio = portfolio
+        self._netted = netted
+        self._options = call.options
+        self.charge = netted.charge
+        self.buckets = netted.buckets
+        self.obligors = netted.obligors
         """The gross, scaled, net and weighted jumps, long and short."""
 
     @property
@@ -89,24 +95,26 @@ class StandardisedResult(Result):
 
         An index has a row for each member.
         """
-        found, jumps = self._found, self._found.jumps
+        netted = self._netted
+        jumps = netted.jumps
         columns = {
             "issuer": jumps.name[jumps.issuer],
             "seniority": np.array(SENIORITIES, dtype=object)[jumps.seniority],
             "gross": jumps.gross,
-            "scale": found.scale,
-            "scaled": jumps.gross * found.scale,
-            "contribution": found.contribution,
+            "scale": netted.scale,
+            "scaled": jumps.gross * netted.scale,
+            "contribution": netted.contribution,
         }
         return pd.DataFrame(columns, pd.Index(self._portfolio.positions.line, name="line"))
 
     def contributions(self, by: str = "issuer") -> pd.DataFrame:
         """Contributions that add up to the charge, by ``position``, ``issuer``, ``bucket`` or any column."""
-        jumps = self._found.jumps
-        groups, names = (
-            (jumps.bucket[jumps.issuer], self.buckets.index) if by == "bucket" else self._portfolio.groups(by)
-        )
-        table = pd.DataFrame({"charge": np.bincount(groups, self._found.contribution, len(names))})
+        jumps = self._netted.jumps
+        if by == "bucket":
+            groups, names = jumps.bucket[jumps.issuer], self.buckets.index
+        else:
+            groups, names = selection.groups(self._portfolio, by, by_text=self._options.as_release is not None)
+        table = pd.DataFrame({"charge": np.bincount(groups, self._netted.contribution, len(names))})
         return by_group(table, names).sort_values("charge", ascending=False, kind="stable")
 
     def _contributions(self) -> dict[str, pd.DataFrame]:
@@ -120,7 +128,7 @@ class StandardisedResult(Result):
     def _figures(self) -> dict[str, Any]:
         options = self._options
         return {
-            **standardised_figures(self._found, options.rules),
+            **standardised_figures(self._netted, options.rules),
             "issuers": len(self._portfolio.issuers),
             "positions": self._portfolio.count,
             "currency": options.currency,
@@ -129,7 +137,17 @@ class StandardisedResult(Result):
         }
 
     def _document(self) -> Document:
-        return standardised_document(self._portfolio, self._found, self._contributions(), self._options)
+        return standardised_document(self._portfolio, self._netted, self._contributions(), self._options)
+
+
+def standardised_charge(reader: Reader, inputs: Inputs, options: BookOptions, rules: str, notes: Notes) -> Standardised:
+    """The charge of a book that was read for it, or for a modelled charge that it stands beside."""
+    reader.problems.aside.raise_if_any()
+    charge = net_and_weigh(jumps_of(inputs.portfolio, inputs.market, options, notes), rules)
+    for table in (inputs.direct, *inputs.context.issuer_tables):
+        by_header = {place: name for name in ("bucket", "zero_weight") if (place := table.find(name)) is not None}
+        reader.mark(table, by_header | {place: name for name, place in table.aside.items()})
+    return charge
 
 
 @public("standardised")
@@ -139,5 +157,5 @@ def standardised(call: Call[StandardisedOptions], portfolio: Source) -> Standard
     inputs = read_inputs(call.reader, portfolio, options)
     for column in set(call.options.by) - {"position", "bucket"}:
         inputs.portfolio.labels(column)
-    jumps = jumps_of(inputs.portfolio, inputs.market, options, call.notes)
-    return StandardisedResult(call, inputs.portfolio, method.standardised(jumps, call.options.rules))
+    charge = standardised_charge(call.reader, inputs, options, call.options.rules, call.notes)
+    return StandardisedResult(call, inputs.portfolio, charge)

@@ -8,13 +8,14 @@ import pandas as pd
 from irc_sim.arrays import Floats, Ints, Mask, Texts
 from irc_sim.commands.standardised.netting import BUCKETS, QUALITIES, Jumps
 from irc_sim.errors import SHOWN, Notes, Problems, counted, some
-from irc_sim.io.inputs.vocabulary import instrument, joined, rank
+from irc_sim.io.inputs.vocabulary import instrument_kind, joined, rank
 from irc_sim.model.market import Market
 from irc_sim.options.models import BookOptions
-from irc_sim.portfolio.holdings import Kind, Portfolio
-from irc_sim.portfolio.jumps import LGD, SENIORITIES, gross_jump, over_par, seniority_class
-from irc_sim.portfolio.valuation import supplied_columns
-from irc_sim.ratings import Scale, is_missing, letter, notch
+from irc_sim.portfolio import instruments
+from irc_sim.portfolio.holdings import Portfolio
+from irc_sim.portfolio.instruments import UNKNOWN
+from irc_sim.portfolio.jumps import LGD, SENIORITIES, gross_jumps, seniority_class
+from irc_sim.ratings import LETTERS, Scale, is_missing, letter, notch
 from irc_sim.tpm.pd_table import sector_key
 
 _BLANK, _UNKNOWN = -2, -1
@@ -39,7 +40,9 @@ class _Columns:
     """Reads a portfolio's labels as codes, and records by line those that are none."""
 
     def __init__(self, portfolio: Portfolio, notes: Notes) -> None:
-        self.portfolio, self.notes, self.problems = portfolio, notes, Problems()
+        self.portfolio = portfolio
+        self.notes = notes
+        self.problems = Problems()
 
     def texts(self, column: str) -> Texts:
         texts = self.portfolio.labels(column) if column == "rating" else self.portfolio.label(column)
@@ -56,25 +59,23 @@ class _Columns:
         return codes
 
     def seniorities(self) -> Ints:
-        positions, stated = (
-            self.portfolio.positions,
-            _coded(self.texts("seniority"), lambda text: seniority_class(rank(text))),
-        )
-        equity = positions.kind == Kind.EQUITY
-        if (positions.kind == Kind.SUPPLIED).any():
-            equity |= _coded(self.texts("instrument"), lambda text: instrument(text) == Kind.EQUITY) == 1
+        kind = self.portfolio.positions.kind
+        stated = _coded(self.texts("seniority"), lambda text: seniority_class(rank(text)))
+        equity = instruments.is_equity(kind)
+        if instruments.is_supplied(kind).any():  # such a row may still name its instrument
+            equity |= instruments.is_equity(np.maximum(_coded(self.texts("instrument"), instrument_kind), UNKNOWN))
         self.reject((stated == _UNKNOWN) & ~equity, "seniority", f"cannot be placed. Use one of {some(SENIORITIES)}")
         if (unranked := (stated == _BLANK) & ~equity).any():
             self.notes.warn(
                 f"{self.portfolio.lines(unranked, 10)}: no seniority, so taken as senior, with a loss given default"
-                f" of 75%."
-                " That is too low for other debt. Give a seniority column.",
+                " of 75%. That is too low for other debt. Give a seniority column.",
                 caution="some seniorities are guessed",
             )
         return np.where(equity, SENIORITIES.index("equity"), np.where(stated < 0, SENIORITIES.index("senior"), stated))
 
     def buckets(self) -> Ints:
-        issuers, issuer = self.portfolio.issuers, self.portfolio.positions.issuer
+        issuers = self.portfolio.issuers
+        issuer = self.portfolio.positions.issuer
         stated = self.read(
             "bucket", lambda text: _BUCKETS.get(joined(text), _UNKNOWN), f"not a bucket. Use one of {some(BUCKETS)}"
         )
@@ -111,26 +112,29 @@ class _Columns:
 
 
 def _gross(portfolio: Portfolio, seniority: Ints, market: Market, options: BookOptions, notes: Notes) -> Floats:
-    positions, scale = portfolio.positions, market.matrices[market.sector_matrix("")].scale
-    pnl, on_curves = over_par(portfolio, scale, market.curves, market.recoveries, options.as_of, notes)
-    if on_curves.any() and "curves" in market.stand_ins:
-        notes.assume(
-            "Curves are the bundled ones, which are illustrative and not market data; see --curves.",
-            caution="the curves are illustrative (--curves)",
-        )
-    face = np.nan_to_num(positions.notional) * positions.exchange_rate
-    gross = gross_jump(np.where(positions.kind == Kind.CDS, -face, face), face * pnl, LGD[seniority])
-    if (supplied := positions.kind == Kind.SUPPLIED).any():
-        label = supplied_columns(list(positions.supplied), Scale(scale.states[-1:]))[0]
-        gross = np.where(supplied, -positions.supplied[label] * positions.exchange_rate, gross)
-    return np.where(portfolio.held_by(options.own_issuer), 0.0, gross) + 0.0
+    """Positions are valued by letter grade, as they are weighted, whatever matrix a modelled charge has."""
+    scale = market.matrices[market.sector_matrix("")].scale if options.as_release else Scale((*LETTERS, "D"))
+    gross = gross_jumps(portfolio, LGD[seniority], scale, market.curves, market.recoveries, options.as_of, notes)
+    if gross.from_curves.any():
+        market.note_curves(notes)
+    return np.where(portfolio.held_by(options.own_issuer), 0.0, gross.amount) + 0.0
 
 
 def jumps_of(portfolio: Portfolio, market: Market, options: BookOptions, notes: Notes) -> Jumps:
-    """A position's own ``jtd``, or its loss in ``pnl_D``, stands in place of the formula."""
-    columns, positions = _Columns(portfolio, notes), portfolio.positions
-    seniority, bucket, quality = columns.seniorities(), columns.buckets(), columns.qualities()
-    zero = columns.read("zero_weight", lambda text: _ANSWERS.get(joined(text), _UNKNOWN), "write yes or no") == 1
+    """Each position's gross jump and seniority, and each issuer's bucket and credit quality."""
+    columns = _Columns(portfolio, notes)
+    seniority = columns.seniorities()
+    bucket = columns.buckets()
+    quality = columns.qualities()
+    answers = columns.read("zero_weight", lambda text: _ANSWERS.get(joined(text), _UNKNOWN), "write yes or no")
     columns.problems.raise_if_any()
-    gross = _gross(portfolio, seniority, market, options, notes)
-    return Jumps(positions.issuer, gross, positions.maturity, seniority, zero, portfolio.issuers.name, quality, bucket)
+    return Jumps(
+        issuer=portfolio.positions.issuer,
+        gross=_gross(portfolio, seniority, market, options, notes),
+        maturity=portfolio.positions.maturity,
+        seniority=seniority,
+        zero_weight=answers == 1,
+        name=portfolio.issuers.name,
+        quality=quality,
+        bucket=bucket,
+    )

@@ -1,4 +1,4 @@
-"""The standardised default risk charge for non-securitisations (MAR22.11-26; CRR articles 325w-325y)."""
+"""Scaling, netting and weighting jumps into the standardised charge (MAR22.15-26; CRR articles 325x and 325y)."""
 
 from dataclasses import dataclass
 
@@ -64,22 +64,26 @@ def _net(by_seniority: Floats) -> tuple[Floats, Floats, Ints]:
     blank = np.zeros((len(by_seniority), 1))
     from_here = np.hstack([np.cumsum(by_seniority[:, ::-1], axis=1)[:, ::-1], blank])
     above = np.hstack([blank, np.cumsum(by_seniority, axis=1)])
-    each, cut = np.arange(len(by_seniority)), np.argmax(from_here, axis=1)
+    each = np.arange(len(by_seniority))
+    cut = np.argmax(from_here, axis=1)
     return from_here[each, cut], np.minimum(above[each, cut], 0.0), cut
 
 
-def standardised(jumps: Jumps, rules: str) -> Standardised:
+def net_and_weigh(jumps: Jumps, rules: str) -> Standardised:
     """Scale, net within each obligor, and weight by bucket. An obligor's zero-weighted exposures net apart.
 
     A position contributes its scaled jump times its weight, and on the short side times the hedge benefit ratio.
     """
     scale = np.clip(jumps.maturity, 0.25, 1.0)
-    scaled, (keys, obligor) = jumps.gross * scale, np.unique(2 * jumps.issuer + jumps.zero_weight, return_inverse=True)
-    (issuer, zero), classes = np.divmod(keys, 2), len(SENIORITIES)
+    scaled = jumps.gross * scale
+    keys, obligor = np.unique(2 * jumps.issuer + jumps.zero_weight, return_inverse=True)
+    issuer, zero = np.divmod(keys, 2)
+    classes = len(SENIORITIES)
     long, short, cut = _net(
         _sums(obligor * classes + jumps.seniority, scaled, classes * len(keys)).reshape(-1, classes)
     )
-    weight, bucket = WEIGHTS[rules][jumps.quality[issuer]] * (1 - zero), jumps.bucket[issuer]
+    weight = WEIGHTS[rules][jumps.quality[issuer]] * (1 - zero)
+    bucket = jumps.bucket[issuer]
     stages = {
         f"{stage}_{side}": _sums(obligor, pick(values, 0.0), len(keys))
         for stage, values in (("gross", jumps.gross), ("scaled", scaled))
@@ -103,9 +107,9 @@ def standardised(jumps: Jumps, rules: str) -> Standardised:
         "weight": weight,
     }
     return Standardised(
-        jumps,
-        scale,
-        scaled * share * (weight * (charge > 0)[bucket])[obligor] + 0.0,
-        pd.DataFrame(traits | stages, pd.Index(jumps.name[issuer], name="issuer")),
-        buckets.assign(hedge_benefit_ratio=ratio, charge=charge),
+        jumps=jumps,
+        scale=scale,
+        contribution=scaled * share * (weight * (charge > 0)[bucket])[obligor] + 0.0,
+        obligors=pd.DataFrame(traits | stages, pd.Index(jumps.name[issuer], name="issuer")),
+        buckets=buckets.assign(hedge_benefit_ratio=ratio, charge=charge),
     )

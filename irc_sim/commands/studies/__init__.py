@@ -1,14 +1,30 @@
 """The commands that set other runs against a base run: ``what-if``, ``stress`` and ``compare``."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
-from irc_sim.options.base import Count, Pairs, Source, as_list, option
+from irc_sim.options.base import ColumnValues, Count, Source, as_list, option
 from irc_sim.options.models import SimulationOptions, Stress
 
 
-class CompareOptions(SimulationOptions):
+class VariantOptions(SimulationOptions):
+    """For the commands that rerun a book under other models."""
+
+    path_pnl: Any = None
+    """It is no flag of theirs. It is here so that a config that has it is refused, and its P&L not dropped."""
+
+    @model_validator(mode="after")
+    def _no_path_pnl(self) -> Self:
+        if self.path_pnl is not None:
+            raise ValueError(
+                "path-pnl holds on the paths of one model, so stress and compare, which change the model, cannot add"
+                " it. To run them on the book without that P&L, move path-pnl into the config's [run] table."
+            )
+        return self
+
+
+class CompareOptions(VariantOptions):
     """Options of ``compare``."""
 
     alternative: Annotated[tuple[Source, ...], BeforeValidator(as_list)] = option(
@@ -20,7 +36,7 @@ class CompareOptions(SimulationOptions):
     )
 
 
-class StressOptions(SimulationOptions):
+class StressOptions(VariantOptions):
     """Options of ``stress``."""
 
     stresses: tuple[Stress, ...] = ()
@@ -34,6 +50,9 @@ class StressOptions(SimulationOptions):
 class WhatIfOptions(SimulationOptions):
     """Options of ``what-if``."""
 
-    close: Annotated[dict[str, str], Pairs] = option(
-        {}, "COLUMN=VALUE", "Close the positions that match, such as issuer=Acme. Several must all match.", repeat=True
+    close: ColumnValues = option(
+        {},
+        "COLUMN=VALUE",
+        "Close the positions that match, such as issuer=Acme: any of a column's values, in every column.",
+        repeat=True,
     )

@@ -1,19 +1,21 @@
 """``compare``: the charge under each defensible way of building the matrices."""
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, get_args
 
 import pandas as pd
 
 from irc_sim.commands.call import Source, public
-from irc_sim.commands.run.command import load_book, open_simulator, simulate_base
+from irc_sim.commands.run.command import load_book, open_simulator
 from irc_sim.commands.studies import CompareOptions
 from irc_sim.commands.studies.study import Shown, Study, StudyResult, Variant, study_document
+from irc_sim.errors import Notes
 from irc_sim.io.inputs.matrices import read_matrix
 from irc_sim.io.records.record import Call
 from irc_sim.model.market import Market
+from irc_sim.model.parameters import Parameters, choose_parameters
 from irc_sim.report.document import Document, money
 from irc_sim.simulation.engine import Run, charge
 from irc_sim.tpm import Matrix, plausible_matrices
@@ -24,74 +26,94 @@ KINDS = (DATA, MERGER, ROOT, TIME_STEP)
 """The three kinds of uncertainty in Yavin et al. (2011), and the time step, which dilutes correlation."""
 
 
-def _choices(market: Market, options: CompareOptions, alternatives: Sequence[Matrix]) -> list[list[Variant]]:
-    """For each choice, its values other than the base's."""
+@dataclass(frozen=True, eq=False)
+class _Choice:
+    """Other options, or other matrices, to choose the parameters from."""
 
-    def others(option: str, values: Sequence[object], kind: str, obstacle: str = "") -> list[Variant]:
+    name: str
+    kind: str
+    options: Mapping[str, object] = field(default_factory=dict)
+    market: Market | None = None
+    obstacle: str = ""
+
+    def variant(self, base_market: Market) -> Variant:
+        def choose_again(base: Parameters, notes: Notes) -> Parameters:
+            options = base.options.changed(**self.options)
+            return choose_parameters(self.market or base_market, base.portfolio, options, notes)
+
+        return Variant(name=self.name, kind=self.kind, change=choose_again, obstacle=self.obstacle)
+
+
+def _time_steps(options: CompareOptions) -> list[_Choice]:
+    monthly = _Choice("monthly steps", TIME_STEP, {"mode": "multi-step", "step_months": 1})
+    quarterly = _Choice("quarterly steps", TIME_STEP, {"mode": "multi-step", "step_months": 3})
+    if options.mode == "direct-jump":
+        return [monthly, quarterly]
+    jump = _Choice("direct jump", TIME_STEP, {"mode": "direct-jump"})
+    return [quarterly if options.step_months == 1 else monthly, jump]
+
+
+def _choices(market: Market, options: CompareOptions, alternatives: Sequence[Matrix]) -> list[list[_Choice]]:
+    """For each thing that can be chosen, its values other than the base's."""
+
+    def others(option: str, values: Sequence[object], kind: str, obstacle: str = "") -> list[_Choice]:
         return [
-            Variant(f"{option.replace('_', '-')} {value}", kind, {option: value}, obstacle=obstacle)
+            _Choice(f"{option.replace('_', '-')} {value}", kind, {option: value}, obstacle=obstacle)
             for value in values
             if value != getattr(options, option)
         ]
 
     no_pds = "" if market.pds else "There are no PDs to merge: give --pd."
     states = market.matrices[market.sector_matrix("")].states
-    folds = [Variant("no fold", MERGER, {"fold": None})] if options.fold else others("fold", states[-2:-1], MERGER)
-    if options.mode == "direct-jump":
-        steps = [
-            Variant(f"{name} steps", TIME_STEP, {"mode": "multi-step", "step_months": months})
-            for name, months in (("monthly", 1), ("quarterly", 3))
-        ]
-    else:
-        name, months = ("quarterly", 3) if options.step_months == 1 else ("monthly", 1)
-        steps = [
-            Variant(f"{name} steps", TIME_STEP, {"step_months": months}),
-            Variant("direct jump", TIME_STEP, {"mode": "direct-jump"}),
-        ]
+    folds = [_Choice("no fold", MERGER, {"fold": None})] if options.fold else others("fold", states[-2:-1], MERGER)
     roots = [
-        replace(one, options={**one.options, "keep_zero": ()})
-        for one in others("root", roots_for(*market.matrices.values()), ROOT)
+        replace(root, options={**root.options, "keep_zero": ()})
+        for root in others("root", roots_for(*market.matrices.values()), ROOT)
     ]
     return [
-        [Variant(f"matrix {matrix.name}", DATA, market=market.with_matrix(matrix)) for matrix in alternatives],
+        [_Choice(f"matrix {matrix.name}", DATA, market=market.with_matrix(matrix)) for matrix in alternatives],
         others("pd_method", get_args(PdMethod), MERGER, no_pds),
         others("pd_aggregate", ("mean", "max"), MERGER, no_pds),
         folds,
         others("rescale", get_args(Rescale), MERGER),
         roots,
-        steps,
+        _time_steps(options),
     ]
 
 
-def variants_of(market: Market, options: CompareOptions, alternatives: Sequence[Matrix]) -> list[Variant]:
-    """One choice at a time; then, for a grid, every combination of two or more."""
-    choices = _choices(market, options, alternatives)
-    found = [variant for choice in choices for variant in choice]
-    possible = [[None, *(variant for variant in choice if not variant.obstacle)] for choice in choices]
-    for picks in itertools.product(*possible) if options.grid else ():
-        parts = [pick for pick in picks if pick is not None]
+def _combinations(choices: list[list[_Choice]], options: CompareOptions) -> Iterator[_Choice]:
+    """Every combination of two or more. A direct jump takes no root, so it is not combined with one."""
+    possible = [[None, *(value for value in values if not value.obstacle)] for values in choices]
+    for combination in itertools.product(*possible):
+        parts = [part for part in combination if part is not None]
         changes = {key: value for part in parts for key, value in part.options.items()}
         rootless = changes.get("mode", options.mode) == "direct-jump" and "root" in changes
         if len(parts) > 1 and not rootless:
-            found.append(Variant(", ".join(part.name for part in parts), "combination", changes, parts[0].market))
-    return found
+            yield _Choice(", ".join(part.name for part in parts), "combination", changes, parts[0].market)
 
 
-def resampled(market: Market, options: CompareOptions) -> list[Variant]:
+def _variants(market: Market, options: CompareOptions, alternatives: Sequence[Matrix]) -> list[Variant]:
+    """One choice at a time, and then for a grid their combinations."""
+    choices = _choices(market, options, alternatives)
+    tried = [value for values in choices for value in values]
+    if options.grid:
+        tried += _combinations(choices, options)
+    return [choice.variant(market) for choice in tried]
+
+
+def _redrawn(market: Market, options: CompareOptions) -> list[Variant]:
     """The book under plausible redraws of every matrix that has counts. Empty if none has."""
-    counted = {sector: matrix for sector, matrix in market.matrices.items() if matrix.observations is not None}
+    with_counts = [(sector, matrix) for sector, matrix in market.matrices.items() if matrix.observations is not None]
     draws = {
-        sector: plausible_matrices(matrix, options.draws, options.seed + i)
-        for i, (sector, matrix) in enumerate(counted.items())
+        sector: plausible_matrices(matrix, options.draws, options.seed + place)
+        for place, (sector, matrix) in enumerate(with_counts)
     }
-    return [
-        Variant(
-            f"draw {i + 1}",
-            "sampling error",
-            market=replace(market, matrices={**market.matrices, **{sector: one[i] for sector, one in draws.items()}}),
-        )
-        for i in range(options.draws if counted else 0)
-    ]
+    variants = []
+    for draw in range(options.draws if draws else 0):
+        matrices = {**market.matrices, **{sector: drawn[draw] for sector, drawn in draws.items()}}
+        choice = _Choice(f"draw {draw + 1}", "sampling error", market=replace(market, matrices=matrices))
+        variants.append(choice.variant(market))
+    return variants
 
 
 def compare_document(
@@ -155,14 +177,16 @@ class CompareResult(StudyResult):
 def compare(call: Call[CompareOptions], portfolio: Source) -> CompareResult:
     """The charge under each defensible way of building the matrices, on common random numbers."""
     options = call.options
-    inputs, model = load_book(call, portfolio)
-    notes = call.notes
-    variants = variants_of(inputs.market, options, [read_matrix(call.reader, source) for source in options.alternative])
+    loaded = load_book(call, portfolio)
+    market = loaded.inputs.market
+    alternatives = [read_matrix(call.reader, source) for source in options.alternative]
+    variants = _variants(market, options, alternatives)
     with open_simulator(call) as simulator:
-        study = Study(simulate_base(call, model, simulator), inputs.market, options, simulator, notes)
-        table, draws = study.table(variants), study.table(resampled(inputs.market, options))
+        study = Study(call, loaded, simulator)
+        table = study.table(variants)
+        draws = study.table(_redrawn(market, options))
     if failed := int((draws["reason"] != "").sum()):
-        notes.warn(
+        call.notes.warn(
             f"{failed} of {len(draws)} redrawn matrices could not be built, and are left out of the band:"
             f" {draws['reason'].max()}"
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from irc_sim.arrays import Floats, Ints
 from irc_sim.model.resolve import Model
-from irc_sim.portfolio.holdings import Kind
+from irc_sim.portfolio import instruments
 
 
 class Case(NamedTuple):
@@ -24,10 +24,17 @@ class Deterministic(NamedTuple):
     reverse: Case | None
     """None if all the net longs together lose less than the charge."""
 
+    @property
+    def with_reverse(self) -> list[Case]:
+        """The cases, and last the reverse stress if there is one."""
+        return self.cases if self.reverse is None else [*self.cases, self.reverse]
+
 
 def deterministic(model: Model, charge: float) -> Deterministic:
     """Each issuer's positions net, hedges included. P&L that the user supplied counts as debt, and stays as given."""
-    positions, names, valuation = model.portfolio.positions, model.portfolio.issuers.name, model.valuation
+    positions = model.portfolio.positions
+    names = model.portfolio.issuers.name
+    valuation = model.valuation
 
     def by_issuer(losses: Floats) -> Floats:
         return np.asarray(np.bincount(positions.issuer, losses * model.law.live[positions.issuer], len(names)), float)
@@ -38,14 +45,20 @@ def deterministic(model: Model, charge: float) -> Deterministic:
     def case(name: str, losses: Floats, issuers: Ints) -> Case:
         return Case(name, float(losses[issuers].sum()), list(names[issuers]))
 
-    jump, is_equity = -valuation.pnl[:, -1], positions.kind == Kind.EQUITY
-    net, equity = by_issuer(jump), by_issuer(jump * is_equity)
+    jump = -valuation.pnl[:, -1]
+    is_equity = instruments.is_equity(positions.kind)
+    net = by_issuer(jump)
+    equity = by_issuer(jump * is_equity)
     debt = by_issuer((jump + valuation.recovery * valuation.recovery_exposure) * ~is_equity)
-    parts = case("", debt, longs(debt)[:4]), case("", equity, longs(equity)[:2])
-    together = sum(part.loss for part in parts), list(dict.fromkeys(parts[0].issuers + parts[1].issuers))
+    of_debt = case("", debt, longs(debt)[:4])
+    of_equity = case("", equity, longs(equity)[:2])
     cases = [
         case("the largest net long defaults", net, longs(net)[:1]),
-        Case("the four largest debt longs at zero recovery, and the two largest equity longs", *together),
+        Case(
+            "the four largest debt longs at zero recovery, and the two largest equity longs",
+            of_debt.loss + of_equity.loss,
+            list(dict.fromkeys(of_debt.issuers + of_equity.issuers)),
+        ),
     ]
     order = longs(net)
     count = int(np.searchsorted(np.append(0.0, np.cumsum(net[order])), charge * (1 - 1e-9)))

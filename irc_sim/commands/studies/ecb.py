@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from irc_sim.charges import DRC, IRC
 from irc_sim.commands.studies import StressOptions
-from irc_sim.commands.studies.study import Variant
-from irc_sim.model.market import Market
-from irc_sim.model.resolve import Model
+from irc_sim.commands.studies.study import Variant, of_stress
+from irc_sim.errors import Notes
+from irc_sim.model.parameters import Parameters
 from irc_sim.options.models import Stress
-from irc_sim.portfolio.holdings import Portfolio
 
 KIND = "ecb"
 _FACTORS_ALONE = (
@@ -24,113 +24,130 @@ _FACTORS_ALONE = (
 _T_RECOVERIES = "irc-sim draws recoveries from a normal score, and has no t law for them."
 _NOT_FITTED = "Give --fitted-dof; `irc-sim calibrate` fits it."
 _NO_SPREAD = "The recovery table has no sd column."
+_BASIS_POINT = 1e-4
 
 
 def _shift(name: str, paragraph: str, **changes: Any) -> Variant:
     """A PD's shift is offset across its whole row, as the guide asks."""
-    return Variant(name, KIND, stress=Stress(name=name, rescale="proportional", **changes), paragraph=paragraph)
+    return replace(of_stress(Stress(name=name, rescale="proportional", **changes), KIND), paragraph=paragraph)
 
 
-def _with_correlations(model: Model, correlation: Any) -> Portfolio:
-    """With each issuer's correlation stated, on the basis that it has now."""
-    issuers, basis = model.portfolio.issuers, np.where(model.law.annual, "annual", "step").astype(object)
-    stated = np.broadcast_to(correlation, len(issuers))
-    return replace(model.portfolio, issuers=replace(issuers, correlation=stated, basis=basis))
+def _factor_correlations(base: Parameters, paragraph: str, between: float) -> Variant:
+    def change(parameters: Parameters, notes: Notes) -> Parameters:
+        factors = parameters.factors
+        if factors is None:
+            return parameters
+        return parameters.on_factors(replace(factors, correlation=np.where(np.eye(len(factors.names)), 1.0, between)))
+
+    return Variant(
+        name=f"factor correlations all {between:.0%}",
+        kind=KIND,
+        change=change,
+        paragraph=paragraph,
+        remark="" if base.factors else "The model has one factor, so nothing changes.",
+    )
 
 
-def _dependence(market: Market, model: Model, paragraph: str) -> list[Variant]:
-    found = [
+def _dependence(base: Parameters, paragraph: str) -> list[Variant]:
+    return [
         _shift("systematic weights +10 points", f"{paragraph}(a)-(d)", correlation_shift=0.1),
         _shift("systematic weights -10 points", f"{paragraph}(a)-(d)", correlation_shift=-0.1),
         _shift("systematic weights all 0", f"{paragraph}(a)-(d)", correlation_scale=0),
         _shift("systematic weights all 1", f"{paragraph}(a)-(d)", correlation_shift=1),
-    ]
-    kept, factors = _with_correlations(model, model.law.stated), market.factors
-    for letter, between in (("e", 1.0), ("f", 0.0)):
-        flat = factors and replace(factors, correlation=np.where(np.eye(len(factors.names)), 1.0, between))
-        found.append(
-            Variant(
-                f"factor correlations all {between:.0%}",
-                KIND,
-                market=replace(market, factors=flat),
-                portfolio=kept,
-                paragraph=f"{paragraph}({letter})",
-                remark="" if factors else "The model has one factor, so nothing changes.",
-            )
-        )
-    return found
-
-
-def _one_factor(market: Market, model: Model, paragraph: str, percents: list[int]) -> list[Variant]:
-    alone = replace(market, factors=None)
-    return [
-        Variant(
-            f"one factor at {one}%",
-            KIND,
-            {},
-            alone,
-            portfolio=_with_correlations(model, one / 100),
-            paragraph=paragraph,
-        )
-        for one in percents
+        _factor_correlations(base, f"{paragraph}(e)", 1.0),
+        _factor_correlations(base, f"{paragraph}(f)", 0.0),
     ]
 
 
-def _copula(name: str, paragraph: str, dof: float | None, obstacle: str = "") -> Variant:
-    obstacle = obstacle or _NOT_FITTED * (dof is None)
-    return Variant(name, KIND, {"copula": "t", "dof": dof}, obstacle=obstacle, paragraph=paragraph)
+def _one_factor(paragraph: str, percent: int) -> Variant:
+    """Each issuer's correlation keeps the basis that it has."""
+
+    def change(parameters: Parameters, notes: Notes) -> Parameters:
+        return replace(parameters.on_factors(None), correlation=np.full(len(parameters.correlation), percent / 100))
+
+    return Variant(name=f"one factor at {percent}%", kind=KIND, change=change, paragraph=paragraph)
 
 
-def _random(name: str, paragraph: str, market: Market, options: StressOptions, **changes: Any) -> Variant:
-    """One that only random recovery can feel."""
+def _t_copula(name: str, paragraph: str, dof: float | None) -> Variant:
+    def change(parameters: Parameters, notes: Notes) -> Parameters:
+        return parameters.with_options(copula="t", dof=dof)
+
+    obstacle = _NOT_FITTED if dof is None else ""
+    return Variant(name=name, kind=KIND, change=change, paragraph=paragraph, obstacle=obstacle)
+
+
+def _not_run(name: str, paragraph: str, reason: str) -> Variant:
+    return Variant(name=name, kind=KIND, paragraph=paragraph, obstacle=reason)
+
+
+def _random_recovery(name: str, paragraph: str, base: Parameters, sd_scale: float = 1.0, **options: Any) -> Variant:
+    """One that only random recovery can feel, and which therefore switches it on."""
+
+    def change(parameters: Parameters, notes: Notes) -> Parameters:
+        table = replace(parameters.recoveries, sd=parameters.recoveries.sd * sd_scale)
+        return replace(parameters.with_options(random_recovery=True, **options), recoveries=table)
+
+    remark = "The base has mean recovery, so the change includes making it random."
     return Variant(
-        name,
-        KIND,
-        {"random_recovery": True, **changes},
-        market,
-        obstacle=_NO_SPREAD * bool(np.isnan(market.recoveries.sd).any()),
+        name=name,
+        kind=KIND,
+        change=change,
         paragraph=paragraph,
-        remark="The base has mean recovery, so the change includes making it random." * (not options.random_recovery),
+        obstacle=_NO_SPREAD if np.isnan(base.recoveries.sd).any() else "",
+        remark="" if base.options.random_recovery else remark,
     )
 
 
-def _recoveries(market: Market, options: StressOptions, paragraph: str) -> list[Variant]:
-    found = [_shift(f"recoveries {100 * by:+.0f} points", f"{paragraph}(a)", recovery_shift=by) for by in (0.1, -0.1)]
-    for by in (0.3, -0.3):
-        other = replace(market, recoveries=replace(market.recoveries, sd=market.recoveries.sd * (1 + by)))
-        found.append(_random(f"recoveries' standard deviation {by:+.0%}", f"{paragraph}(b)", other, options))
-    return found
+def _recoveries(base: Parameters, paragraph: str) -> list[Variant]:
+    return [
+        _shift("recoveries +10 points", f"{paragraph}(a)", recovery_shift=0.1),
+        _shift("recoveries -10 points", f"{paragraph}(a)", recovery_shift=-0.1),
+        _random_recovery("recoveries' standard deviation +30%", f"{paragraph}(b)", base, sd_scale=1.3),
+        _random_recovery("recoveries' standard deviation -30%", f"{paragraph}(b)", base, sd_scale=0.7),
+    ]
 
 
 def _pds(paragraph: str, share: float) -> list[Variant]:
     return [
-        *(_shift(f"PDs {by:+.0%}", paragraph, pd_scale=1 + by) for by in (share, -share)),
-        *(_shift(f"PDs {by:+} bp", paragraph, pd_shift=by / 1e4) for by in (1, -1)),
+        _shift(f"PDs +{share:.0%}", paragraph, pd_scale=1 + share),
+        _shift(f"PDs -{share:.0%}", paragraph, pd_scale=1 - share),
+        _shift("PDs +1 bp", paragraph, pd_shift=_BASIS_POINT),
+        _shift("PDs -1 bp", paragraph, pd_shift=-_BASIS_POINT),
     ]
 
 
-def variants(market: Market, model: Model, options: StressOptions) -> list[Variant]:
-    """The 35 of the IRC, or the 27 of the DRC."""
-    if options.charge == "drc":
-        return [
-            *_dependence(market, model, "138"),
-            _random("recovery independent of the factors", "138(g)", market, options, recovery_correlation=0),
-            *_one_factor(market, model, "139", [*range(20, 81, 10)]),
-            *(_copula(f"t copula, {dof} degrees of freedom", "141(a)", dof) for dof in (5, 8, 10)),
-            _copula("t law on the factors alone, 8 degrees of freedom", "141(b)", 8, _FACTORS_ALONE),
-            _copula("t copula on returns and recoveries, 8 degrees of freedom", "141(c)", 8, _T_RECOVERIES),
-            *_recoveries(market, options, "146"),
-            *_pds("146(c)", 0.25),
-        ]
+def _of_irc(base: Parameters, options: StressOptions) -> list[Variant]:
     return [
         _shift("constant positions", "139", constant_positions=True),
-        *_dependence(market, model, "151"),
-        *_one_factor(market, model, "152", [*range(0, 50, 5), *range(50, 81, 10)]),
-        _copula("t copula, 8 degrees of freedom", "154(a)", 8),
-        _copula("t law on the factors alone, 8 degrees of freedom", "154(b)", 8, _FACTORS_ALONE),
-        _copula("t copula, fitted", "154(c)", options.fitted_dof),
-        _copula("t law on the factors alone, fitted", "154(d)", options.fitted_dof, _FACTORS_ALONE),
-        *_recoveries(market, options, "157"),
-        *(_shift(f"PDs floored at {floor} bp", "157(c)", pd_floor=floor / 1e4) for floor in (1, 3)),
+        *_dependence(base, "151"),
+        *(_one_factor("152", percent) for percent in (*range(0, 50, 5), *range(50, 81, 10))),
+        _t_copula("t copula, 8 degrees of freedom", "154(a)", 8),
+        _not_run("t law on the factors alone, 8 degrees of freedom", "154(b)", _FACTORS_ALONE),
+        _t_copula("t copula, fitted", "154(c)", options.fitted_dof),
+        _not_run("t law on the factors alone, fitted", "154(d)", _FACTORS_ALONE),
+        *_recoveries(base, "157"),
+        _shift("PDs floored at 1 bp", "157(c)", pd_floor=0.0001),
+        _shift("PDs floored at 3 bp", "157(c)", pd_floor=0.0003),
         *_pds("157(c)", 0.1),
     ]
+
+
+def _of_drc(base: Parameters, options: StressOptions) -> list[Variant]:
+    return [
+        *_dependence(base, "138"),
+        _random_recovery("recovery independent of the factors", "138(g)", base, recovery_correlation=0),
+        *(_one_factor("139", percent) for percent in range(20, 81, 10)),
+        *(_t_copula(f"t copula, {dof} degrees of freedom", "141(a)", dof) for dof in (5, 8, 10)),
+        _not_run("t law on the factors alone, 8 degrees of freedom", "141(b)", _FACTORS_ALONE),
+        _not_run("t copula on returns and recoveries, 8 degrees of freedom", "141(c)", _T_RECOVERIES),
+        *_recoveries(base, "146"),
+        *_pds("146(c)", 0.25),
+    ]
+
+
+_LISTS = {IRC: _of_irc, DRC: _of_drc}
+
+
+def variants(base: Parameters, options: StressOptions) -> list[Variant]:
+    """The 35 of the IRC, or the 27 of the DRC."""
+    return _LISTS[options.chosen_charge](base, options)

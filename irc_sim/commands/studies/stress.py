@@ -9,18 +9,17 @@ import pandas as pd
 
 from irc_sim.arrays import Floats, Ints
 from irc_sim.commands.call import Source, public
-from irc_sim.commands.run.command import load_book, open_simulator, simulate_base
+from irc_sim.commands.run.command import load_book, open_simulator
 from irc_sim.commands.studies import StressOptions, ecb
 from irc_sim.commands.studies.deterministic import deterministic
 from irc_sim.commands.studies.stress_result import StressResult
-from irc_sim.commands.studies.study import Study, Variant
+from irc_sim.commands.studies.study import Study, Variant, of_stress
 from irc_sim.errors import InputError, Notes, counted
 from irc_sim.io.records.record import Call
-from irc_sim.model.market import Market
-from irc_sim.model.resolve import Model, part_of, without_migration
-from irc_sim.model.stress import aimed_at
-from irc_sim.options.models import SimulationOptions, Stress
-from irc_sim.portfolio.holdings import Kind
+from irc_sim.model.resolve import Model, without_migration
+from irc_sim.model.stress import apply_stress, stressed_issuers
+from irc_sim.options.models import DEFAULT_RECOVERY_CORRELATION, Stress
+from irc_sim.portfolio import instruments
 from irc_sim.simulation import engine
 from irc_sim.simulation.concentration import mean_losses
 from irc_sim.simulation.contributions import contributions, tail_shares
@@ -28,6 +27,7 @@ from irc_sim.simulation.engine import Run, charge
 from irc_sim.simulation.paired import serves
 
 LARGEST = 10
+"""How many of the base's issuers are followed through the stresses."""
 STANDARD = (
     Stress(name="PDs +10%", pd_scale=1.1),
     Stress(name="PDs -10%", pd_scale=0.9),
@@ -48,24 +48,39 @@ STANDARD = (
 )
 
 
-def variants_of(market: Market, model: Model, options: StressOptions, notes: Notes) -> list[Variant]:
-    """The stresses to run."""
+def _instant_loss(stress: Stress, base: Model, notes: Notes) -> float:
+    """Of the defaults or the downgrades themselves, on today's curves. NaN for a stress that has neither."""
+    valuation = base.valuation
+    issuer = base.portfolio.positions.issuer
+    rows = np.flatnonzero((stressed_issuers(stress, base.portfolio, notes) & base.law.live)[issuer])
+    if not (stress.default or stress.downgrade):
+        return np.nan
+    stressed = apply_stress(stress, base.parameters)
+    if stress.default:
+        pnl = valuation.pnl[:, -1] + (stressed.recovery - valuation.recovery) * valuation.recovery_exposure
+        return -float(pnl[rows].sum()) + 0.0
+    return -float(valuation.pnl[rows, stressed.state[issuer[rows]]].sum()) + 0.0
+
+
+def _variants(base: Model, options: StressOptions, notes: Notes) -> list[Variant]:
+    """The stresses to run. They are made before the base is simulated, so a misspelt name does not cost a run."""
     if options.only_own and not options.stresses:
         raise InputError("--only-own needs [[stresses]] tables in the file given with --config.")
-    for stress in options.stresses:
-        aimed_at(model.portfolio, stress)  # so that a misspelt name does not cost a run
-    supplied = model.portfolio.positions.kind == Kind.SUPPLIED
-    if supplied.any():
+
+    def with_instant_loss(stress: Stress, kind: str) -> Variant:
+        return replace(of_stress(stress, kind), instant_loss=_instant_loss(stress, base, notes))
+
+    of_user = [with_instant_loss(stress, "own") for stress in options.stresses]
+    if (supplied := instruments.is_supplied(base.portfolio.positions.kind)).any():
         notes.warn(
             f"Recovery and spread stresses cannot revalue {counted(supplied.sum(), 'position')} whose P&L is supplied"
             " in pnl_ columns."
         )
-    own = [Variant(stress.name, "own", stress=stress) for stress in options.stresses]
     if options.only_own:
-        return own
+        return of_user
     if options.set == "ecb":
-        return ecb.variants(market, model, options) + own
-    return [Variant(stress.name, "standard", stress=stress) for stress in STANDARD] + own
+        return ecb.variants(base.parameters, options) + of_user
+    return [with_instant_loss(stress, "standard") for stress in STANDARD] + of_user
 
 
 class StressStudy(Study):
@@ -84,9 +99,10 @@ class StressStudy(Study):
     @cached_property
     def _largest(self) -> Ints:
         """The issuers that contribute most to the base."""
-        book = self.base.model.portfolio
-        table = contributions(self.base, {"issuer": (book.positions.issuer, len(book.issuers))}, self.options.threads)
-        return np.lexsort((book.issuers.name, -table["issuer"]["irc"].to_numpy()))[:LARGEST]
+        portfolio = self.base.model.portfolio
+        by_issuer = {"issuer": (portfolio.positions.issuer, len(portfolio.issuers))}
+        table = contributions(self.base, by_issuer, self.options.threads)["issuer"]
+        return np.lexsort((portfolio.issuers.name, -table["irc"].to_numpy()))[:LARGEST]
 
     @property
     def names(self) -> pd.Index:
@@ -95,80 +111,65 @@ class StressStudy(Study):
 
     def _contributions(self, run: Run) -> Floats:
         """Of the largest issuers, which alone are replayed."""
-        shares, held = tail_shares(run, len(run.losses))[:, 0], np.isin(self._largest, run.model.leg_issuer)
-        found, whole = np.zeros(len(held)), float((shares * run.losses).sum() / shares.sum())
-        if whole > 0 and held.any():
-            found[held] = mean_losses(run, self._largest[held], shares) * charge(run.tail)[0] / whole
-        return found + 0.0
+        shares = tail_shares(run, len(run.losses))[:, 0]
+        held = np.isin(self._largest, run.model.leg_issuer)
+        of_book = float((shares * run.losses).sum() / shares.sum())
+        amounts = np.zeros(len(held))
+        if of_book > 0 and held.any():
+            amounts[held] = mean_losses(run, self._largest[held], shares) * charge(run.tail)[0] / of_book
+        return amounts + 0.0
 
-    def _default_only(self, run: Run, options: SimulationOptions, notes: Notes) -> float:
-        if options.charge == "drc":
+    def _default_only(self, run: Run, notes: Notes) -> float:
+        """The charge with no migration P&L: on the run's own paths if they serve, and otherwise on new ones."""
+        if not self.options.chosen_charge.migrates:
             return charge(run.tail)[0]
         model = without_migration(run.model)
-        same = engine.run(model, options, self.simulator.workers, Notes(), run.job.sampler)
-        own = (
-            same if serves(run, same) else self.simulator.run(f"default only {len(self._known)}", model, options, notes)
-        )
-        return charge(own.tail)[0]
+        default_only = engine.run(model, self.options, self.simulator.workers, Notes(), run.job.sampler)
+        if not serves(run, default_only):
+            default_only = self.simulator.run(f"default only {len(self._known)}", model, self.options, notes)
+        return charge(default_only.tail)[0]
 
-    def _figures(self, model: Model, options: SimulationOptions, notes: Notes) -> dict[str, Any]:
-        found, run = self._measure(model, options, notes)
-        return asdict(found) | {
-            "default_only": self._default_only(run, options, notes),
-            "issuers": self._contributions(run),
-        }
+    def _figures(self, model: Model, notes: Notes) -> dict[str, Any]:
+        change, run = self._measure(model, notes)
+        return asdict(change) | {"default_only": self._default_only(run, notes), "issuers": self._contributions(run)}
 
-    def _resolve(self, variant: Variant, options: SimulationOptions, notes: Notes) -> Model:
-        """Issuers that default at once leave the book."""
-        model = super()._resolve(variant, options, notes)
-        if not variant.stress.default:
-            return model
-        return part_of(model, ~aimed_at(model.portfolio, variant.stress)[model.portfolio.positions.issuer], options)
+    def _both_recoveries(self, variant: Variant, irc: float) -> dict[str, float]:
+        """A variant's charge with random recovery and with mean recovery. One of the two is ``irc``."""
+        base = self.base.model.parameters
+        parameters = variant.change(base, Notes())
 
-    def _instant_loss(self, stress: Stress) -> float:
-        """Of the defaults or the downgrades themselves, on today's curves."""
-        base = self.base.model
-        issuer, pnl = base.portfolio.positions.issuer, base.valuation.pnl
-        rows = np.flatnonzero((aimed_at(base.portfolio, stress) & base.law.live)[issuer])
-        if stress.default:
-            shift = (base.valuation.recovery + stress.recovery_shift).clip(0, 1) - base.valuation.recovery
-            return -float((pnl[:, -1] + shift * base.valuation.recovery_exposure)[rows].sum()) + 0.0
-        state = (base.law.state[issuer[rows]] + stress.downgrade).clip(0, base.law.ratings - 1)
-        return -float(pnl[rows, state].sum()) + 0.0 if stress.downgrade else np.nan
+        def charge_with(**options: object) -> float:
+            other = replace(variant, change=lambda base, notes: parameters.with_options(**options))
+            return float(Study._row(self, other).get("irc", np.nan))
 
-    def _recoveries(self, variant: Variant, irc: float) -> dict[str, float]:
-        """A DRC with random recovery and with mean recovery, of which one is known."""
-        random = bool(variant.options.get("random_recovery", self.options.random_recovery))
-        mean = {"random_recovery": False, "recovery_correlation": 0.25}
-        other = replace(variant, options=variant.options | (mean if random else {"random_recovery": True}))
-        unknown = not random and np.isnan(self.market.recoveries.sd).any()
-        figures = irc, np.nan if unknown else super()._row(other).get("irc", np.nan)
-        return dict(zip(("random_recovery", "mean_recovery"), figures if random else figures[::-1], strict=True))
+        if parameters.options.random_recovery:
+            at_mean = charge_with(random_recovery=False, recovery_correlation=DEFAULT_RECOVERY_CORRELATION)
+            return {"random_recovery": irc, "mean_recovery": at_mean}
+        random = np.nan if np.isnan(base.recoveries.sd).any() else charge_with(random_recovery=True)
+        return {"random_recovery": random, "mean_recovery": irc}
 
     def _row(self, variant: Variant) -> dict[str, Any]:
         row: dict[str, Any] = super()._row(variant) | {"paragraph": variant.paragraph}
         if row["reason"]:
             return row
-        both = self.options.charge == "drc" and variant.kind == ecb.KIND
-        return (
-            row
-            | {"instant_loss": self._instant_loss(variant.stress)}
-            | (self._recoveries(variant, row["irc"]) if both else {})
-        )
+        row["instant_loss"] = variant.instant_loss
+        if variant.kind == ecb.KIND and self.options.chosen_charge.needs_random_recovery:
+            row |= self._both_recoveries(variant, row["irc"])
+        return row
 
-    def of_base(self, *, recoveries: bool) -> dict[str, Any]:
+    def of_base(self, *, as_ecb_row: bool) -> dict[str, Any]:
         """The same figures with no stress."""
-        return self._row(Variant("base", ecb.KIND if recoveries else "base"))
+        return self._row(Variant(name="base", kind=ecb.KIND if as_ecb_row else "base"))
 
 
 @public("stress")
 def stress(call: Call[StressOptions], portfolio: Source) -> StressResult:
     """The charge under a set of sensitivities, and under those given as ``stresses``."""
-    options = call.options
-    inputs, model = load_book(call, portfolio)
-    variants = variants_of(inputs.market, model, options, call.notes)
+    loaded = load_book(call, portfolio)
+    variants = _variants(loaded.model, call.options, call.notes)
     with open_simulator(call) as simulator:
-        study = StressStudy(simulate_base(call, model, simulator), inputs.market, options, simulator, call.notes)
+        study = StressStudy(call, loaded, simulator)
         table = study.table(variants)
-        unstressed = study.of_base(recoveries=options.set == "ecb")
-    return StressResult(call, study, table, unstressed, deterministic(model, engine.charge(study.base.tail)[0]))
+        unstressed = study.of_base(as_ecb_row=call.options.set == "ecb")
+    cases = deterministic(loaded.model, charge(study.base.tail)[0])
+    return StressResult(call, study.base, table, unstressed, study.names, cases)

@@ -1,7 +1,7 @@
 """The result of ``stress``, and its report."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -11,17 +11,18 @@ from irc_sim.commands.studies.study import Shown, StudyResult, study_document
 from irc_sim.errors import counted, some
 from irc_sim.io.records.record import Call
 from irc_sim.report.document import Document, Section, money
-
-if TYPE_CHECKING:
-    from irc_sim.commands.studies.stress import StressStudy
+from irc_sim.simulation.engine import Run
 
 _ISSUERS_SHOWN = 5
+_EVENT_NOTE = "A scenario's charge is that of the year after its event, and leaves this loss out."
 
 
 def stress_document(study: Shown, base: Mapping[str, Any], issuers: pd.DataFrame, fixed: Deterministic) -> Document:
     """The changes, what they do to the largest issuers, and the cases that need no simulation."""
-    variants, irc = study.variants, study.options.charge == "irc"
-    beside = ["default_only"] * irc + [name for name in ("random_recovery", "mean_recovery") if name in base]
+    variants = study.variants
+    beside = [name for name in ("random_recovery", "mean_recovery") if name in base]
+    if study.options.chosen_charge.migrates:
+        beside.insert(0, "default_only")
     columns = [
         "paragraph" if variants["paragraph"].any() else "kind",
         "irc",
@@ -31,7 +32,8 @@ def stress_document(study: Shown, base: Mapping[str, Any], issuers: pd.DataFrame
         "high",
         *beside,
     ]
-    document, amount = study_document("Stress", "scenario", study, columns), money(base["irc"])
+    document = study_document("Stress", "scenario", study, columns)
+    amount = money(base["irc"])
     labels = {
         "default_only": "Default risk alone",
         "random_recovery": "With random recovery",
@@ -42,7 +44,7 @@ def stress_document(study: Shown, base: Mapping[str, Any], issuers: pd.DataFrame
         fixed.reverse and f"{counted(len(fixed.reverse.issuers), 'default')} would lose {amount(fixed.reverse.loss)}"
     )
     document.headline.append(("Reverse stress", reverse or "no set of defaults loses as much as the charge"))
-    cases = [*fixed.cases, *filter(None, [fixed.reverse])]
+    cases = fixed.with_reverse
     events = variants[["name", "instant_loss"]].dropna().to_numpy().tolist()
     document.parts.extend(
         [
@@ -50,8 +52,7 @@ def stress_document(study: Shown, base: Mapping[str, Any], issuers: pd.DataFrame
                 "Losses today, with nothing simulated",
                 pd.DataFrame([*(case[:2] for case in cases), *events], columns=["event", "loss"]),
                 amount,
-                note="A scenario's charge is that of the year after its event, and leaves this loss out."
-                * bool(events),
+                note=_EVENT_NOTE if events else "",
             ),
             Section(
                 "Who defaults in them",
@@ -76,23 +77,25 @@ class StressResult(StudyResult):
     def __init__(
         self,
         call: Call[StressOptions],
-        study: "StressStudy",
+        base: Run,
         table: pd.DataFrame,
         unstressed: dict[str, Any],
+        names: pd.Index,
         fixed: Deterministic,
     ) -> None:
-        super().__init__(call, study.base, table.drop(columns="issuers"))
+        super().__init__(call, base, table.drop(columns="issuers"))
         self._unstressed = unstressed
         self.default_only = self._unstressed["default_only"]
         """The base run's charge with no migration P&L."""
-        self._fixed, built = fixed, table[table["reason"] == ""]
+        self._fixed = fixed
+        built = table[table["reason"] == ""]
         self.largest_issuers = pd.DataFrame(
             [self._unstressed["issuers"], *built["issuers"]],
             pd.Index(["base", *built["name"]], name="scenario"),
-            study.names,
+            names,
         ).rename_axis(columns=None)
         """The contributions of the base run's largest issuers, under each stress."""
-        self.deterministic = pd.DataFrame([*fixed.cases, *filter(None, [fixed.reverse])])
+        self.deterministic = pd.DataFrame(fixed.with_reverse)
         """Chosen defaults today, and last the reverse stress."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -101,14 +104,17 @@ class StressResult(StudyResult):
         return super().tables() | {"largest_issuers": self.largest_issuers, "deterministic": cases}
 
     def _figures(self) -> dict[str, Any]:
-        figures, (base, *others) = super()._figures(), self.largest_issuers.to_dict("records")
-        more, rest = ("default_only", "random_recovery", "mean_recovery", "instant_loss"), iter(others)
+        figures = super()._figures()
+        contributions = iter(self.largest_issuers.to_dict("records"))
+        of_base = next(contributions)
+        more = ("default_only", "random_recovery", "mean_recovery", "instant_loss")
         for variant, row in zip(figures["variants"], self.variants.to_dict("records"), strict=True):
             variant |= {key: row[key] for key in more}
-            variant |= {"paragraph": row["paragraph"] or None, "largest_issuers": None if row["reason"] else next(rest)}
+            variant["paragraph"] = row["paragraph"] or None
+            variant["largest_issuers"] = None if row["reason"] else next(contributions)
         return figures | {
             **{key: self._unstressed.get(key) for key in more[:-1]},
-            "largest_issuers": base,
+            "largest_issuers": of_base,
             "deterministic": [case._asdict() for case in self._fixed.cases],
             "reverse": self._fixed.reverse and self._fixed.reverse._asdict(),
         }

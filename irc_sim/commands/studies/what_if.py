@@ -1,11 +1,11 @@
-"""The effect of trades on a finished run.
+"""``what-if``: the effect of trades on a finished run, with its result and its report.
 
 A path's loss is a sum over positions, and an issuer's draws do not depend on the book. So only
 the trades are simulated, and their losses are added to the base run's, path by path. A trade
 that changes the tail's shape, such as a large new name, first gets a sampler that can see it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any
@@ -15,11 +15,11 @@ import pandas as pd
 
 from irc_sim.commands.call import Source, begin, public
 from irc_sim.commands.result import Result
-from irc_sim.commands.run.command import BASE, load_book, open_simulator, simulate_base
+from irc_sim.commands.run.command import BASE, LoadedBook, load_book, open_simulator, simulate_base
 from irc_sim.commands.run.result import Finished, RunResult, finished
 from irc_sim.commands.studies import WhatIfOptions
 from irc_sim.errors import InputError, Notes, counted, some
-from irc_sim.io.inputs.portfolio import read_trades
+from irc_sim.io.inputs.portfolio import Inputs, read_trades
 from irc_sim.io.records.record import Call
 from irc_sim.model.market import Market
 from irc_sim.model.resolve import Model, resolve
@@ -27,10 +27,11 @@ from irc_sim.model.review import review_positions
 from irc_sim.options.base import flag
 from irc_sim.options.models import ReadOptions, SimulationOptions
 from irc_sim.portfolio.holdings import Portfolio, joined
-from irc_sim.ratings import identity
+from irc_sim.portfolio.selection import Selection
 from irc_sim.report.document import Document, money
 from irc_sim.simulation import engine, paired
 from irc_sim.simulation.blocks import Job, simulate_losses
+from irc_sim.simulation.concentration import warn_of_concentration
 from irc_sim.simulation.engine import Run, Simulator, charge
 from irc_sim.simulation.paired import Change
 from irc_sim.simulation.sampling.sampler import Sampler
@@ -38,16 +39,10 @@ from irc_sim.simulation.tail import Tail
 from irc_sim.simulation.workers import Workers, split
 
 
-def closing(portfolio: Portfolio, match: Mapping[str, str]) -> Portfolio:
-    """The trades that close the positions which match in every column."""
-    rows, line = np.arange(len(portfolio.positions)), portfolio.positions.line
-    for column, value in match.items():
-        texts = portfolio.names() if column == "issuer" else portfolio.labels(column)
-        rows = rows[[identity(text) == identity(value) for text in texts[rows]]]
-    rows = rows[~np.isin(line[rows], np.delete(line, rows))]  # an index is closed whole, or not at all
-    if not rows.size:
-        raise InputError(f"--close: no position has {some(f'{column}={value}' for column, value in match.items())}.")
-    return portfolio.reversed(rows)
+def _closing(portfolio: Portfolio, options: WhatIfOptions, notes: Notes) -> Portfolio:
+    """The trades that close the positions which ``--close`` names."""
+    selection = Selection("--close", options.close, by_text=options.as_release is not None)
+    return portfolio.reversed(np.flatnonzero(selection.lines(portfolio, notes)))
 
 
 def _with_trades(base: Run, trades: Sequence[Model], workers: Workers) -> Run:
@@ -61,17 +56,15 @@ def _with_trades(base: Run, trades: Sequence[Model], workers: Workers) -> Run:
     )
 
 
-def try_trades(
+def _try_trades(
     base: Run, trades: Sequence[Model], market: Market, options: SimulationOptions, simulator: Simulator, notes: Notes
 ) -> tuple[Run, Run]:
     """The book before and after some trades, on the same paths: the base's own, if they can show the trades' effect."""
-    books = [base.model.portfolio, *(one.portfolio for one in trades)]
-    if options.join_groups and any((book.issuers.legal_group != "").any() for book in books):
+    portfolios = [base.model.portfolio, *(trade.portfolio for trade in trades)]
+    if options.join_groups and any((portfolio.issuers.legal_group != "").any() for portfolio in portfolios):
         # A trade then takes its group's asset value, and can change it, so it is no book of its own.
-        trades = [
-            resolve(market, book, options, Notes())
-            for book in (joined(*books), books[0].reversed(np.arange(len(books[0].positions))))
-        ]
+        undone = base.model.portfolio.reversed(np.arange(len(base.model.portfolio.positions)))
+        trades = [resolve(market, portfolio, options, Notes()) for portfolio in (joined(*portfolios), undone)]
 
     def run_with_trades(before: Run, notes: Notes) -> Run:
         return _with_trades(before, trades, simulator.workers)
@@ -82,7 +75,7 @@ def try_trades(
                 "these trades need paths of their own, on which --path-pnl is not known. Put them in the book, and"
                 " write its scenarios again."
             )
-        whole = resolve(market, joined(*books), options, Notes())
+        whole = resolve(market, joined(*portfolios), options, Notes())
         return base.job.sampler.joined(simulator.fit("trades", whole, options.seed))
 
     longer = options.changed(paths=min(2 * base.tail.paths, engine.KEPT_PATHS), precision=None)
@@ -97,16 +90,17 @@ def try_trades(
     return before, after
 
 
-def what_if_document(source: str, trades: int, before: float, found: Change, expected_loss_change: float) -> Document:
+def what_if_document(source: str, trades: int, before: float, change: Change, expected_loss_change: float) -> Document:
     """The change, and the charge on either side of it."""
-    amount, signed = money(before or found.irc), money(before or found.irc, signed=True)
+    amount = money(before or change.irc)
+    signed = money(before or change.irc, signed=True)
     headline = [
         (
             "Change in the charge",
-            f"{signed(found.change)}  (95% interval {signed(found.low)} to {signed(found.high)})",
+            f"{signed(change.change)}  (95% interval {signed(change.low)} to {signed(change.high)})",
         ),
         ("Before", amount(before)),
-        ("After", amount(found.irc)),
+        ("After", amount(change.irc)),
         ("Change in expected loss", signed(expected_loss_change)),
     ]
     return Document(f"What if: {counted(trades, 'trade')} on {source}", headline)
@@ -117,11 +111,14 @@ class WhatIfResult(Result):
 
     def __init__(self, call: Call[Any], base: Run, change: Change, trades: int, expected_loss_change: float) -> None:
         super().__init__(call)
-        self._base, self._trades, self._change = base, trades, change
+        self._base = base
+        self._trades = trades
+        self._change = change
         self.irc = change.irc
         """With the trades."""
         self.base_irc = charge(base.first(len(base.losses)))[0]
-        self.change, self.change_ci95 = change.change, (change.low, change.high)
+        self.change = change.change
+        self.change_ci95 = (change.low, change.high)
         self.expected_loss_change = expected_loss_change
 
     def _figures(self) -> dict[str, Any]:
@@ -147,18 +144,46 @@ class WhatIfResult(Result):
 
 
 def _continued(call: Call[WhatIfOptions], base: Finished, trades: Source | None) -> Call[WhatIfOptions]:
-    """The call, with the options, inputs and notes of a finished run."""
-    given, earlier = call.options.given(), base.call
-    if fixed := sorted(set(given) - ({"close", "threads", "scheduler", *ReadOptions.model_fields} - {"where"})):
+    """The call as it would have been made on a finished run's portfolio: with its options, inputs and notes."""
+    given = call.options.given()
+    earlier = base.call
+    free = {"close", "threads", "scheduler", *ReadOptions.model_fields} - {"where"}
+    if fixed := sorted(set(given) - free):
         raise InputError(
             f"a finished run has already fixed {some(map(flag, fixed))}. Leave them out, or pass the portfolio instead."
         )
-    kept = {name: getattr(earlier.options, name) for name in SimulationOptions.model_fields if name != "scheduler"}
+    shared = set(WhatIfOptions.model_fields) - {"scheduler"}
+    of_run = {name: value for name, value in earlier.options.given().items() if name in shared}
     files = {name: data for name, data in earlier.reader.files.items() if name != str(trades)}
-    call = begin("what-if", {**earlier.arguments, "trades": trades}, kept | given, files, deepcopy(earlier.notes))
+    call = begin("what-if", {**earlier.arguments, "trades": trades}, of_run | given, files, deepcopy(earlier.notes))
     call.reader.paths.update(earlier.reader.paths)
     call.reader.frames.update({key: grid for key, grid in earlier.reader.frames.items() if key != id(trades)})
     return replace(call, shared_sampler=earlier.shared_sampler, samplers={BASE: base.run.job.sampler})
+
+
+def _trade_models(call: Call[WhatIfOptions], inputs: Inputs, trades: Source | None, notes: Notes) -> list[Model]:
+    """The model of the new trades, and that of the closing ones."""
+    options = call.options
+    if trades is None and not options.close:
+        raise InputError("there is nothing to try. Give a file of trades, or --close COLUMN=VALUE.")
+    models = []
+    if trades is not None:
+        models.append(resolve(inputs.market, read_trades(call.reader, trades, inputs, options), options, notes))
+    if options.close:
+        models.append(resolve(inputs.market, _closing(inputs.portfolio, options, call.notes), options, notes))
+    if trades is not None:
+        review_positions(models[0], options, notes)
+    return models
+
+
+def _take_on(of_trades: Notes, notes: Notes) -> None:
+    """Add what is new in the notes on the trades."""
+    for text in of_trades.assumptions:
+        if text not in notes.assumptions:
+            notes.assume(f"For the trades: {text}")
+    for text in of_trades.warnings:
+        notes.warn(text)
+    notes.cautions += [text for text in of_trades.cautions if text not in notes.cautions]
 
 
 @public("what-if")
@@ -168,26 +193,21 @@ def what_if(call: Call[WhatIfOptions], portfolio: Source | RunResult, trades: So
     Given a finished run in place of a portfolio, it simulates only the trades.
     """
     if isinstance(portfolio, RunResult):
-        done = finished(portfolio)
-        call, inputs, model, base = _continued(call, done, trades), done.inputs, done.run.model, done.run
+        earlier = finished(portfolio)
+        call = _continued(call, earlier, trades)
+        loaded = LoadedBook(earlier.inputs, earlier.run.model, path_pnl=None)
+        base = earlier.run
     else:
-        (inputs, model), base = load_book(call, portfolio), None
-    options = call.options
-    books = [] if trades is None else [read_trades(call.reader, trades, inputs, options)]
-    books += [closing(inputs.portfolio, options.close)] if options.close else []
-    if not books:
-        raise InputError("there is nothing to try. Give a file of trades, or --close COLUMN=VALUE.")
-    notes, own = call.notes, Notes()
-    models = [resolve(inputs.market, book, options, own) for book in books]
-    if trades is not None:
-        review_positions(models[0], options, own)
-    for text in (text for text in own.assumptions if text not in notes.assumptions):
-        notes.assume(f"For the trades: {text}")
-    for text in own.warnings:
-        notes.warn(text)
-    notes.cautions += [text for text in own.cautions if text not in notes.cautions]
+        loaded = load_book(call, portfolio)
+        base = None
+    of_trades = Notes()
+    models = _trade_models(call, loaded.inputs, trades, of_trades)
     with open_simulator(call) as simulator:
-        base = base or simulate_base(call, model, simulator)
-        before, after = try_trades(base, models, inputs.market, options, simulator, notes)
-    count = sum(book.count for book in books)
-    return WhatIfResult(call, before, paired.change(before, after), count, sum(one.expected_loss for one in models))
+        if base is None:
+            base = simulate_base(call, loaded, simulator)
+            warn_of_concentration(base, call.notes)
+        _take_on(of_trades, call.notes)
+        before, after = _try_trades(base, models, loaded.inputs.market, call.options, simulator, call.notes)
+    count = sum(model.portfolio.count for model in models)
+    expected_loss_change = sum(model.expected_loss for model in models)
+    return WhatIfResult(call, before, paired.change(before, after), count, expected_loss_change)

@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from irc_sim.arrays import Mask
+from irc_sim.arrays import Texts
 from irc_sim.errors import InputError, counted, printable, some
 from irc_sim.io.cells import dates, numbers
 from irc_sim.io.cells.grid import EPOCH_1900
 from irc_sim.io.cells.headers import Schema, words
 from irc_sim.io.cells.sheet import UNCALCULATED
 from irc_sim.io.cells.table import Table
+from irc_sim.portfolio.selection import ColumnTexts, Selection
 from irc_sim.ratings import identity, is_missing, is_withdrawn, notch
 
 _FAILED = ("#REF!", "#NAME?", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!")
@@ -117,29 +118,29 @@ def with_required(table: Table, kind: str, names: Sequence[str], otherwise: str 
     return table
 
 
-def _matches(table: Table, column: str, values: Sequence[str]) -> Mask:
+def column_texts(table: Table, column: str) -> Texts:
+    """The cells of a column that ``--where`` names."""
     place = table.find(column)
     if place is None:
         raise InputError(
             f"--where {printable(column)}: {table.source} has no such column. Its headers are"
             f" {some((header for header in table.headers if header != ''), 30)}."
         )
-    texts = table.mapped(place, identity)
-    if absent := [value for value in values if identity(value) not in set(texts)]:
-        raise InputError(
-            f"--where {printable(column)}={printable(absent[0])}: no row of {table.source} has that value. They have"
-            f" {some((text or '(blank)' for text in sorted(set(table.text(place)))), 20)}."
-        )
-    return np.asarray(pd.Index(texts).isin([identity(value) for value in values]))
+    return table.text(place)
 
 
-def rows_where(table: Table, where: Mapping[str, Sequence[str]]) -> Table:
-    """The rows that have, in each of some columns, one of its values."""
+def rows_where(
+    table: Table, where: Mapping[str, Sequence[str]], meant: Callable[[str], ColumnTexts] | None = None
+) -> Table:
+    """The rows that have, in each of some columns, one of its values. ``meant`` gives what a book's cells stand for."""
     if not where:
         return table
-    kept = np.all([_matches(table, column, values) for column, values in where.items()], axis=0)
-    if not kept.any():
-        raise InputError(f"--where: no row of {table.source} matches in all of {some(where)}. Leave one out.")
+
+    def as_written(column: str) -> ColumnTexts:
+        return column, [column_texts(table, column)]
+
+    selection = Selection("--where", where, by_text=meant is None)
+    kept = selection.rows(f"row of {table.source}", meant or as_written, table.notes)
     asked = " and ".join(f"{column} is {' or '.join(values)}" for column, values in where.items())
     table.notes.assume(
         f"{table.source}: --where keeps {counted(kept.sum(), 'row')} of {len(table):,}, in which {asked}."

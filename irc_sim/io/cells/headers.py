@@ -62,6 +62,8 @@ class Schema:
     most: Extent = USUAL
     patient: bool = False
     """Whether its reader can go on without a required column, to find the other faults."""
+    aside: "Schema | None" = None
+    """The same table as another charge reads it. The columns that only it has are `Table.aside`."""
 
     def candidates(self, headers: Sequence[object], named: Mapping[str, str]) -> dict[str, list[int]]:
         """For each column found, the headers that fit it best: more than one is a tie."""

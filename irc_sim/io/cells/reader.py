@@ -3,7 +3,7 @@
 import difflib
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -18,6 +18,7 @@ from irc_sim.io.cells.headers import Schema
 from irc_sim.io.cells.margins import without_margins
 from irc_sim.io.cells.table import Table
 from irc_sim.options.models import ReadOptions
+from irc_sim.portfolio.selection import ColumnTexts
 from irc_sim.ratings import identity
 from irc_sim.tpm.matrix import Matrix
 
@@ -216,6 +217,11 @@ class Reader:
         table.columns = recognised(table, schema)
         self.note_columns(table, {place: name for name, place in table.columns.items()})
         reject_failed_cells(table, table.columns.values())
+        if schema.aside is not None:
+            quiet = replace(table, problems=self.problems.aside)
+            further = recognised(quiet, schema.aside).items()
+            table.aside = {name: place for name, place in further if name not in schema.columns}
+            reject_failed_cells(quiet, table.aside.values())
         whole = with_required(table, schema.kind, schema.required)
         if not schema.patient and not all(name in table for name in schema.required):
             self.finish()
@@ -228,11 +234,11 @@ class Reader:
             (source, header, meanings.get((source, header), name)) for source, header, name in self.understood
         ]
 
-    def filtered(self, table: Table) -> Table:
-        """The rows of a command's main table that ``--where`` keeps."""
+    def filtered(self, table: Table, meant: Callable[[str], ColumnTexts] | None = None) -> Table:
+        """The rows of a command's main table that ``--where`` keeps: by their text, or by what it is ``meant`` as."""
         places = {table.find(column) for column in self.options.where} - set(table.columns.values())
         self.mark(table, {place: "--where" for place in places if place is not None})
-        return rows_where(table, self.options.where)
+        return rows_where(table, self.options.where, meant)
 
     def table(self, source: Any, schema: Schema) -> Table:
         """Find a table and recognise its columns."""

@@ -47,6 +47,8 @@ class Table:
     epoch: dt.date = EPOCH_1900
     column_lines: Ints | None = None
     """In a table that was turned on its side, the line of the file that each column was."""
+    aside: dict[str, int] = field(default_factory=dict)
+    """The columns that only a figure beside the main one reads. A fault in them refuses that figure alone."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -77,7 +79,13 @@ class Table:
     def find(self, column: str) -> int | None:
         """The place of a column, by its recognised name or by its header."""
         alike = (i for i, header in enumerate(self.headers) if identity(header) == identity(column))
-        return self.columns.get(column, next(alike, None))
+        return (self.aside | self.columns).get(column, next(alike, None))
+
+    def with_columns_aside(self) -> "Table":
+        """The table with those columns among its own, and with their faults kept apart."""
+        if not self.aside:
+            return self
+        return replace(self, columns=self.columns | self.aside, problems=self.problems.aside)
 
     def header(self, column: Column) -> str:
         """A column's header as the file spells it."""

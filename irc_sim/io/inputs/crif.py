@@ -11,7 +11,8 @@ from irc_sim.io.cells.headers import Schema
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs.vocabulary import joined, rank
-from irc_sim.portfolio.jumps import LGD, gross_jump, seniority_class
+from irc_sim.portfolio.instruments.base import gross_jump
+from irc_sim.portfolio.jumps import LGD, seniority_class
 
 CRIF = Schema(
     "CRIF file",

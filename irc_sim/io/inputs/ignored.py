@@ -7,7 +7,8 @@ from irc_sim.io.cells.headers import Schema, core_key
 from irc_sim.io.cells.numbers import CURRENCY_CODES
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs.positions import PNL, POSITION_COLUMNS, SIDES
-from irc_sim.io.inputs.vocabulary import AGENCIES, CASH, INSTRUMENTS, agency_in, is_short_term, joined
+from irc_sim.io.inputs.vocabulary import AGENCIES, CASH, agency_in, is_short_term, joined
+from irc_sim.portfolio.instruments import INSTRUMENTS
 
 _MATTER = (
     "sector",
@@ -18,7 +19,7 @@ _MATTER = (
 _TELLTALE = {
     "side": set(SIDES),
     "currency": {code.lower() for code in CURRENCY_CODES},
-    "instrument": set(INSTRUMENTS) | CASH,
+    "instrument": {spelling for instrument in INSTRUMENTS for spelling in instrument.spellings.split()} | CASH,
 }
 
 
@@ -47,11 +48,12 @@ def _advice_on_ratings(table: Table, header: str) -> str:
     return f"If they are another agency's, name it: {' or '.join(naming(name, header) for name in free)}."
 
 
-def warn_of_ignored(table: Table, schema: Schema, tables: list[Table], *, drc: bool) -> None:
+def warn_of_ignored(table: Table, schema: Schema, tables: list[Table], *, takes_own_pds: bool) -> None:
     """Look at each of a table's ignored columns, given all the tables that describe the book."""
+    mattering = (*_MATTER, "pd") if takes_own_pds else _MATTER
     absent = [
         name
-        for name in (*_MATTER, *["pd"] * drc)
+        for name in mattering
         if name in schema.columns and not any(name in one for one in tables) and table.options.column.get(name) != ""
     ]
     by_agency = "rating" not in table and any(name in table for name in AGENCIES)

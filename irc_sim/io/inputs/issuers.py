@@ -16,10 +16,9 @@ from irc_sim.io.inputs.vocabulary import AGENCIES
 from irc_sim.model.factors import Factors
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio.holdings import Issuers
-from irc_sim.ratings import DEFAULT, NOTCHES, Scale, identity, is_missing, is_withdrawn, notch, tidy
+from irc_sim.ratings import DEFAULT, NOTCHES, Scale, identity, is_missing, is_withdrawn, notch, rating_key, tidy
 from irc_sim.tpm.pd_table import sector_key
 
-PD_COLUMNS = {"pd": vocabulary.PD + " issuerpd obligorpd", "pd_floor": "floorpd"}
 ISSUER_COLUMNS = {
     "issuer": vocabulary.ISSUER,
     **AGENCIES,
@@ -31,7 +30,8 @@ ISSUER_COLUMNS = {
     "region": "country",
     "industry": "",
     "legal_group": "ultimateparent parent parentcompany",
-    **PD_COLUMNS,
+    "pd": vocabulary.PD + " issuerpd obligorpd",
+    "pd_floor": "floorpd",
 }
 
 
@@ -45,8 +45,8 @@ def _floor_unit(values: Floats) -> str | None:
     return "fraction" if values.max() < 0.01 else None
 
 
-def own_pds(table: Table, column: str) -> Floats | None:
-    """One of `PD_COLUMNS`, as fractions; None if the table lacks it."""
+def _own_pds(table: Table, column: str) -> Floats | None:
+    """The column ``pd`` or ``pd_floor``, as fractions; None if the table lacks it."""
     return table.shares(column, _pd_unit if column == "pd" else _floor_unit) if column in table else None
 
 
@@ -196,7 +196,7 @@ def _ratings(table: Table, scale: Scale, grades: dict[str, str], rule: str) -> T
     return np.where((texts == "?").any(axis=1), "?", np.array([*NOTCHES, "D", ""], dtype=object)[chosen])
 
 
-def _read_ratings(
+def read_ratings(
     rows: IssuerRows, scale: Scale, grades: dict[str, str], options: BookOptions, optional: Mask
 ) -> tuple[Texts, Mask]:
     """The ratings, blank only where they are optional; and who has none of its own."""
@@ -210,15 +210,15 @@ def _read_ratings(
         unreadable[rows.issuers[rows.tables.index(table)][ratings == "?"]] = True
         return np.where(ratings == "?", "", ratings)
 
-    ratings: Texts = rows.gather("rating", read, lambda text: identity(text) if notch(text) is None else notch(text))
+    ratings: Texts = rows.gather("rating", read, rating_key)
     unrated = (ratings == "") & ~unreadable
     if options.unrated is None:
+        remedy = "one or a pd" if options.chosen_charge.takes_own_pds else "one"
         rows.reject(
             unrated & ~optional,
             "rating",
-            f"this issuer has no rating. Give it one{' or a pd' * (options.charge == 'drc')}, or rate all such"
-            f" issuers with --unrated RATING. For an index,"
-            " give --constituents",
+            f"this issuer has no rating. Give it {remedy}, or rate all such issuers with --unrated RATING. For an"
+            " index, give --constituents",
         )
     elif scale.find(options.unrated) is None:
         rows.tables[0].problems.refuse(
@@ -308,63 +308,61 @@ def refuse_chains(*books: Issuers) -> None:
         )
 
 
-def read_issuers(
-    rows: IssuerRows, scale: Scale, grades: dict[str, str], factors: Factors | None, options: BookOptions
-) -> Issuers:
-    """Each issuer's rating, sector and ties to the factors."""
-    nothing, used = np.full(rows.count, np.nan), options.modelled and options.charge == "drc"
-    pds, floors = (rows.gather(column, partial(own_pds, column=column)) if used else nothing for column in PD_COLUMNS)
-    ratings, unrated = _read_ratings(rows, scale, grades, options, ~np.isnan(pds) | (not options.modelled))
-    if not options.modelled:
-        blank = np.full(rows.count, "", dtype=object)
-        return Issuers(
-            rows.names,
-            ratings,
-            rows.text("sector", sector_key),
-            blank,
-            blank,
-            blank,
-            nothing,
-            blank,
-            {},
-            pds,
-            floors,
-            unrated,
-        )
-    loadings = _read_loadings(rows, factors)
-    labels = {
-        column: rows.text(column) if factors else np.full(rows.count, "", dtype=object)
-        for column in ("region", "industry")
-    }
-    if factors is not None:
-        known = {"", *map(identity, factors.names)}
-        unloaded = ~np.any([np.zeros(rows.count), *map(np.nan_to_num, loadings.values())], axis=0)
-        remedy = f"not a factor of --factors. Use one of {some(factors.names, 30)}"
-        if any(_is_calibration(table) for table in rows.tables):
-            remedy = "this issuer has no loadings. Add it to the --issuers of `irc-sim calibrate`, and calibrate again"
-        for column, texts in labels.items():
-            unknown = np.array([identity(text) not in known for text in texts])
-            rows.reject(unloaded & unknown, column, remedy)
-        loose = unloaded & (labels["region"] == "") & (labels["industry"] == "")
-        rows.reject(loose, "issuer", "tied to no factor. Give it a region, an industry or loading_ columns")
+def _read_factor_labels(rows: IssuerRows, factors: Factors, loadings: dict[str, Floats]) -> tuple[Texts, Texts]:
+    """Each issuer's region and industry, which must name factors unless it has loadings."""
+    labels = {column: rows.text(column) for column in ("region", "industry")}
+    known = {"", *map(identity, factors.names)}
+    unloaded = ~np.any([np.zeros(rows.count), *map(np.nan_to_num, loadings.values())], axis=0)
+    remedy = f"not a factor of --factors. Use one of {some(factors.names, 30)}"
+    if any(_is_calibration(table) for table in rows.tables):
+        remedy = "this issuer has no loadings. Add it to the --issuers of `irc-sim calibrate`, and calibrate again"
+    for column, texts in labels.items():
+        unknown = np.array([identity(text) not in known for text in texts])
+        rows.reject(unloaded & unknown, column, remedy)
+    loose = unloaded & (labels["region"] == "") & (labels["industry"] == "")
+    rows.reject(loose, "issuer", "tied to no factor. Give it a region, an industry or loading_ columns")
+    return labels["region"], labels["industry"]
+
+
+def _read_legal_groups(rows: IssuerRows) -> Texts:
     groups = rows.text("legal_group")
     groups[[is_missing(group) and group != "NA" for group in groups]] = ""
     if (groups != "").any():
         rows.tables[0].notes.assume(
             f"{counted((groups != '').sum(), 'issuer')} share their draws with the rest of their legal group."
         )
-    correlation, basis = _read_correlations(rows)
+    return groups
+
+
+def read_issuers(
+    rows: IssuerRows, scale: Scale, grades: dict[str, str], factors: Factors | None, options: BookOptions
+) -> Issuers:
+    """Each issuer's rating and sector, and whatever else the charge reads: its PD, and its ties to the factors."""
+    charge = options.chosen_charge
+    pds = floors = correlation = np.full(rows.count, np.nan)
+    region = industry = legal_group = basis = np.full(rows.count, "", dtype=object)
+    loadings: dict[str, Floats] = {}
+    if charge.takes_own_pds:
+        pds = rows.gather("pd", partial(_own_pds, column="pd"))
+        floors = rows.gather("pd_floor", partial(_own_pds, column="pd_floor"))
+    ratings, unrated = read_ratings(rows, scale, grades, options, ~np.isnan(pds) | (not charge.simulated))
+    if charge.simulated:
+        loadings = _read_loadings(rows, factors)
+        if factors is not None:
+            region, industry = _read_factor_labels(rows, factors, loadings)
+        legal_group = _read_legal_groups(rows)
+        correlation, basis = _read_correlations(rows)
     return Issuers(
-        rows.names,
-        ratings,
-        rows.text("sector", sector_key),
-        labels["region"],
-        labels["industry"],
-        groups,
-        correlation,
-        basis,
-        loadings,
-        pds,
-        floors,
-        unrated,
+        name=rows.names,
+        rating=ratings,
+        sector=rows.text("sector", sector_key),
+        region=region,
+        industry=industry,
+        legal_group=legal_group,
+        correlation=correlation,
+        basis=basis,
+        loadings=loadings,
+        pd=pds,
+        pd_floor=floors,
+        unrated=unrated,
     )

@@ -9,7 +9,7 @@ from irc_sim.errors import counted, some
 from irc_sim.io.cells.headers import words
 from irc_sim.io.cells.numbers import CURRENCY_CODES
 from irc_sim.io.cells.table import Table
-from irc_sim.portfolio.holdings import BONDS, ON_CURVES, Kind
+from irc_sim.portfolio import instruments
 
 _REPORTING = ("base", "reporting", "report", "functional", "portfolio", "fund")
 """Words by which a header says that its amounts are already converted."""
@@ -25,12 +25,14 @@ class Marks(NamedTuple):
 
 def _prices(table: Table, kind: Ints) -> Floats:
     price, _, signed, _ = table.parsed("price")
-    price, bond = np.where(signed, 100 * price, price), np.isin(kind, BONDS)
+    price = np.where(signed, 100 * price, price)
+    bond = instruments.reads(kind, "price")
     remedy = "not a clean price for a face of 100. Correct it, or leave it blank"
     table.reject(bond & ((price <= 0) | (price > 1000)), "price", remedy)
     if np.any(price[bond] > 0) and np.nanmax(price[bond]) < 2:
         table.reject(bond & (price > 0), "price", "looks like a price for a face of 1. Give it for a face of 100")
-    if ignored := int((np.isin(kind, (Kind.CDS, Kind.EQUITY)) & (np.nan_to_num(price) != 0)).sum()):
+    takes_no_price = instruments.reads(kind, "notional") & ~bond
+    if ignored := int((takes_no_price & (np.nan_to_num(price) != 0)).sum()):
         table.notes.warn(
             f"The price of {counted(ignored, 'CDS or equity position')} is not used: a CDS takes a spread or a"
             " market_value, and an equity's notional is its market value."
@@ -43,13 +45,14 @@ def _spread_unit(values: Floats) -> str | None:
 
 
 def _spreads(table: Table, kind: Ints) -> Floats:
-    spread, swap = np.full(len(table), np.nan), kind == Kind.CDS
+    spread = np.full(len(table), np.nan)
+    swap = instruments.reads(kind, "spread")
     if "spread" not in table:
         return spread
     own = table.rows(swap)
     spread[swap] = own.rates(["spread"], "spread", _spread_unit)[:, 0]
     own.reject(own.peek("spread").values <= 0, "spread", "must be above 0. Leave it blank for a CDS with no quote")
-    if (unused := np.isin(kind, BONDS) & ~table.blank("spread")).any():
+    if (unused := instruments.is_debt(kind) & ~swap & ~table.blank("spread")).any():
         table.notes.warn(
             f"{table.source}, line {some(table.lines[unused])}: a bond's spread is not used. Mark it with a price or a"
             " market_value, and give a floater's margin as its coupon."
@@ -61,11 +64,12 @@ def _unit_values(table: Table, kind: Ints, notional: Floats, quoted: Mask, repor
     """Market value over notional. Beside a price or a spread it is only compared, so it need not make sense."""
     if "market_value" not in table:
         return np.full(len(table), np.nan)
-    bond, value = np.isin(kind, BONDS), table.numbers("market_value")
+    bond = instruments.is_debt(kind)
+    value = table.numbers("market_value")
     if "side" in table:  # as the notional does, an amount that cannot be negative takes its sign from the side
-        value = np.where((kind != Kind.CDS) & (notional < 0), -np.abs(value), value)
-    unit = np.where(kind == Kind.SUPPLIED, np.nan, value / np.where(notional == 0, np.nan, notional))
-    used = ~quoted & np.isin(kind, ON_CURVES) & ~np.isnan(unit)
+        value = np.where(~instruments.is_protection(kind) & (notional < 0), -np.abs(value), value)
+    unit = np.where(instruments.is_supplied(kind), np.nan, value / np.where(notional == 0, np.nan, notional))
+    used = ~quoted & instruments.reads(kind, "market_value") & ~np.isnan(unit)
     said = {reporting if word in _REPORTING else word.upper() for word in words(table.header("market_value"))}
     for named in set(CURRENCY_CODES) & said:
         other = ~np.isin(table.mapped("currency", str.upper), ["", named])
@@ -83,5 +87,6 @@ def _unit_values(table: Table, kind: Ints, notional: Floats, quoted: Mask, repor
 
 def read_marks(table: Table, kind: Ints, notional: Floats, reporting: str) -> Marks:
     """Each bond's price, each CDS's spread, and the market value of either."""
-    price, spread = _prices(table, kind), _spreads(table, kind)
+    price = _prices(table, kind)
+    spread = _spreads(table, kind)
     return Marks(price, spread, _unit_values(table, kind, notional, ~np.isnan(price) | ~np.isnan(spread), reporting))

@@ -11,7 +11,7 @@ from irc_sim.errors import counted, some
 from irc_sim.io.cells import dates
 from irc_sim.io.cells.headers import words
 from irc_sim.io.cells.table import Table
-from irc_sim.portfolio.holdings import BONDS, ON_CURVES, Kind
+from irc_sim.portfolio import instruments
 
 DEFAULT_MATURITY = 5
 _PERPETUAL = {"perp", "perpetual", "perpetuity", "undated", "perpetualbond"}
@@ -62,13 +62,17 @@ def _calls(table: Table, bond: Mask, as_of: dt.date | None) -> tuple[Floats, Dat
 
 def read_lives(table: Table, kind: Ints, as_of: dt.date | None) -> Lives:
     """Each position's maturity, and each bond's first call."""
-    bond, needed = np.isin(kind, BONDS), np.isin(kind, ON_CURVES)
-    (years, date, blank), (call, call_date) = _times(table, "maturity", as_of), _calls(table, bond, as_of)
+    bond = instruments.is_debt(kind)
+    needed = instruments.requires(kind, "maturity")
+    years, date, blank = _times(table, "maturity", as_of)
+    call, call_date = _calls(table, instruments.reads(kind, "call_date"), as_of)
     perpetual = np.isnan(years)
     perpetual[perpetual] = table.rows(perpetual).mapped(
         "maturity", lambda text: "".join(words(text)) in _PERPETUAL, bool
     )
-    table.reject(perpetual & (kind == Kind.CDS), "maturity", "a CDS cannot be perpetual. Give its maturity")
+    table.reject(
+        perpetual & needed & ~bond, "maturity", "a CDS cannot be perpetual, since only debt can. Give its maturity"
+    )
     named = table.mapped("instrument", lambda text: "".join(words(text)) in _PERPETUAL, bool)
     if (undated := blank & bond & (named | ~np.isnan(call))).any():
         table.notes.assume(f"{table.source}, line {some(table.lines[undated])}: no maturity, so valued as perpetual.")

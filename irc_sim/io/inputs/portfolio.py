@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from irc_sim.arrays import Texts
-from irc_sim.errors import InputError, some
-from irc_sim.io.cells.columns import reject_failed_cells, with_required
+from irc_sim.charges import CHARGES, STANDARDISED, Charge
+from irc_sim.errors import InputError, Notes, Problems, some
+from irc_sim.io.cells.columns import column_texts, reject_failed_cells, with_required
 from irc_sim.io.cells.headers import Schema
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.cells.table import Table
@@ -18,11 +19,11 @@ from irc_sim.io.inputs.crif import CRIF, crif_positions, is_crif
 from irc_sim.io.inputs.ignored import warn_of_ignored
 from irc_sim.io.inputs.issuers import (
     ISSUER_COLUMNS,
-    PD_COLUMNS,
     IssuerRows,
     issuer_names,
     prefixed,
     read_issuers,
+    read_ratings,
     refuse_chains,
 )
 from irc_sim.io.inputs.market import read_exchange_rates, read_market
@@ -33,14 +34,23 @@ from irc_sim.io.inputs.vocabulary import AGENCIES
 from irc_sim.model.market import Market
 from irc_sim.options.base import EVERY_SECTOR, as_list
 from irc_sim.options.models import BookOptions
-from irc_sim.portfolio.holdings import Kind, Portfolio, Positions, take
-from irc_sim.portfolio.valuation import supplied_columns
-from irc_sim.ratings import Scale, identity, tidy
+from irc_sim.portfolio import instruments
+from irc_sim.portfolio.holdings import Portfolio, Positions, take
+from irc_sim.portfolio.instruments.supplied import supplied_columns
+from irc_sim.portfolio.selection import ColumnTexts, shared_by_rows
+from irc_sim.portfolio.valuation import need_curves
+from irc_sim.ratings import Scale, identity, notch, tidy
 from irc_sim.tpm.pd_table import sector_key
 
-PORTFOLIO = Schema("portfolio", ISSUER_COLUMNS | POSITION_COLUMNS, ("issuer",), patient=True)
-_FOR_STANDARDISED = {"bucket": "drcbucket", "zero_weight": "zeroriskweight zerorw"}
-ISSUERS = Schema("issuer table", ISSUER_COLUMNS, ("issuer",))
+_OF_ISSUERS = ISSUER_COLUMNS | {"bucket": "drcbucket", "zero_weight": "zeroriskweight zerorw"}
+PORTFOLIO = Schema(
+    "portfolio",
+    ISSUER_COLUMNS | POSITION_COLUMNS | _OF_ISSUERS | {"jtd": "jumptodefault grossjtd"},
+    ("issuer",),
+    patient=True,
+)
+ISSUERS = Schema("issuer table", _OF_ISSUERS, ("issuer",))
+_OF_SOME_CHARGE = {name for charge in CHARGES.values() for name in charge.columns}
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +81,7 @@ class Inputs:
         return self.context.market
 
 
-class _Rows(NamedTuple):
+class _PositionRows(NamedTuple):
     """A table of positions, without its cash and with its indices looked through."""
 
     table: Table
@@ -80,7 +90,7 @@ class _Rows(NamedTuple):
     direct: Table
 
     @classmethod
-    def of(cls, table: Table, context: Context, options: BookOptions) -> "_Rows":
+    def of(cls, table: Table, context: Context, options: BookOptions) -> "_PositionRows":
         table, cash = without_cash(table, context.rates, options)
         split = context.indices.split(table)
         in_index = np.zeros(len(table), bool)
@@ -98,28 +108,24 @@ class _Rows(NamedTuple):
         return cls(table, cash, split, table.rows(~in_index))
 
 
+def _read_by(charge: Charge, schema: Schema) -> Schema:
+    """A schema without the columns that only other charges know."""
+    unknown = _OF_SOME_CHARGE - {*charge.columns, *charge.unused_columns}
+    return replace(schema, columns={name: others for name, others in schema.columns.items() if name not in unknown})
+
+
 def _schema(schema: Schema, options: BookOptions) -> Schema:
-    """With the columns that the charge reads."""
-    if options.modelled:
-        return schema
-    unused = (
-        "correlation",
-        "correlation_basis",
-        "proxied",
-        "region",
-        "industry",
-        "legal_group",
-        "liquidity_horizon",
-        *PD_COLUMNS,
-    )
-    columns = {name: others for name, others in schema.columns.items() if name not in unused} | _FOR_STANDARDISED
-    return replace(schema, columns=columns | ({"jtd": "jumptodefault grossjtd"} if schema is PORTFOLIO else {}))
+    """With the columns that the charge reads, and aside from them those of the charge that is reported beside it."""
+    charge = options.chosen_charge
+    if charge.beside is None or options.as_release is not None:
+        return _read_by(charge, schema)
+    return replace(_read_by(charge, schema), aside=_read_by(charge.beside, schema))
 
 
 def _default_alone(positions: Positions, scale: Scale, options: BookOptions) -> Positions:
     """The DRC needs a position's own P&L only in default."""
     labels = list(positions.supplied)
-    if options.charge != "drc" or len(labels) != 1 or scale.find(labels[0]) != len(scale.states) - 1:
+    if options.chosen_charge.migrates or len(labels) != 1 or scale.find(labels[0]) != len(scale.states) - 1:
         return positions
     return replace(
         positions, supplied={**dict.fromkeys(scale.states[:-1], np.zeros(len(positions))), **positions.supplied}
@@ -129,10 +135,10 @@ def _default_alone(positions: Positions, scale: Scale, options: BookOptions) -> 
 def _check_supplied(table: Table, portfolio: Portfolio, scale: Scale, fold: str | None) -> None:
     """A position's own P&L must be a change from today, so zero at today's rating."""
     positions = portfolio.positions
-    if not (positions.kind == Kind.SUPPLIED).any():
+    if not instruments.is_supplied(positions.kind).any():
         return
-    kept = (scale.find(fold) if fold else None) or len(scale.states) - 1
-    labels = supplied_columns(list(positions.supplied), Scale([*scale.states[:kept], scale.states[-1]]))
+    unfolded = (scale.find(fold) if fold else None) or len(scale.states) - 1
+    labels = supplied_columns(list(positions.supplied), Scale([*scale.states[:unfolded], scale.states[-1]]))
     places = prefixed(table, PNL)
     found = {rating: scale.find(rating) for rating in set(portfolio.issuers.rating)}
     state = np.array([found[rating] for rating in portfolio.issuers.rating], dtype=float)[positions.issuer]
@@ -150,61 +156,121 @@ def _check_supplied(table: Table, portfolio: Portfolio, scale: Scale, fold: str 
         )
 
 
-def _labeller(rows: _Rows, issuers: IssuerRows) -> Callable[[str], Texts | None]:
+def _labeller(rows: _PositionRows, issuers: IssuerRows, options: BookOptions) -> Callable[[str], Texts | None]:
+    """`Portfolio.label`. A column that describes issuers need be filled on only one of an issuer's rows."""
     member = rows.split.index != ""
 
     def label(column: str) -> Texts | None:
         place = rows.table.find(column)
-        own = None if place is None else rows.table.text(place)[rows.split.row]
-        of_issuer = (
-            place is None
-            or identity(column) in _FOR_STANDARDISED
-            or any(rows.table.columns.get(name) == place for name in ISSUER_COLUMNS)
-        )
-        texts = issuers.labels(column) if own is None or (of_issuer and member.any()) else None
-        if texts is None:
-            return own
-        return texts[issuers.held] if own is None else np.where(member, texts[issuers.held], own)
+        if place is None:
+            of_issuers = issuers.labels(column)
+            return None if of_issuers is None else of_issuers[issuers.held]
+        texts = rows.table.text(place)[rows.split.row]
+        describes_issuers = any(rows.table.columns.get(name) == place for name in ISSUER_COLUMNS)
+        if describes_issuers and options.as_release is None:
+            from_issuer = member | (texts == "")
+        else:
+            from_issuer = member & (describes_issuers or identity(column) in _OF_ISSUERS)
+        if from_issuer.any() and (of_issuers := issuers.labels(column)) is not None:
+            return np.where(from_issuer, of_issuers[issuers.held], texts)
+        return texts
 
     return label
 
 
-def _assemble(reader: Reader, rows: _Rows, context: Context, options: BookOptions) -> Portfolio:
-    market, split = context.market, rows.split
-    described = IssuerRows(split.issuer, [rows.direct, *context.issuer_tables], context.renames)
-    sector = next(
-        (sector_key(table.text("sector")[0]) for table in described.tables if "sector" in table and len(table)), ""
+def _scale_of(described: IssuerRows, market: Market) -> Scale:
+    """The scale that ratings are read on: that of the first sector's matrix, which the others must share."""
+    sectors = (table.text("sector")[0] for table in described.tables if "sector" in table and len(table))
+    return market.matrices[market.sector_matrix(sector_key(next(sectors, "")))].scale
+
+
+def _meanings(table: Table, context: Context, options: BookOptions) -> Callable[[str], ColumnTexts]:
+    """For ``--where``: what each row of a book stands for in a column, as a stress or ``--close`` would see it.
+
+    A row may leave its issuer's rating or sector to another row, or to another table. Faults go unreported here,
+    since they may lie in rows that are about to be left out.
+    """
+
+    def quiet(source: Table) -> Table:
+        return replace(source, notes=Notes(), problems=Problems())
+
+    def of_issuers(column: str, holds: str) -> Texts | None:
+        """Each row's issuer's text. An index has one only if its members all agree."""
+        split = context.indices.split(quiet(table))
+        direct = quiet(table).rows(split.row[split.index == ""])
+        described = IssuerRows(split.issuer, [direct, *map(quiet, context.issuer_tables)], context.renames)
+        texts: Texts | None
+        if holds == "rating":
+            scale = _scale_of(described, context.market)
+            texts = read_ratings(described, scale, context.grades, options, np.ones(described.count, bool))[0]
+        else:
+            texts = described.names if holds == "issuer" else described.labels(column)
+        return None if texts is None else shared_by_rows(texts[described.held], split.row, holds)
+
+    def meant(column: str) -> ColumnTexts:
+        if identity(column) == "country" and table.find(column) is None:
+            column = "region"
+        place = table.find(identity(column))
+        holds = next((name for name, own in table.columns.items() if own == place), identity(column))
+        if place is not None and (holds not in ISSUER_COLUMNS or holds in AGENCIES):
+            return "rating" if holds in AGENCIES else holds, [table.text(place)]
+        resolved = of_issuers(column, holds)
+        if resolved is None or place is None:
+            return holds, [column_texts(table, column) if resolved is None else resolved]
+        written = table.text(place)
+        if holds == "rating":  # an internal grade, or NR, also stands for the rating that it is read as
+            resolved = np.where(table.mapped(place, lambda text: notch(text) is not None, bool), written, resolved)
+        texts = np.where(written == "", resolved, written)
+        return holds, [texts, resolved] if holds in ("rating", "issuer") else [texts]
+
+    return meant
+
+
+def _looked_through(positions: Positions, split: Split) -> Positions:
+    """With each position in an index replaced by its members' shares of it."""
+    members = take(positions, split.row)
+    return replace(
+        members,
+        notional=members.notional * split.weight,
+        supplied={state: pnl * split.weight for state, pnl in members.supplied.items()},
+        jtd=members.jtd * split.weight,
+        index=split.index,
+        weight=split.weight,
     )
-    scale = market.matrices[market.sector_matrix(sector)].scale
+
+
+def _assemble(reader: Reader, rows: _PositionRows, context: Context, options: BookOptions) -> Portfolio:
+    market = context.market
+    table = rows.table
+    charge = options.chosen_charge
+    described = IssuerRows(rows.split.issuer, [rows.direct, *context.issuer_tables], context.renames)
+    scale = _scale_of(described, market)
     issuers = read_issuers(described, scale, context.grades, market.factors, options)
-    positions = _default_alone(read_positions(rows.table, market.recoveries, context.rates, options), scale, options)
+    positions = _default_alone(read_positions(table, market.recoveries, context.rates, options), scale, options)
     currency = tidy(options.currency or max(set(positions.currency))).upper()
-    if rows.direct is not rows.table:
-        positions = take(positions, split.row)
-        supplied = {state: pnl * split.weight for state, pnl in positions.supplied.items()}
-        positions = replace(
-            positions,
-            notional=positions.notional * split.weight,
-            supplied=supplied,
-            index=split.index,
-            weight=split.weight,
-        )
+    if rows.direct is not table:
+        positions = _looked_through(positions, rows.split)
     positions = replace(positions, issuer=described.held)
-    portfolio = Portfolio(rows.table.source, issuers, positions, _labeller(rows, described), currency, rows.cash)
-    if "side" in rows.table and (positions.kind == Kind.SUPPLIED).any():
+    portfolio = Portfolio(
+        source=table.source,
+        issuers=issuers,
+        positions=positions,
+        label=_labeller(rows, described, options),
+        currency=currency,
+        cash=rows.cash,
+    )
+    if "side" in table and (instruments.is_supplied(positions.kind) | ~np.isnan(positions.jtd)).any():
         reader.notes.warn(
-            f"{rows.table.source}: '{rows.table.header('side')}' does not apply to pnl_ columns or to jtd, which must"
+            f"{table.source}: '{table.header('side')}' does not apply to pnl_ columns or to jtd, which must"
             " carry their own sign."
         )
-    if options.modelled:
-        _check_supplied(rows.table, portfolio, scale, options.fold)
-    if (
-        unvalued := positions.need_curves() & (issuers.rating == "")[positions.issuer]
-    ).any() and "rating" not in reader.problems.muted:
+    if charge.simulated:
+        _check_supplied(table, portfolio, scale, options.fold)
+    may_lack_rating = charge.takes_own_pds or not charge.simulated
+    if may_lack_rating and "rating" not in reader.problems.muted:
+        unvalued = need_curves(positions) & (issuers.rating == "")[positions.issuer]
         remedy = "has no rating, so no curve can value it. Give a rating, --unrated, or a price, spread or market_value"
-        rows.table.reject(
-            np.isin(rows.table.lines, positions.line[unvalued]) & bool(options.charge == "drc"), "issuer", remedy
-        )
+        table.reject(np.isin(table.lines, positions.line[unvalued]), "issuer", remedy)
     reader.finish()
     refuse_chains(issuers)
     return portfolio
@@ -213,31 +279,38 @@ def _assemble(reader: Reader, rows: _Rows, context: Context, options: BookOption
 def _exposures(portfolio: Portfolio) -> dict[str, float]:
     """Each issuer's gross notional, or for P&L that is supplied the largest."""
     positions = portfolio.positions
+    supplied = instruments.is_supplied(positions.kind)
     size = np.nan_to_num(np.abs(positions.notional))
-    for pnl in positions.supplied.values():
-        size = np.where(positions.kind == Kind.SUPPLIED, np.fmax(size, np.abs(pnl)), size)
+    for amounts in (*positions.supplied.values(), positions.jtd):
+        size = np.where(supplied, np.fmax(size, np.abs(amounts)), size)
     sums = np.bincount(positions.issuer, size * positions.exchange_rate)
     return dict(zip(portfolio.issuers.name, sums.tolist(), strict=True))
 
 
 def _review_columns(reader: Reader, table: Table, tables: list[Table], options: BookOptions) -> None:
+    charge = options.chosen_charge
     if not is_crif(table):
-        warn_of_ignored(table, _schema(PORTFOLIO, options), tables, drc=options.charge == "drc")
-    if options.charge == "irc" and (unused := [name for name in PD_COLUMNS if name in table]):
+        warn_of_ignored(table, _schema(PORTFOLIO, options), tables, takes_own_pds=charge.takes_own_pds)
+    if unused := [name for name in charge.unused_columns if name in table]:
         reader.mark(table, {table.columns[name]: "" for name in unused})
         reader.notes.warn(
-            f"{table.source}: the IRC does not use the column {some(map(table.header, unused))}, since its PDs come"
-            f" from the matrix. It is"
-            " for --charge drc. To merge PDs by rating into the matrix, give --pd."
+            f"{table.source}: the {charge.label} does not use the column {some(map(table.header, unused))}, since its"
+            " PDs come from the matrix. It is for --charge drc. To merge PDs by rating into the matrix, give --pd."
         )
-    for prefix, meaning in ((PNL, "P&L in"), ("loading", "loading on"))[: 1 + options.modelled]:
+    prefixes = {PNL: "P&L in", "loading": "loading on"} if charge.simulated else {PNL: "P&L in"}
+    for prefix, meaning in prefixes.items():
         reader.mark(table, {place: f"{meaning} {name}" for name, place in prefixed(table, prefix).items()})
         reject_failed_cells(table, prefixed(table, prefix).values())
 
 
 def _read_context(reader: Reader, options: BookOptions) -> Context:
     """A file that is refused leaves a stand-in, so that the portfolio's own faults are found in the same round."""
-    market, rates, grades, indices, tables, renames = read_market(reader, options), {}, {}, Indices(), [], Renames()
+    market = read_market(reader, options)
+    rates: dict[str, float] = {}
+    grades: dict[str, str] = {}
+    indices = Indices()
+    tables = []
+    renames = Renames()
     with reader.problems.noting("currency"):
         rates = read_exchange_rates(reader, options)
     with reader.problems.noting("rating"):
@@ -251,12 +324,12 @@ def _read_context(reader: Reader, options: BookOptions) -> Context:
     for source in () if options.issuers is None else as_list(options.issuers):
         with reader.problems.noting("issuer", "rating"):
             tables.append(reader.table(source, _schema(ISSUERS, options)))
-    return Context(market, rates, grades, indices, tables, renames)
+    return Context(market=market, rates=rates, grades=grades, indices=indices, issuer_tables=tables, renames=renames)
 
 
 def _main_table(reader: Reader, source: Any, options: BookOptions) -> Table:
     schema = _schema(PORTFOLIO, options)
-    if options.modelled:
+    if options.chosen_charge.simulated:
         return reader.table(source, schema)
     table = reader.locate(source, schema.kind, lambda row: max(reader.score(schema, row), reader.score(CRIF, row)))
     return crif_positions(reader, table) if is_crif(table) else reader.name_columns(table, schema)
@@ -264,17 +337,20 @@ def _main_table(reader: Reader, source: Any, options: BookOptions) -> Table:
 
 def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
     """Read a portfolio and everything that its options name."""
+    charge = options.chosen_charge
     with reader.problems.all_at_once():
         context = _read_context(reader, options)
-        table = reader.filtered(_main_table(reader, source, options))
-        reader.check_named_columns(ignoring=() if options.modelled else PORTFOLIO.columns)
+        table = _main_table(reader, source, options)
+        table = reader.filtered(table, None if options.as_release else _meanings(table, context, options))
+        # One config may name the columns of every charge.
+        reader.check_named_columns(ignoring=STANDARDISED.columns if charge.simulated else PORTFOLIO.columns)
         tables = [table, *context.issuer_tables]
         for one in tables:
             _review_columns(reader, one, tables, options)
-        rated_by = ["rating", *AGENCIES, *["pd"] * (options.modelled and options.charge == "drc")]
+        rated_by = ["rating", *AGENCIES, "pd"] if charge.takes_own_pds else ["rating", *AGENCIES]
         if options.unrated is None and not any(name in one for one in tables for name in rated_by):
             table = with_required(table, "portfolio", ["rating"], ", or give --issuers")
-        rows = _Rows.of(table, context, options)
+        rows = _PositionRows.of(table, context, options)
         if options.similar_names == "join":
             listed = [name for one in context.issuer_tables for name in context.renames(one.text("issuer"))]
             context = replace(context, renames=context.renames.joining(rows.split.issuer, reader.notes, listed))
@@ -286,7 +362,9 @@ def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
     return Inputs(context, portfolio, rows.direct)
 
 
-def _warn_of_unused(reader: Reader, rows: _Rows, context: Context, portfolio: Portfolio, options: BookOptions) -> None:
+def _warn_of_unused(
+    reader: Reader, rows: _PositionRows, context: Context, portfolio: Portfolio, options: BookOptions
+) -> None:
     """Of inputs that the user meant to matter, and that match nothing."""
     tables = [rows.table, *context.issuer_tables]
     if options.constituents is not None and rows.direct is rows.table:
@@ -314,14 +392,16 @@ def read_trades(reader: Reader, source: Any, base: Inputs, options: BookOptions)
 
 
 def _read_trades(reader: Reader, source: Any, base: Inputs, options: BookOptions) -> Portfolio:
-    trades, book, renames = reader.table(source, PORTFOLIO), base.portfolio.positions, base.context.renames
+    trades = reader.table(source, _schema(PORTFOLIO, options))
+    positions = base.portfolio.positions
+    renames = base.context.renames
     _review_columns(reader, trades, [trades, *base.context.issuer_tables], options)
-    rows = _Rows.of(trades, base.context, options)
+    rows = _PositionRows.of(trades, base.context, options)
     if options.similar_names == "join":
         renames = renames.joining(rows.split.issuer, reader.notes, base.portfolio.issuers.name)
     named = {name.casefold() for name in renames(rows.split.issuer)}
     touched = np.array([name.casefold() in named for name in base.portfolio.issuers.name])
-    known = [base.direct.rows(touched[book.issuer[book.index == ""]]), *base.context.issuer_tables]
+    known = [base.direct.rows(touched[positions.issuer[positions.index == ""]]), *base.context.issuer_tables]
     tables = [replace(table, problems=reader.problems, notes=reader.notes) for table in known]
     portfolio = _assemble(reader, rows, replace(base.context, issuer_tables=tables, renames=renames), options)
     known_names = {name.casefold() for name in base.portfolio.issuers.name[touched]}

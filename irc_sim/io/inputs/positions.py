@@ -14,11 +14,12 @@ from irc_sim.io.inputs import vocabulary
 from irc_sim.io.inputs.issuers import prefixed
 from irc_sim.io.inputs.marks import read_marks
 from irc_sim.io.inputs.maturities import read_lives
-from irc_sim.io.inputs.vocabulary import CASH, instrument, joined, rank, seniority_key
+from irc_sim.io.inputs.vocabulary import CASH, instrument_kind, joined, rank, seniority_key
 from irc_sim.options.models import BookOptions
-from irc_sim.portfolio.holdings import ON_CURVES, Kind, Positions, Rank
+from irc_sim.portfolio import instruments
+from irc_sim.portfolio.holdings import Positions, Rank
 from irc_sim.portfolio.recovery import RecoveryTable
-from irc_sim.ratings import DEFAULT, is_missing, notch
+from irc_sim.ratings import is_missing, notch
 
 POSITION_COLUMNS = {
     "instrument": "instrumenttype producttype product securitytype assettype assetclass sectype tradetype type",
@@ -82,15 +83,14 @@ def _amounts(table: Table, column: str | int, required: Mask) -> Floats:
 
 def _kinds(table: Table, supplied: Mask) -> Ints:
     def read(text: str) -> int:
-        kind = instrument(text) if joined(text) else Kind.BOND
-        return -1 if kind is None else kind
+        return instrument_kind(text) if joined(text) else instruments.WHEN_BLANK
 
-    kind = np.where(supplied, Kind.SUPPLIED, table.mapped("instrument", read, np.int64))
+    kind = np.where(supplied, instruments.WHEN_SUPPLIED, table.mapped("instrument", read, np.int64))
+    known = ", ".join(instrument.name for instrument in instruments.INSTRUMENTS if instrument.spellings)
     table.reject(
-        kind < 0,
+        kind == instruments.UNKNOWN,
         "instrument",
-        "not an instrument that can be valued. Use bond, frn, cds, equity or cash, or give this row's P&L in pnl_"
-        " columns",
+        f"not an instrument that can be valued. Use {known} or cash, or give this row's P&L in pnl_ columns",
     )
     if absent := int((~supplied & (table.raw("instrument") == "")).sum()):
         table.notes.assume(f"{counted(absent, 'position')} with no instrument: bonds.")
@@ -98,7 +98,7 @@ def _kinds(table: Table, supplied: Mask) -> Ints:
 
 
 def _notionals(table: Table, kind: Ints) -> Floats:
-    termed = (kind >= 0) & (kind != Kind.SUPPLIED)
+    termed = instruments.requires(kind, "notional")
     notional = _amounts(table, "notional", termed)
     if "side" not in table:
         return notional
@@ -107,7 +107,7 @@ def _notionals(table: Table, kind: Ints) -> Floats:
     side = table.mapped("side", lambda text: SIDES.get(joined(text), 0), np.int64)
     table.reject(termed & (side == 0), "side", "not a side. Use buy, sell, long or short")
     table.reject(
-        (kind == Kind.CDS) & (lettered | (np.abs(side) == 2)),
+        instruments.is_protection(kind) & (lettered | (np.abs(side) == 2)),
         "side",
         "could mean the protection or the credit. For a CDS use buy or sell, of protection",
     )
@@ -135,7 +135,8 @@ def _frequencies(table: Table) -> Floats:
 
 
 def _recoveries(table: Table) -> Floats:
-    recovery, lgd = table.shares("recovery"), table.shares("lgd")
+    recovery = table.shares("recovery")
+    lgd = table.shares("lgd")
     table.reject(np.abs(recovery + lgd - 1) > 1e-6, "lgd", "is not 1 minus the recovery. Keep one of the two")
     return np.where(np.isnan(recovery), 1 - lgd, recovery)
 
@@ -243,32 +244,42 @@ def has_own_pnl(table: Table) -> Mask:
     return np.asarray(np.any([np.zeros(len(table), bool), *filled], axis=0))
 
 
+def _stated_jumps(table: Table, required: Mask) -> Floats:
+    """Each row's own gross jump-to-default, or NaN.
+
+    Beside a modelled charge, a bad cell costs only the standardised figure.
+    """
+    table = table.with_columns_aside()
+    if "jtd" not in table:
+        return np.full(len(table), np.nan)
+    return _amounts(table, "jtd", required | table.cells.filled(table.columns["jtd"]))
+
+
 def read_positions(
     table: Table, recoveries: RecoveryTable, rates: Mapping[str, float], options: BookOptions
 ) -> Positions:
     """Read every row as a position with no issuer yet. Bad cells are recorded for the caller to refuse."""
-    places, supplied = prefixed(table, PNL), has_own_pnl(table)
-    jumps = table.cells.filled(table.columns["jtd"]) if "jtd" in table else np.zeros(len(table), bool)
-    if (places or "jtd" in table) and "notional" not in table:
-        jumps |= ~supplied & ("jtd" in table)
-        supplied[:] = True
-    own_pnl = {label: _amounts(table, place, supplied & ~jumps) for label, place in places.items()}
-    if "jtd" in table:
-        label = next((label for label in own_pnl if notch(label) == DEFAULT), "D")
-        own_pnl[label] = np.where(jumps, -_amounts(table, "jtd", jumps), own_pnl.get(label, np.nan))
-        supplied |= jumps
-    kind = _kinds(table, supplied)
-    priced = np.isin(kind, ON_CURVES)
-    needed = ["notional"] * bool((priced | (kind == Kind.EQUITY)).any()) + ["maturity"] * bool(priced.any())
-    table = with_required(table, "portfolio", needed, ", or give P&L in pnl_ columns")
+    charge = options.chosen_charge
+    places = prefixed(table, PNL)
+    by_pnl = has_own_pnl(table)
+    by_jtd = table.cells.filled(table.columns["jtd"]) if "jtd" in table else np.zeros(len(table), bool)
+    if "notional" not in table and "jtd" in table:
+        by_jtd |= ~by_pnl
+    elif "notional" not in table and places:
+        by_pnl[:] = True
+    own_pnl = {label: _amounts(table, place, by_pnl & ~by_jtd) for label, place in places.items()}
+    jtd = _stated_jumps(table, by_jtd)
+    kind = _kinds(table, by_pnl | by_jtd)
+    table = with_required(table, "portfolio", instruments.required_columns(kind), ", or give P&L in pnl_ columns")
     coupon = table.rates(["coupon"], "coupon", _coupon_unit)[:, 0]
-    table.reject(
-        (coupon < np.where(kind == Kind.FRN, -0.05, 0)) | (coupon > 1), "coupon", "must be from 0 to 100% a year"
-    )
-    recovery, frequency = _recoveries(table), _frequencies(table)
+    table.reject(~instruments.allows_coupon(kind, coupon) | (coupon > 1), "coupon", "must be from 0 to 100% a year")
+    recovery = _recoveries(table)
+    frequency = _frequencies(table)
     coupon[np.isnan(coupon) & (frequency == 0)] = 0.0
-    notional, life = _notionals(table, kind), read_lives(table, kind, options.as_of)
+    notional = _notionals(table, kind)
+    life = read_lives(table, kind, options.as_of)
     marks = read_marks(table, kind, notional, (options.currency or "").upper())
+    needs_seniority = instruments.reads(kind, "recovery") & np.isnan(recovery) & charge.simulated
     return Positions(
         line=table.lines,
         issuer=np.zeros(len(table), np.int64),
@@ -283,11 +294,12 @@ def read_positions(
         spread=marks.spread,
         unit_value=marks.unit_value,
         recovery=recovery,
-        seniority=_seniorities(table, recoveries, priced & np.isnan(recovery) & options.modelled),
-        horizon=_horizons(table) if options.modelled else np.full(len(table), 12),
+        seniority=_seniorities(table, recoveries, needs_seniority),
+        horizon=_horizons(table) if "liquidity_horizon" in charge.columns else np.full(len(table), 12),
         currency=table.mapped("currency", str.upper),
         exchange_rate=_exchange_rates(table, rates, options),
         supplied=own_pnl,
+        jtd=jtd,
         index=np.full(len(table), "", dtype=object),
         weight=np.ones(len(table)),
     )

@@ -3,7 +3,8 @@
 import re
 
 from irc_sim.io.cells.headers import words
-from irc_sim.portfolio.holdings import Kind, Rank
+from irc_sim.portfolio.holdings import Rank
+from irc_sim.portfolio.instruments import INSTRUMENTS, UNKNOWN
 
 ISSUER = (
     "issuername obligor obligorname referenceentity refentity referencename referenceobligor underlying issuerid"
@@ -77,25 +78,6 @@ def counts_issuers(header: object) -> bool:
 
 
 CASH = {"cash", "cashbalance"}
-_WHOLE = {
-    Kind.BOND: (
-        "bond bonds note corporatebond corpbond governmentbond govtbond sovereignbond fixedratebond coveredbond"
-        " callable callablebond perpetual perpetualbond bondfund fixedincome"
-    ),
-    Kind.FRN: "frn floater floatingratenote floatingratebond floatingrate",
-    Kind.CDS: "cds creditdefaultswap singlenamecds cdsindex indexcds cdx itraxx",
-    Kind.EQUITY: "equity equities stock share shares equityfund equityindex",
-}
-INSTRUMENTS = {name: kind for kind, spellings in _WHOLE.items() for name in spellings.split()}
-_NOUNS = {
-    Kind.FRN: "frn frns floater floaters floating",
-    Kind.CDS: "cds",
-    Kind.EQUITY: "equity equities stock stocks share shares",
-    Kind.BOND: (
-        "bond bonds note notes debenture debentures mtn emtn debt bill bills treasury treasuries gilt gilts bund"
-        " pfandbrief"
-    ),
-}
 _ADJECTIVES = {
     *(
         "corporate",
@@ -115,16 +97,20 @@ _ADJECTIVES = {
 }
 
 
-def instrument(text: str) -> Kind | None:
-    """What a cell names. Any word that is not known to be harmless, such as convertible or option, makes it nothing."""
-    if joined(text) in INSTRUMENTS:
-        return INSTRUMENTS[joined(text)]
-    own = set(words(text)) - _ADJECTIVES
-    for kind, nouns in _NOUNS.items():
-        beside = _NOUNS[Kind.BOND] if kind == Kind.FRN else ""
-        if own & set(nouns.split()) and own <= {*nouns.split(), *beside.split()}:
+def instrument_kind(text: str) -> int:
+    """The kind of instrument that a cell names, or `UNKNOWN`.
+
+    Any word that is not known to be harmless, such as convertible or option, makes it unknown.
+    """
+    for kind, instrument in enumerate(INSTRUMENTS):
+        if joined(text) in instrument.spellings.split():
             return kind
-    return None
+    nouns = set(words(text)) - _ADJECTIVES
+    for kind, instrument in enumerate(INSTRUMENTS):
+        naming = set(instrument.words.split())
+        if nouns & naming and nouns <= naming | set(instrument.companions.split()):
+            return kind
+    return UNKNOWN
 
 
 _ABBREVIATIONS = {

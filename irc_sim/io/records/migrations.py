@@ -4,9 +4,35 @@ from typing import Any
 
 from irc_sim.io.records.record import Record
 
-_BOOK_COMMANDS = ("run", "check", "compare", "stress", "what-if")
+_MODEL_COMMANDS = ("run", "check", "compare", "stress", "what-if")
 _UNREAD_IN_0_1 = ("spread", "market_value", "call_date", "pd", "pd_floor")
 _NEW_IN_EVENTS = ("valid_to", "action_class", "rating_type", "rating_sub_type", "rating_term")
+_UNCHECKED_IN_0_2 = ("by", "standalone", "explain", "path_pnl")
+"""``check`` took these options of ``run`` without looking at them."""
+
+
+def _leave_unread(options: dict[str, Any], columns: tuple[str, ...]) -> None:
+    options["column"] = dict.fromkeys(columns, "") | options.get("column", {})
+
+
+def _from_0_1(command: str, options: dict[str, Any]) -> None:
+    if command in _MODEL_COMMANDS:
+        options["keep_bundled_pds"] = True
+        _leave_unread(options, _UNREAD_IN_0_1)
+    if command in ("estimate", "backtest"):
+        _leave_unread(options, _NEW_IN_EVENTS)
+        if options.get("agency") is None:
+            _leave_unread(options, ("agency",))
+    if command == "backtest":
+        options["size"] = options.get("size") or "inf"
+
+
+def _from_0_2(command: str, options: dict[str, Any]) -> None:
+    if command in (*_MODEL_COMMANDS, "standardised"):
+        options["as_release"] = "0.2"
+    if command == "check":
+        for name in _UNCHECKED_IN_0_2:
+            options.pop(name, None)
 
 
 def current_options(record: Record) -> dict[str, Any]:
@@ -15,11 +41,8 @@ def current_options(record: Record) -> dict[str, Any]:
     options.pop("scenarios", None)  # a rerun writes no file of its own accord
     if options.get("maturing") == "expire":  # stating the default would silence its warning
         del options["maturing"]
-    if record.command in _BOOK_COMMANDS and str(record.version).startswith("0.1."):
-        options |= {"keep_bundled_pds": True, "column": dict.fromkeys(_UNREAD_IN_0_1, "") | options.get("column", {})}
-    if record.command in ("estimate", "backtest") and str(record.version).startswith("0.1."):
-        unread = _NEW_IN_EVENTS + ("agency",) * (options.get("agency") is None)
-        options["column"] = dict.fromkeys(unread, "") | options.get("column", {})
-    if record.command == "backtest" and str(record.version).startswith("0.1."):
-        options["size"] = options.get("size") or "inf"
+    if record.version.startswith("0.1."):
+        _from_0_1(record.command, options)
+    if record.version.startswith(("0.1.", "0.2.")):
+        _from_0_2(record.command, options)
     return options

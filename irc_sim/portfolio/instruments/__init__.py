@@ -1,1 +1,93 @@
-"""x"""
+"""The table of instruments. A position's *kind* is its row in the table.
+
+Nothing outside this package asks which kind a position is. It asks what the position's instrument is like, through
+the functions here, so that a new row needs no change elsewhere.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from irc_sim.arrays import Floats, Ints, Mask, Texts
+from irc_sim.portfolio.instruments.base import Instrument
+from irc_sim.portfolio.instruments.bonds import BOND, FLOATER
+from irc_sim.portfolio.instruments.cds import CDS
+from irc_sim.portfolio.instruments.equity import EQUITY
+from irc_sim.portfolio.instruments.supplied import SUPPLIED
+
+INSTRUMENTS = [
+    BOND,
+    FLOATER,
+    CDS,
+    EQUITY,
+    SUPPLIED,
+]
+UNKNOWN = -1
+"""The kind of a cell that names no instrument, until the reader refuses it. Every question about it gets a no."""
+WHEN_BLANK = INSTRUMENTS.index(BOND)
+WHEN_SUPPLIED = INSTRUMENTS.index(SUPPLIED)
+
+
+def by_instrument(kind: Ints, chosen: Mask) -> Iterator[tuple[Instrument, Ints]]:
+    """Each instrument among some positions, with its rows."""
+    if (lost := chosen & ((kind < 0) | (kind >= len(INSTRUMENTS)))).any():
+        raise LookupError(f"the table of instruments has no row {kind[lost][0]}")
+    for place, instrument in enumerate(INSTRUMENTS):
+        if (rows := np.flatnonzero(chosen & (kind == place))).size:
+            yield instrument, rows
+
+
+def _where(kind: Ints, holds: Callable[[Instrument], bool]) -> Mask:
+    return np.asarray(np.array([*map(holds, INSTRUMENTS), False])[kind])
+
+
+def names(kind: Ints) -> Texts:
+    """Each position's instrument, by name."""
+    return np.asarray(np.array([instrument.name for instrument in INSTRUMENTS], dtype=object)[kind])
+
+
+def requires(kind: Ints, column: str) -> Mask:
+    """The positions that cannot be valued without a column."""
+    return _where(kind, lambda instrument: column in instrument.required)
+
+
+def reads(kind: Ints, column: str) -> Mask:
+    """The positions that take something from a column."""
+    return _where(kind, lambda instrument: column in instrument.required or column in instrument.optional)
+
+
+def required_columns(kind: Ints) -> list[str]:
+    """The columns that a book of these positions must have."""
+    held = [instrument for instrument, _ in by_instrument(kind, kind != UNKNOWN)]
+    return list(dict.fromkeys(column for instrument in held for column in instrument.required))
+
+
+def allows_coupon(kind: Ints, coupon: Floats) -> Mask:
+    """Where a coupon is not below its instrument's lowest. A blank one is allowed."""
+    lowest = np.array([*(instrument.lowest_coupon for instrument in INSTRUMENTS), 0.0])
+    return np.asarray(~(coupon < lowest[kind]))
+
+
+def on_curves(kind: Ints) -> Mask:
+    """The positions that are valued on their rating's curve."""
+    return _where(kind, lambda instrument: instrument.on_curves)
+
+
+def is_debt(kind: Ints) -> Mask:
+    """The positions that are claims on their issuer."""
+    return _where(kind, lambda instrument: instrument.debt)
+
+
+def is_protection(kind: Ints) -> Mask:
+    """The positions in which a positive notional pays in default."""
+    return _where(kind, lambda instrument: instrument.protection)
+
+
+def is_equity(kind: Ints) -> Mask:
+    """The positions that rank as equity."""
+    return _where(kind, lambda instrument: instrument.equity)
+
+
+def is_supplied(kind: Ints) -> Mask:
+    """The positions that the user has valued, and that have no terms."""
+    return _where(kind, lambda instrument: not instrument.required)

@@ -1,13 +1,17 @@
 """Fixed-rate, floating, callable and perpetual bonds, valued for a face of 1 on every rating's curve."""
 
+import itertools
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from irc_sim.arrays import Floats, Ints, Mask
+from irc_sim.errors import InputError, counted
 from irc_sim.portfolio.curves import CurveGrid, Interpolator
-from irc_sim.portfolio.instruments.quotes import Quotes, solve
+from irc_sim.portfolio.instruments.base import Instrument, Values, gross_jump
+from irc_sim.portfolio.instruments.pricing import Pricer, Quotes, solve
 from irc_sim.portfolio.instruments.schedules import Schedule, total
 
 _WIDEST_BASIS = 1e4
@@ -22,7 +26,7 @@ class Bonds(NamedTuple):
     state: Ints
     coupon: Floats
     """A floater's margin. If NaN, the one that is at par on today's rating."""
-    floating: Mask
+    floating: bool
     call: Floats
     """In years, or NaN."""
 
@@ -52,10 +56,11 @@ class _Redemption:
     def of(cls, grid: CurveGrid, bonds: Bonds, schedule: Schedule) -> "_Redemption":
         at = Interpolator(grid.knots, bonds.table, schedule.time)
         rate: Floats | float = 0.0
-        if bonds.floating.any():
-            zero, span = at(grid.risk_free), schedule.span
+        if bonds.floating:
+            zero = at(grid.risk_free)
+            span = schedule.span
             growth = np.expm1(np.diff(zero * schedule.time, axis=0, prepend=0.0))
-            rate = np.where(span > 0, growth / np.where(span > 0, span, 1.0), zero) * bonds.floating
+            rate = np.where(span > 0, growth / np.where(span > 0, span, 1.0), zero)
         return cls(schedule, at, rate, np.exp(-at(grid.yields, bonds.state) * schedule.time))
 
     def flows(self, coupon: Floats | float) -> Floats:
@@ -88,15 +93,17 @@ def _basis(ends: list[_Redemption], coupon: Floats, quotes: Quotes, target: Floa
     return basis[quotes.group], unmatched[quotes.group]
 
 
-def bond_values(grid: CurveGrid, schedule: Schedule, bonds: Bonds, quotes: Quotes) -> BondValues:
+def _bond_values(grid: CurveGrid, schedule: Schedule, bonds: Bonds, quotes: Quotes) -> BondValues:
     """Discount the flows on each rating's curve plus the bond's own basis, to the worse of call and maturity."""
     schedules = [schedule] if np.isnan(bonds.call).all() else [schedule, schedule.until(bonds.call)]
-    ends, coupon = [_Redemption.of(grid, bonds, one) for one in schedules], bonds.coupon
+    ends = [_Redemption.of(grid, bonds, one) for one in schedules]
+    coupon = bonds.coupon
     if np.isnan(coupon).any():
         par = np.max([end.par_coupon() for end in ends], axis=0)
-        coupon = np.where(np.isnan(coupon), np.where(bonds.floating, par, np.maximum(par, 0.0)), coupon)
+        coupon = np.where(np.isnan(coupon), par if bonds.floating else np.maximum(par, 0.0), coupon)
     target = quotes.target(quotes.quote + ends[0].accrued(coupon))
-    basis, unmatched = np.zeros(len(coupon)), np.zeros(len(coupon), bool)
+    basis = np.zeros(len(coupon))
+    unmatched = np.zeros(len(coupon), bool)
     if not np.isnan(target).all():
         basis, unmatched = _basis(ends, coupon, quotes, target)
     values = []
@@ -108,3 +115,90 @@ def bond_values(grid: CurveGrid, schedule: Schedule, bonds: Bonds, quotes: Quote
     if len(ends) > 1:
         above_call = basis < np.minimum(_basis(ends[:1], coupon, quotes, target)[0], 0.0) - _CALL_PREMIUM
     return BondValues(np.min(values, axis=0), unmatched, above_call)
+
+
+def _claims(pricer: Pricer, rows: Ints, worth: Floats, *, floating: bool) -> Floats:
+    """What the recovery of some bonds is a share of, for a face of 1."""
+    if pricer.recovery_of == "value":
+        return worth
+    zero_coupon = (pricer.positions.coupon[rows] == 0) & (not floating)
+    if zero_coupon.any():
+        pricer.notes.assume(
+            f"{counted(zero_coupon.sum(), 'zero-coupon bond')}: the claim in default is today's value, as accreted."
+        )
+    return np.where(zero_coupon, np.minimum(worth, 1.0), 1.0)
+
+
+def _value(pricer: Pricer, rows: Ints, values: Values, *, floating: bool) -> None:
+    """Callable bonds take twice the work, so they go in batches of their own."""
+    positions = pricer.positions
+    unmatched = np.zeros(len(positions), bool)
+    above_call = np.zeros(len(positions), bool)
+    plain = np.isnan(positions.call[rows])
+    for batch, quotes in itertools.chain(pricer.batches(rows[plain]), pricer.batches(rows[~plain])):
+        bonds = Bonds(
+            table=pricer.table[batch],
+            state=pricer.state[batch],
+            coupon=positions.coupon[batch],
+            floating=floating,
+            call=positions.call[batch],
+        )
+        valued = _bond_values(pricer.grid, Schedule.of_bonds(pricer.term(batch), pricer.today), bonds, quotes)
+        values.by_state[batch, :-1] = valued.by_rating.T
+        unmatched[batch] = valued.unmatched
+        above_call[batch] = valued.above_call
+    if unmatched.any():
+        raise InputError(
+            f"{pricer.portfolio.lines(unmatched)}: cannot be valued, since no spread gives this price or"
+            " market_value. Check it, the coupon and the maturity."
+        )
+    if above_call.any():
+        pricer.notes.warn(
+            f"{pricer.portfolio.lines(above_call)}: the price is too high for a bond that can be called at par, and"
+            " matching it understates the loss in a downgrade. If the call is at a premium, leave call_date blank."
+        )
+    claim = _claims(pricer, rows, values.by_state[rows, pricer.state[rows]], floating=floating)
+    values.claim[rows] = claim
+    values.by_state[rows, -1] = claim * pricer.recovery[rows]
+
+
+def _jump(pricer: Pricer, rows: Ints, worth: Floats, lgd: Floats) -> Floats:
+    """The rule's P&L is the market value less the face."""
+    face = pricer.face(rows)
+    return gross_jump(face, face * np.nan_to_num(worth - 1), lgd)
+
+
+BOND = Instrument(
+    name="bond",
+    noun="bond",
+    spellings=(
+        "bond bonds note corporatebond corpbond governmentbond govtbond sovereignbond fixedratebond coveredbond"
+        " callable callablebond perpetual perpetualbond bondfund fixedincome"
+    ),
+    words=(
+        "bond bonds note notes debenture debentures mtn emtn debt bill bills treasury treasuries gilt gilts bund"
+        " pfandbrief"
+    ),
+    required=("notional", "maturity"),
+    optional=("coupon", "frequency", "price", "market_value", "call_date", "recovery", "seniority"),
+    value=partial(_value, floating=False),
+    jump=_jump,
+    on_curves=True,
+    payments=2,
+    debt=True,
+)
+FLOATER = Instrument(
+    name="frn",
+    noun="floater",
+    spellings="frn floater floatingratenote floatingratebond floatingrate",
+    words="frn frns floater floaters floating",
+    companions=BOND.words,
+    required=BOND.required,
+    optional=BOND.optional,
+    value=partial(_value, floating=True),
+    jump=_jump,
+    on_curves=True,
+    payments=4,
+    lowest_coupon=-0.05,  # its coupon is a margin, which may be negative
+    debt=True,
+)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from irc_sim.arrays import Floats, Ints, Mask
-from irc_sim.errors import Notes, some
+from irc_sim.errors import InputError, Notes, some
 from irc_sim.portfolio.curves import CurveGrid, Curves, Interpolator
-from irc_sim.portfolio.instruments.quotes import Quotes, solve
+from irc_sim.portfolio.instruments.base import Instrument, Values, gross_jump
+from irc_sim.portfolio.instruments.pricing import Pricer, Quotes, solve
 from irc_sim.portfolio.instruments.schedules import ACTUAL_360, Schedule, Term, total
 
 _HIGHEST_HAZARD = 100.0
@@ -44,7 +45,8 @@ class _Legs:
 
     def __init__(self, schedule: Schedule, zero_rates: Floats, recovery: Floats) -> None:
         growth = zero_rates * schedule.time
-        self.schedule, self.severity = schedule, 1 - recovery
+        self.schedule = schedule
+        self.severity = 1 - recovery
         self._premium = np.exp(-growth) * schedule.length
         self._in_middle = np.exp(np.diff(growth, axis=0, prepend=0.0) / 2 - growth)
         self._ahead = schedule.span * ACTUAL_360
@@ -77,8 +79,11 @@ class _Legs:
 def _bootstrap(curves: Curves, recovery: Floats, longest: float, knots: Floats, notes: Notes) -> Floats:
     """[recovery, rating, knot]: the summed hazard under which each tenor's spread is fair, as far as is needed."""
     shape = (len(recovery), len(curves.ratings))
-    recovery, summed = np.repeat(recovery, shape[1]), np.zeros((shape[0] * shape[1], len(knots)))
-    start, rate, impossible = 0.0, np.zeros(len(recovery)), np.zeros(shape[1], bool)
+    recovery = np.repeat(recovery, shape[1])
+    summed = np.zeros((len(recovery), len(knots)))
+    start = 0.0
+    rate = np.zeros(len(recovery))
+    impossible = np.zeros(shape[1], bool)
     for tenor in curves.tenors[curves.tenors > 0].tolist() or [1.0]:
         if start >= longest:
             break
@@ -135,24 +140,28 @@ def _either_side(recovery: Floats) -> tuple[Ints, Ints, Floats]:
     return np.floor(place).astype(np.int64), np.ceil(place).astype(np.int64), place % 1
 
 
-def swap_values(hazards: Hazards, schedule: Schedule, swaps: Swaps, quotes: Quotes) -> SwapValues:
+def _swap_values(hazards: Hazards, schedule: Schedule, swaps: Swaps, quotes: Quotes) -> SwapValues:
     """Value swaps on each rating's hazard, plus the constant hazard that gives today's its quote."""
-    grid, span, each = hazards.grid, schedule.span, np.arange(len(swaps.state))
+    grid = hazards.grid
+    span = schedule.span
+    each = np.arange(len(swaps.state))
     legs = _Legs(schedule, Interpolator(grid.knots, swaps.table, schedule.time)(grid.risk_free), swaps.recovery)
     by_rating = hazards.by_period(swaps, schedule.time)
-    today, premium = (
-        by_rating[swaps.state, :, each].T.copy(),
-        np.where(np.isnan(swaps.premium), quotes.quote, swaps.premium),
-    )
+    today = by_rating[swaps.state, :, each].T.copy()
+    premium = np.where(np.isnan(swaps.premium), quotes.quote, swaps.premium)
     if np.isnan(premium).any():
         premium = np.where(np.isnan(premium), np.divide(*legs(today)), premium)
-    owed, mean = premium * schedule.accrued, total(today) / schedule.time[-1]
-    flat, at_quote, unmatched = mean, quotes.quote, np.zeros(len(each), bool)
+    owed = premium * schedule.accrued
+    mean = total(today) / schedule.time[-1]
+    flat = mean
+    at_quote = quotes.quote
+    unmatched = np.zeros(len(each), bool)
     if not np.isnan(quotes.quote).all():
         flat, unmatched = legs.fit(0.0, span, quotes.quote)
-        flat, at_quote = np.where(np.isnan(quotes.quote), np.nan, flat), 0 * quotes.quote
-        at_quote += legs.clean(np.nan_to_num(flat) * span, premium) - owed
-    target, basis = quotes.target(at_quote), np.zeros(len(each))
+        flat = np.where(np.isnan(quotes.quote), np.nan, flat)
+        at_quote = np.where(np.isnan(flat), np.nan, legs.clean(np.nan_to_num(flat) * span, premium) - owed)
+    target = quotes.target(at_quote)
+    basis = np.zeros(len(each))
     if not np.isnan(target).all():
         # An index's members share its basis by their hazards, so that a tight quote leaves each of them some.
         usual = (quotes.total(mean) / quotes.total(np.ones(len(each))))[quotes.group]
@@ -171,6 +180,48 @@ def swap_values(hazards: Hazards, schedule: Schedule, swaps: Swaps, quotes: Quot
             least, quotes.group, -(today / np.where(span > 0, span, np.inf)).max(axis=0) / np.maximum(share, 1e-9)
         )
         basis, missed = solve(miss, start, slope, least, _HIGHEST_HAZARD)
-        basis, unmatched = basis[quotes.group] * share, unmatched | missed[quotes.group]
+        basis = basis[quotes.group] * share
+        unmatched = unmatched | missed[quotes.group]
     clean = [legs.clean(np.maximum(hazard + basis * span, 0.0), premium) for hazard in by_rating]
     return SwapValues(np.array(clean) - owed, legs.severity - owed, unmatched)
+
+
+def _value(pricer: Pricer, rows: Ints, values: Values) -> None:
+    positions = pricer.positions
+    recovery = pricer.recovery
+    unmatched = np.zeros(len(positions), bool)
+    hazards = Hazards.of(pricer.grid, pricer.table[rows], recovery[rows], positions.maturity[rows], pricer.notes)
+    for batch, quotes in pricer.batches(rows):
+        swaps = Swaps(pricer.table[batch], pricer.state[batch], positions.coupon[batch], recovery[batch])
+        valued = _swap_values(hazards, Schedule.of_swaps(pricer.term(batch), pricer.today), swaps, quotes)
+        values.by_state[batch, :-1] = valued.by_rating.T
+        values.by_state[batch, -1] = valued.in_default
+        unmatched[batch] = valued.unmatched
+    if unmatched.any():
+        raise InputError(
+            f"{pricer.portfolio.lines(unmatched)}: no hazard rate matches this CDS's spread or market_value. Bought"
+            " protection is worth less than its payment in default, and more than minus all its premiums. Check the"
+            " sign, the unit, the coupon and the recovery."
+        )
+    values.claim[rows] = -1.0
+
+
+def _jump(pricer: Pricer, rows: Ints, worth: Floats, lgd: Floats) -> Floats:
+    """Bought protection is a short, and the rule's P&L is its market value."""
+    face = pricer.face(rows)
+    return gross_jump(-face, face * np.nan_to_num(worth), lgd)
+
+
+CDS = Instrument(
+    name="cds",
+    noun="CDS position",
+    spellings="cds creditdefaultswap singlenamecds cdsindex indexcds cdx itraxx",
+    words="cds",
+    required=("notional", "maturity"),
+    optional=("coupon", "frequency", "spread", "market_value", "recovery", "seniority"),
+    value=_value,
+    jump=_jump,
+    on_curves=True,
+    payments=4,
+    protection=True,
+)

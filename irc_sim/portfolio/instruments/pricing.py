@@ -1,11 +1,12 @@
-"""Handing a book's bonds and swaps to their pricers, in batches, with the curves and defaults that they need."""
+"""What the instruments value positions with: their curves, their usual terms, batches, and quotes."""
 
 import datetime as dt
 import difflib
-import itertools
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,18 +14,67 @@ import pandas as pd
 from irc_sim.arrays import Floats, Ints, Mask, Texts
 from irc_sim.errors import InputError, Notes, counted, some
 from irc_sim.portfolio.curves import CurveGrid, Curves
-from irc_sim.portfolio.holdings import ON_CURVES, Kind, Portfolio
-from irc_sim.portfolio.instruments.bonds import Bonds, bond_values
-from irc_sim.portfolio.instruments.cds import Hazards, Swaps, swap_values
-from irc_sim.portfolio.instruments.quotes import Quotes
-from irc_sim.portfolio.instruments.schedules import PERPETUAL_YEARS, Schedule, Term
+from irc_sim.portfolio.holdings import Portfolio
+from irc_sim.portfolio.instruments.base import Instrument
+from irc_sim.portfolio.instruments.schedules import PERPETUAL_YEARS, Term
 from irc_sim.ratings import Scale
 from irc_sim.tpm.pd_table import sector_key
 
+_TOLERANCE = 1e-10
+"""A quote is matched when the value for a face of 1 is this near it."""
 _PAYMENTS_AT_ONCE = 30_000
 """Few enough to stay in cache."""
-_INSTRUMENTS = {Kind.BOND: ("bond", 2), Kind.FRN: ("floater", 4), Kind.CDS: ("CDS position", 4)}
-"""What each is called, and its usual payments a year."""
+
+
+class Quotes(NamedTuple):
+    """What some instruments are worth, for a face of 1. An index's members form a *group* with one quote."""
+
+    group: Ints
+    """Numbered from 0."""
+    weight: Floats
+    """Each instrument's share of its group's face."""
+    quote: Floats
+    """A bond's clean price, or a swap's spread. NaN if there is none."""
+    value: Floats
+    """The market value of the whole group, accrued interest included. It serves where there is no quote."""
+
+    def total(self, values: Floats) -> Floats:
+        """Each group's value, from its members'."""
+        return np.asarray(np.bincount(self.group, self.weight * values), float)
+
+    def target(self, at_quote: Floats) -> Floats:
+        """What each group must be worth, given each member's value at the quote; NaN if nothing says."""
+        quoted = self.total(at_quote)
+        value = np.empty(self.group[-1] + 1)
+        value[self.group] = self.value
+        return np.where(np.isnan(quoted), value, quoted)
+
+
+def solve(
+    miss: Callable[[Floats], Floats], start: Floats, slope: Floats, least: Floats | float, most: float
+) -> tuple[Floats, Mask]:
+    """The roots of many rising functions, by secant steps kept within a bracket, and which have none in range.
+
+    A function with no root ends at the nearer bound, and one that is NaN stays at its start. Each
+    stops on its own, so that its root owes nothing to its neighbours.
+    """
+    x = np.clip(start, least, most)
+    gap = miss(x)
+    below = np.full(len(x), -np.inf)
+    above = np.full(len(x), np.inf)
+    for _ in range(100):
+        active = (np.abs(gap) > _TOLERANCE) & np.where(gap > 0, x > least, x < most)
+        if not active.any():
+            break
+        below = np.where(gap < 0, x, below)
+        above = np.where(gap > 0, x, above)
+        step = np.clip(x - gap / np.maximum(slope, 1e-12), least, most)
+        middle = (np.maximum(below, least) + np.minimum(above, most)) / 2
+        step = np.where(active, np.where((below < step) & (step < above), step, middle), x)
+        new_gap = miss(step)
+        slope = (new_gap - gap) / np.where(step == x, 1.0, step - x)
+        x, gap = step, new_gap
+    return x, np.abs(gap) > 1e-8
 
 
 def _find(tables: Sequence[Curves], sector: str, currency: str, reporting: str) -> int:
@@ -43,15 +93,19 @@ def _find(tables: Sequence[Curves], sector: str, currency: str, reporting: str) 
 
 def choose_tables(tables: Sequence[Curves], portfolio: Portfolio, rows: Ints, quoted: Mask, notes: Notes) -> Ints:
     """The table of each of some positions. It says which valued what, and warns where none is a position's own."""
-    positions, reporting = portfolio.positions, portfolio.currency
+    positions = portfolio.positions
+    reporting = portfolio.currency
     of_issuer, sectors = pd.factorize(portfolio.issuers.sector)
     of_row, currencies = pd.factorize(positions.currency[rows])
     kinds, kind = np.unique(of_issuer[positions.issuer[rows]] * len(currencies) + of_row, return_inverse=True)
-    chosen, foreign, lost = np.zeros(len(kinds), np.int64), np.zeros(len(kinds), bool), set()
+    chosen = np.zeros(len(kinds), np.int64)
+    foreign = np.zeros(len(kinds), bool)
+    lost = set()
     for i, (label, code) in enumerate(
         zip(sectors[kinds // len(currencies)], currencies[kinds % len(currencies)], strict=True)
     ):
-        sector, currency = sector_key(label) or "corporate", code or reporting
+        sector = sector_key(label) or "corporate"
+        currency = code or reporting
         chosen[i] = _find(tables, sector, currency, reporting)
         table = tables[chosen[i]]
         foreign[i] = currency not in ("", table.rates_in or reporting)
@@ -94,53 +148,65 @@ def _note_foreign(portfolio: Portfolio, unquoted: Ints, quoted: Ints, notes: Not
         )
 
 
+@dataclass(eq=False, kw_only=True)
 class Pricer:
-    """Values the live bonds and swaps of a portfolio, for a face of 1."""
+    """A portfolio with the market that values it. Its arrays have an entry for every position."""
 
-    def __init__(
-        self,
-        portfolio: Portfolio,
-        live: Mask,
-        state: Ints,
-        scale: Scale,
-        curves: Sequence[Curves],
-        today: dt.date | None,
-        notes: Notes,
-    ) -> None:
-        self.portfolio, self.state, self.today, self.notes = portfolio, state, today, notes
-        self.positions = positions = portfolio.positions
-        self.quote = np.where(positions.kind == Kind.CDS, positions.spread, positions.price / 100)
-        self.table, self.frequency = np.full(len(positions), -1), np.maximum(positions.frequency, 1)
+    portfolio: Portfolio
+    state: Ints
+    """The issuer's state today, on the scale."""
+    recovery: Floats
+    scale: Scale
+    curves: Sequence[Curves]
+    today: dt.date | None
+    recovery_of: Literal["face", "value"]
+    notes: Notes
+
+    def __post_init__(self) -> None:
+        self.positions = self.portfolio.positions
+        self.quote = np.where(np.isnan(self.positions.spread), self.positions.price / 100, self.positions.spread)
+        """A spread, or else a clean price for a face of 1."""
+        self.frequency = np.maximum(self.positions.frequency, 1)
         self.tables: list[Curves] = []
-        rows = np.flatnonzero(live & np.isin(positions.kind, ON_CURVES))
-        if rows.size:
-            quoted = ~np.isnan(self.quote) | ~np.isnan(positions.unit_value)
-            used, self.table[rows] = np.unique(
-                choose_tables(curves, portfolio, rows, quoted[rows], notes), return_inverse=True
-            )
-            self.tables = [curves[one].on(scale, notes) for one in used]
-            self._take_defaults(live, quoted)
+        """The tables of curves in use, on the scale."""
+        self.table = np.full(len(self.positions), -1)
 
-    def _take_defaults(self, live: Mask, quoted: Mask) -> None:
-        positions = self.positions
-        for kind, (noun, frequency) in _INSTRUMENTS.items():
-            own = live & (positions.kind == kind)
-            self.frequency[own & np.isnan(positions.frequency)] = frequency
-            at_spread = np.isnan(positions.coupon) & ~np.isnan(positions.spread)
-            for absent, text in (
-                (np.isnan(positions.frequency), f"frequency: {frequency} payments a year"),
-                (np.isnan(positions.coupon) & ~at_spread, "coupon: the one that is at par on today's rating"),
-                (at_spread, "coupon: the quoted spread"),
-                (~quoted, f"{'spread' if kind == Kind.CDS else 'price'}: valued on the curve of today's rating"),
-            ):
-                if (own & absent).any():
-                    count = int(np.count_nonzero(np.diff(positions.line[own & absent], prepend=-1)))
-                    self.notes.assume(f"{counted(count, noun)} with no {text}.")
-        if (count := int((live & ~np.isnan(positions.call)).sum())) > 0:
+    def face(self, rows: Ints) -> Floats:
+        """The notionals of some positions, in the reporting currency."""
+        return self.positions.notional[rows] * self.positions.exchange_rate[rows]
+
+    def prepare(self, held: Sequence[tuple[Instrument, Ints]]) -> None:
+        """Choose the curves of the positions that are to be valued, and fill in the terms that they lack."""
+        on_curves = [(instrument, rows) for instrument, rows in held if instrument.on_curves]
+        if not on_curves:
+            return
+        rows = np.sort(np.concatenate([rows for _, rows in on_curves]))
+        chosen = choose_tables(self.curves, self.portfolio, rows, self.positions.marked()[rows], self.notes)
+        used, self.table[rows] = np.unique(chosen, return_inverse=True)
+        self.tables = [self.curves[table].on(self.scale, self.notes) for table in used]
+        for instrument, rows_of_instrument in on_curves:
+            self._take_usual_terms(instrument, rows_of_instrument)
+        if callable_bonds := np.count_nonzero(~np.isnan(self.positions.call[rows])):
             self.notes.assume(
-                f"{counted(count, 'callable bond')}: valued to the worse of call and maturity on each curve. That is an"
-                " approximation, which leaves out the option's time value."
+                f"{counted(callable_bonds, 'callable bond')}: valued to the worse of call and maturity on each curve."
+                " That is an approximation, which leaves out the option's time value."
             )
+
+    def _take_usual_terms(self, instrument: Instrument, rows: Ints) -> None:
+        positions = self.positions
+        no_frequency = np.isnan(positions.frequency[rows])
+        no_coupon = np.isnan(positions.coupon[rows])
+        has_spread = ~np.isnan(positions.spread[rows])
+        quote = "spread" if "spread" in instrument.optional else "price"
+        self.frequency[rows[no_frequency]] = instrument.payments
+        for absent, text in (
+            (no_frequency, f"frequency: {instrument.payments} payments a year"),
+            (no_coupon & ~has_spread, "coupon: the one that is at par on today's rating"),
+            (no_coupon & has_spread, "coupon: the quoted spread"),
+            (~positions.marked()[rows], f"{quote}: valued on the curve of today's rating"),
+        ):
+            if lines := np.count_nonzero(np.diff(positions.line[rows[absent]], prepend=-1)):
+                self.notes.assume(f"{counted(lines, instrument.noun)} with no {text}.")
 
     @cached_property
     def grid(self) -> CurveGrid:
@@ -151,64 +217,27 @@ class Pricer:
         """The table that values each position; blank if none does."""
         return np.asarray(np.array([*(table.name for table in self.tables), ""], dtype=object)[self.table])
 
-    def _term(self, rows: Ints) -> Term:
-        years, date = self.positions.maturity[rows], self.positions.maturity_date[rows]
+    def term(self, rows: Ints) -> Term:
+        """When some positions end, and how often they pay."""
+        years = self.positions.maturity[rows]
+        date = self.positions.maturity_date[rows]
         if (perpetual := np.isinf(years)).any():
             years[perpetual] = np.nan_to_num(self.positions.call[rows[perpetual]]) + PERPETUAL_YEARS
             month = date[perpetual].astype("datetime64[M]")
             date[perpetual] = (month + 12 * PERPETUAL_YEARS).astype("datetime64[D]") + (date[perpetual] - month)
         return Term(years, date, self.frequency[rows])
 
-    def _batches(self, rows: Ints) -> Iterator[tuple[Ints, Quotes]]:
+    def batches(self, rows: Ints) -> Iterator[tuple[Ints, Quotes]]:
         """Positions in order of their payments, and their quotes. An index's members stay together."""
-        positions, term = self.positions, self._term(rows)
+        positions = self.positions
+        term = self.term(rows)
         payments = np.ceil(term.years * term.frequency) + 2
         order = np.argsort(term.years * term.frequency, kind="stable")
-        rows, opens = rows[order], np.diff(positions.line[rows[order]], prepend=-1) != 0
+        rows = rows[order]
+        opens = np.diff(positions.line[rows], prepend=-1) != 0
         batch = np.maximum.accumulate(np.cumsum(payments[order]) // _PAYMENTS_AT_ONCE * opens)
         cuts = np.flatnonzero(np.diff(batch) + np.diff(np.log2(payments[order]) // 2)) + 1
         for part, first in zip(np.split(rows, cuts), np.split(opens, cuts), strict=True):
             if part.size:
-                yield (
-                    part,
-                    Quotes(np.cumsum(first) - 1, positions.weight[part], self.quote[part], positions.unit_value[part]),
-                )
-
-    def fill_bonds(self, rows: Ints, values: Floats) -> None:
-        """Write the values of some bonds in each rating into ``values[position, state]``."""
-        positions = self.positions
-        unmatched, above_call = np.zeros((2, len(positions)), bool)
-        floating, plain = positions.kind == Kind.FRN, np.isnan(positions.call) & (positions.kind == Kind.BOND)
-        for part, quotes in itertools.chain(self._batches(rows[plain[rows]]), self._batches(rows[~plain[rows]])):
-            bonds = Bonds(
-                self.table[part], self.state[part], positions.coupon[part], floating[part], positions.call[part]
-            )
-            found = bond_values(self.grid, Schedule.of_bonds(self._term(part), self.today), bonds, quotes)
-            values[part, :-1], unmatched[part], above_call[part] = found.by_rating.T, found.unmatched, found.above_call
-        if unmatched.any():
-            raise InputError(
-                f"{self.portfolio.lines(unmatched)}: cannot be valued, since no spread gives this price or"
-                " market_value. Check it, the coupon and the maturity."
-            )
-        if above_call.any():
-            self.notes.warn(
-                f"{self.portfolio.lines(above_call)}: the price is too high for a bond that can be called at par, and"
-                " matching it understates the loss in a downgrade. If the call is at a premium, leave call_date blank."
-            )
-
-    def fill_swaps(self, rows: Ints, recovery: Floats, values: Floats) -> None:
-        """Write the values of some swaps in each state into ``values[position, state]``."""
-        if not rows.size:
-            return
-        positions, unmatched = self.positions, np.zeros(len(self.positions), bool)
-        hazards = Hazards.of(self.grid, self.table[rows], recovery[rows], positions.maturity[rows], self.notes)
-        for part, quotes in self._batches(rows):
-            swaps = Swaps(self.table[part], self.state[part], positions.coupon[part], recovery[part])
-            found = swap_values(hazards, Schedule.of_swaps(self._term(part), self.today), swaps, quotes)
-            values[part, :-1], values[part, -1], unmatched[part] = found.by_rating.T, found.in_default, found.unmatched
-        if unmatched.any():
-            raise InputError(
-                f"{self.portfolio.lines(unmatched)}: no hazard rate matches this CDS's spread or market_value. Bought"
-                " protection is worth less than its payment in default, and more than minus all its premiums. Check the"
-                " sign, the unit, the coupon and the recovery."
-            )
+                group = np.cumsum(first) - 1
+                yield part, Quotes(group, positions.weight[part], self.quote[part], positions.unit_value[part])

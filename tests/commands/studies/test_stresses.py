@@ -8,6 +8,10 @@ import pytest
 
 import irc_sim
 from irc_sim import InputError
+from irc_sim.errors import Notes
+from irc_sim.model.resolve import model_of
+from irc_sim.model.stress import apply_stress
+from irc_sim.options.models import Stress
 from tests import books
 from tests.books import CORPORATE, Z
 
@@ -108,15 +112,9 @@ def test_an_aimed_stress_equals_a_run_with_that_part_changed():
 
 
 def test_a_spread_stress_revalues_only_what_it_aims_at():
-    from irc_sim.errors import Notes
-    from irc_sim.model.resolve import resolve
-    from irc_sim.options.models import Stress
-
-    base = irc_sim.run(BOOK, **PLAIN)
+    base = irc_sim.run(BOOK, **PLAIN)._run.model.parameters
     none, north, whole = (
-        resolve(
-            base._inputs.market, base._inputs.portfolio, base._options, Notes(), Stress(name="", **one)
-        ).valuation.pnl
+        model_of(apply_stress(Stress(name="", **one), base), Notes()).valuation.pnl
         for one in ({}, {"spread_scale": 2, "where": {"country": "North"}}, {"spread_scale": 2})
     )
     np.testing.assert_array_equal(north, np.where(BOOK[["country"]] == "North", whole, none))

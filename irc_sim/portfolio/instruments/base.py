@@ -1,0 +1,66 @@
+"""What every kind of instrument must say of itself, to be read and to be valued for all three charges."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from irc_sim.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from irc_sim.portfolio.instruments.pricing import Pricer
+
+
+class Values(NamedTuple):
+    """What positions are worth for a notional of 1. Both start as NaN, so a cell that is left unfilled is refused."""
+
+    by_state: Floats
+    """[position, state]: in each rating, and last in default. Today's value is that of today's rating."""
+    claim: Floats
+    """[position]: how much the value in default rises with the recovery."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Instrument:
+    """A row of the table of instruments."""
+
+    name: str
+    """As the manual and ``check`` write it."""
+    noun: str
+    """What a message calls one position."""
+    spellings: str = ""
+    """The cells that name it, in lower case and without spaces or signs of their own, joined by spaces."""
+    words: str = ""
+    """Nouns that name it among harmless adjectives, as ``note`` does in ``senior note``."""
+    companions: str = ""
+    """Other nouns that may stand beside those."""
+    required: tuple[str, ...]
+    """The columns that a book which holds it must have."""
+    optional: tuple[str, ...] = ()
+    """The other columns that it takes its terms and its value from."""
+    value: Callable[["Pricer", Ints, Values], None]
+    """``value(pricer, rows, values)`` fills in those rows of the values at once. No issuer of theirs is in default."""
+    jump: Callable[["Pricer", Ints, Floats, Floats], Floats]
+    """``jump(pricer, rows, worth, lgd)`` gives those rows' gross jumps-to-default, for the standardised charge.
+
+    ``worth`` is each one's value for a notional of 1, or NaN if neither a mark nor the curves set it. ``lgd`` is the
+    rule's loss given default. The jumps are in the reporting currency, and positive where default is a loss.
+    """
+    on_curves: bool = False
+    """Whether it is valued on the curve of its issuer's rating."""
+    payments: int = 0
+    """How many it makes in a year, unless the book says otherwise."""
+    lowest_coupon: float = 0.0
+    debt: bool = False
+    """Whether holding it is a claim on the issuer, which recovers something in default."""
+    protection: bool = False
+    """Whether a positive notional pays in default, and so is short the credit."""
+    equity: bool = False
+    """Whether it ranks as equity."""
+
+
+def gross_jump(face: Floats, pnl: Floats, lgd: Floats) -> Floats:
+    """``LGD x notional + P&L`` (MAR22.11), which is never a gain for a long nor a loss for a short."""
+    jump = lgd * face + pnl
+    return np.asarray(np.where(face >= 0, np.maximum(jump, 0.0), np.minimum(jump, 0.0)))
