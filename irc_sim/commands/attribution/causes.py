@@ -1,6 +1,10 @@
-"""The way from one run's inputs to another's, one kind of change at a time."""
+"""How one run's inputs are turned into another's, by substituting one group of them at a time.
 
-from collections.abc import Collection, Mapping
+Each `Substitution` is one row of the report, which calls it a *step*, and belongs to one of the seven `CAUSES`.
+`InputPair` holds both runs' inputs side by side, and builds the mixture of the two that any substitutions give.
+"""
+
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, NamedTuple
 
@@ -17,51 +21,63 @@ from irc_sim.portfolio.holdings import Issuers, Portfolio, Positions, joined, st
 from irc_sim.portfolio.recovery import recoveries
 from irc_sim.ratings import identity
 
-CAUSES = ("trades", "ratings", "market", "matrices", "correlations", "method", "simulation")
-MODEL_CAUSES = CAUSES[3:6]
+MODEL_CAUSES = ("matrices", "correlations", "method")
+"""The causes that are changes of the model, and so may need a supervisor's approval."""
+CAUSES = ("trades", "ratings", "market", *MODEL_CAUSES, "simulation")
+_UNDATED_YEARS = 0.1
+"""The time taken to lie between two runs if either has no date: a little over a month."""
+_ROUNDING = 1e-13
+"""Two inputs this close, relative to their size, are one number that was worked out in two ways."""
 
 
-class Step(NamedTuple):
-    """The fields of the positions, the issuers, the market and the options that one step takes from the new run."""
+class Substitution(NamedTuple):
+    """A group of inputs that are taken from the new run together."""
 
     cause: str
     name: str
-    positions: str = ""
-    issuers: str = ""
-    market: str = ""
+    positions: tuple[str, ...] = ()
+    """The fields of `Positions` that it takes."""
+    issuers: tuple[str, ...] = ()
+    """The fields of `Issuers` that it takes."""
+    market: tuple[str, ...] = ()
+    """The fields of `Market` that it takes."""
 
     @property
     def options(self) -> list[str]:
-        """The options that name this as their step."""
+        """The options that it takes: those whose ``attribution_step`` is its name."""
         return [name for name, field in BookOptions.model_fields.items() if usage(field).attribution_step == self.name]
 
 
-CLOSED, NEW = Step("trades", "closed"), Step("trades", "new")
-RESIZED, RATINGS = Step("trades", "resized", "notional weight"), Step("ratings", "ratings", issuers="rating unrated")
-PDS = Step("matrices", "matrices and PDs", "", "sector pd_floor", "matrices pds stand_ins")
-READING = Step("method", "reading options")
-"""Last of all. Until then, the new run's files are read as the old run read its own."""
-STEPS = (
+CLOSED = Substitution("trades", "closed")
+NEW = Substitution("trades", "new")
+RESIZED = Substitution("trades", "resized", positions=("notional", "weight"))
+RATINGS = Substitution("ratings", "ratings", issuers=("rating", "unrated"))
+PDS = Substitution(
+    "matrices", "matrices and PDs", issuers=("sector", "pd_floor"), market=("matrices", "pds", "stand_ins")
+)
+SUBSTITUTIONS = (
     CLOSED,
-    Step("trades", "aged", "maturity maturity_date call"),
+    Substitution("trades", "aged", positions=("maturity", "maturity_date", "call")),
     RESIZED,
     NEW,
     RATINGS,
-    Step("market", "curves", market="curves"),
-    Step("market", "prices", "price spread unit_value"),
-    Step("market", "exchange rates", "exchange_rate"),
+    Substitution("market", "curves", market=("curves",)),
+    Substitution("market", "prices", positions=("price", "spread", "unit_value")),
+    Substitution("market", "exchange rates", positions=("exchange_rate",)),
     PDS,
-    Step(
+    Substitution(
         "correlations",
         "correlations",
-        issuers="correlation basis loadings region industry legal_group",
-        market="factors",
+        issuers=("correlation", "basis", "loadings", "region", "industry", "legal_group"),
+        market=("factors",),
     ),
-    Step("method", "recoveries", "recovery", market="recoveries"),
-    Step("method", "liquidity horizons", "horizon"),
-    Step("method", "options"),
+    Substitution("method", "recoveries", positions=("recovery",), market=("recoveries",)),
+    Substitution("method", "liquidity horizons", positions=("horizon",)),
+    Substitution("method", "options"),
 )
-"""In order. The other options only say how to read the files, or how to simulate."""
+"""In the order in which they are made. An option that none takes only says how to read the files, or to simulate."""
+READING = Substitution("method", "reading options")
+"""Made last of all. Until then, the new run's files are read as the old run read its own."""
 
 
 class Setting(NamedTuple):
@@ -72,10 +88,173 @@ class Setting(NamedTuple):
     options: SimulationOptions
 
 
+@dataclass(frozen=True, eq=False)
+class InputPair:
+    """Two runs' inputs, with their positions and issuers aligned row by row.
+
+    A position or an issuer that only one run has is given the same entry on both sides.
+    """
+
+    old: Setting
+    new: Setting
+    old_positions: Positions
+    new_positions: Positions
+    old_issuers: Issuers
+    new_issuers: Issuers
+    closed: Mask
+    """The positions that only the old run has."""
+    opened: Mask
+    """The positions that only the new run has."""
+
+    @classmethod
+    def between(cls, old: Setting, new: Setting) -> "InputPair":
+        """The pair of two runs' inputs. The old run's positions come first, and then those that were opened."""
+        positions = joined(_with_stated_recoveries(old), _with_stated_recoveries(new)).positions
+        old_count = len(old.portfolio.positions)
+        old_rows, new_rows = _aligned_position_rows(old, new)
+        issuers = stacked([old.portfolio.issuers, new.portfolio.issuers])
+        first_rows, last_rows = _first_and_last_rows(issuers)
+        return cls(
+            old=old,
+            new=new,
+            old_positions=take(positions, old_rows),
+            new_positions=take(positions, new_rows),
+            old_issuers=take(issuers, first_rows),
+            new_issuers=take(issuers, last_rows),
+            closed=new_rows < old_count,
+            opened=old_rows >= old_count,
+        )
+
+    def changed_issuers(self, substitution: Substitution) -> Ints:
+        """The rows of the issuers whose own entries, or whose positions, a substitution changes."""
+        positions = self._takes_new_pnl([substitution])
+        positions &= _differ(self.old_positions.supplied, self.new_positions.supplied)
+        if substitution == CLOSED:
+            positions |= self.closed
+        if substitution == NEW:
+            positions |= self.opened
+        for name in substitution.positions:
+            positions |= _differ(getattr(self.old_positions, name), getattr(self.new_positions, name))
+
+        issuers = np.bincount(self.old_positions.issuer, positions, len(self.old_issuers)) > 0
+        issuers |= self._takes_new_pd([substitution]) & _differ(self.old_issuers.pd, self.new_issuers.pd)
+        for name in substitution.issuers:
+            issuers |= _differ(getattr(self.old_issuers, name), getattr(self.new_issuers, name))
+        return np.flatnonzero(issuers)
+
+    def changed_options(self, substitution: Substitution) -> list[str]:
+        """The options of a substitution on which the two runs differ."""
+        old = self.old.options
+        new = self.new.options
+        return [name for name in substitution.options if getattr(old, name) != getattr(new, name)]
+
+    def is_general(self, substitution: Substitution) -> bool:
+        """Whether a substitution changes an option or market data, which every issuer may feel."""
+        if self.changed_options(substitution):
+            return True
+        compared = [name for name in substitution.market if name != "stand_ins"]
+        return not all(_alike(getattr(self.old.market, name), getattr(self.new.market, name)) for name in compared)
+
+    def changes_anything(self, substitution: Substitution) -> bool:
+        """Whether the two runs differ in any input of a substitution."""
+        return len(self.changed_issuers(substitution)) > 0 or self.is_general(substitution)
+
+    def after(self, made: Collection[Substitution]) -> Setting:
+        """The old run's inputs, once some substitutions are made. Raises `InputError` if they do not fit together."""
+        positions = self._positions_after(made)
+        held, issuer = np.unique(positions.issuer, return_inverse=True)
+        issuers = self._issuers_after(made, held)
+        market = replace(self.old.market, **_values(self.new.market, (each.market for each in made)))
+        _check_factors(issuers, market)
+        portfolio = Portfolio(
+            source=self.new.portfolio.source,
+            issuers=issuers,
+            positions=replace(positions, issuer=issuer),
+            label=lambda _: None,
+            currency=self.new.portfolio.currency,
+        )
+        options = self.old.options.changed(**_values(self.new.options, (each.options for each in made)))
+        return Setting(market, portfolio, options)
+
+    def _positions_after(self, made: Collection[Substitution]) -> Positions:
+        """The positions that are held once some substitutions are made."""
+        old = self.old_positions
+        new = self.new_positions
+        takes_new_pnl = self._takes_new_pnl(made)
+        supplied = {state: np.where(takes_new_pnl, new.supplied[state], pnl) for state, pnl in old.supplied.items()}
+        positions = replace(old, supplied=supplied, **_values(new, (each.positions for each in made)))
+        held = np.ones(len(positions), bool)
+        if CLOSED in made:
+            held &= ~self.closed
+        if NEW not in made:
+            held &= ~self.opened
+        return take(positions, np.flatnonzero(held))
+
+    def _issuers_after(self, made: Collection[Substitution], held: Ints) -> Issuers:
+        """The issuers in the rows ``held`` once some substitutions are made, with only the loadings that they use."""
+        old = self.old_issuers
+        new = self.new_issuers
+        pds = np.where(self._takes_new_pd(made), new.pd, old.pd)
+        issuers = take(replace(old, pd=pds, **_values(new, (each.issuers for each in made))), held)
+        used = {factor: loading for factor, loading in issuers.loadings.items() if np.nan_to_num(loading).any()}
+        return replace(issuers, loadings=used)
+
+    # An issuer's own PD, and a P&L that the user supplied, belong to its rating. So they move with the rating where
+    # that changed. Elsewhere a new PD counts with the matrices, and a new P&L as a resized trade.
+
+    def _takes_new_pd(self, made: Collection[Substitution]) -> Mask:
+        """For each issuer, whether some substitutions take its own PD from the new run."""
+        return np.where(self._rerated(), RATINGS in made, PDS in made)
+
+    def _takes_new_pnl(self, made: Collection[Substitution]) -> Mask:
+        """For each position, whether some substitutions take its supplied P&L from the new run."""
+        return np.where(self._rerated()[self.old_positions.issuer], RATINGS in made, RESIZED in made)
+
+    def _rerated(self) -> Mask:
+        """For each issuer, whether its rating changed."""
+        return _differ(self.old_issuers.rating, self.new_issuers.rating)
+
+
+def _with_stated_recoveries(setting: Setting) -> Portfolio:
+    """A run's portfolio with every recovery as a number, since a seniority is a row of that run's table alone."""
+    portfolio = setting.portfolio
+    recovery = recoveries(portfolio, setting.market.recoveries, Notes())
+    no_seniority = np.full(len(portfolio.positions), -1)
+    return replace(portfolio, positions=replace(portfolio.positions, recovery=recovery, seniority=no_seniority))
+
+
+def _aligned_position_rows(old: Setting, new: Setting) -> tuple[Ints, Ints]:
+    """The rows of each position's old and new entries, in a table of the old run's positions and then the new's."""
+    elapsed = _UNDATED_YEARS
+    if old.options.as_of and new.options.as_of:
+        elapsed = (new.options.as_of - old.options.as_of).days / 365
+    seniorities = (old.market.recoveries.seniorities, new.market.recoveries.seniorities)
+    predecessor = match(old.portfolio, new.portfolio, seniorities, elapsed)
+    matched = predecessor >= 0
+    old_count = len(old.portfolio.positions)
+    old_rows = np.append(np.arange(old_count), old_count + np.flatnonzero(~matched))
+    new_rows = old_rows.copy()
+    new_rows[predecessor[matched]] = old_count + np.flatnonzero(matched)
+    return old_rows, new_rows
+
+
+def _first_and_last_rows(issuers: Issuers) -> tuple[Ints, Ints]:
+    """The first and the last row of each name, whatever its case, in the order in which the names first appear."""
+    code = pd.factorize(np.array([name.casefold() for name in issuers.name], dtype=object))[0]
+    first = np.unique(code, return_index=True)[1]
+    from_end = np.unique(code[::-1], return_index=True)[1]
+    return first, len(code) - 1 - from_end
+
+
+def _values(source: Any, groups: Iterable[Iterable[str]]) -> dict[str, Any]:
+    """The attributes of ``source`` that some groups of names list, by name."""
+    return {name: getattr(source, name) for names in groups for name in names}
+
+
 def _alike(old: Any, new: Any) -> bool:
     """Whether two inputs hold the same, whatever their files are called."""
     if is_dataclass(old) and type(old) is type(new):
-        names = [one.name for one in fields(old) if one.name not in ("source", "name")]
+        names = [field.name for field in fields(old) if field.name not in ("source", "name")]
         return all(_alike(getattr(old, name), getattr(new, name)) for name in names)
     if isinstance(old, Mapping) and isinstance(new, Mapping):
         return old.keys() == new.keys() and all(_alike(old[key], new[key]) for key in old)
@@ -87,110 +266,12 @@ def _alike(old: Any, new: Any) -> bool:
 
 
 def _differ(old: Any, new: Any) -> Mask:
+    """Where two arrays differ, or any two arrays of two mappings. Two missing values are equal."""
     if isinstance(old, Mapping):
         return np.asarray(np.any([_differ(old[key], new[key]) for key in old], axis=0))
     if old.dtype.kind == "f":
-        return np.asarray(~np.isclose(old, new, rtol=1e-13, atol=0, equal_nan=True))
+        return np.asarray(~np.isclose(old, new, rtol=_ROUNDING, atol=0, equal_nan=True))
     return np.asarray((old != new) & ~(pd.isna(old) & pd.isna(new)))
-
-
-def _with_recoveries(setting: Setting) -> Portfolio:
-    """With every recovery stated, since a seniority is a row of one run's table."""
-    book = setting.portfolio
-    recovery, unranked = recoveries(book, setting.market.recoveries, Notes()), np.full(len(book.positions), -1)
-    return replace(book, positions=replace(book.positions, recovery=recovery, seniority=unranked))
-
-
-@dataclass(frozen=True, eq=False)
-class Path:
-    """Both runs' positions and issuers, side by side. One that is in a single run has the same entry on both sides."""
-
-    old: Setting
-    new: Setting
-    positions: tuple[Positions, Positions]
-    issuers: tuple[Issuers, Issuers]
-    closed: Mask
-    opened: Mask
-
-    @classmethod
-    def between(cls, old: Setting, new: Setting) -> "Path":
-        """Match the two books."""
-        dates = old.options.as_of, new.options.as_of
-        elapsed = (dates[1] - dates[0]).days / 365 if dates[0] and dates[1] else 0.1
-        seniorities = tuple(one.market.recoveries.seniorities for one in (old, new))
-        earlier, count = match(old.portfolio, new.portfolio, seniorities, elapsed), len(old.portfolio.positions)
-        both = joined(_with_recoveries(old), _with_recoveries(new)).positions
-        first = np.append(np.arange(count), count + np.flatnonzero(earlier < 0))
-        last = first.copy()
-        last[earlier[earlier >= 0]] = count + np.flatnonzero(earlier >= 0)
-        issuers = stacked([old.portfolio.issuers, new.portfolio.issuers])
-        code = pd.factorize(np.array([name.casefold() for name in issuers.name], dtype=object))[0]
-        rows = np.unique(code, return_index=True)[1], len(code) - 1 - np.unique(code[::-1], return_index=True)[1]
-        sides = (take(both, first), take(both, last)), (take(issuers, rows[0]), take(issuers, rows[1]))
-        return cls(old, new, *sides, last < count, first >= count)
-
-    def _follows_rating(self, step: Step, otherwise: Step) -> Mask:
-        """The issuers whose own PD or P&L a step takes: with the rating if that changed, and else in the other step."""
-        rerated = _differ(*(side.rating for side in self.issuers))
-        return np.asarray((rerated & (step == RATINGS)) | (~rerated & (step == otherwise)))
-
-    def _takes_own_pnl(self, step: Step) -> Mask:
-        return np.asarray(self._follows_rating(step, RESIZED)[self.positions[0].issuer])
-
-    def touched(self, step: Step) -> Ints:
-        """The issuers whose own entries a step changes."""
-        rows = (self.closed & (step == CLOSED)) | (self.opened & (step == NEW))
-        rows |= self._takes_own_pnl(step) & _differ(*(side.supplied for side in self.positions))
-        for name in step.positions.split():
-            rows |= _differ(*(getattr(side, name) for side in self.positions))
-        issuers = np.bincount(self.positions[0].issuer, rows, len(self.issuers[0])) > 0
-        issuers |= self._follows_rating(step, PDS) & _differ(*(side.pd for side in self.issuers))
-        for name in step.issuers.split():
-            issuers |= _differ(*(getattr(side, name) for side in self.issuers))
-        return np.flatnonzero(issuers)
-
-    def changed_options(self, step: Step) -> list[str]:
-        """Those of a step that differ."""
-        return [name for name in step.options if getattr(self.old.options, name) != getattr(self.new.options, name)]
-
-    def is_general(self, step: Step) -> bool:
-        """Whether a step changes something that every issuer may feel."""
-        parts = (
-            (getattr(self.old.market, name), getattr(self.new.market, name))
-            for name in step.market.split()
-            if name != "stand_ins"
-        )
-        return bool(self.changed_options(step)) or not all(_alike(*pair) for pair in parts)
-
-    def after(self, steps: Collection[Step]) -> Setting:
-        """The old run's inputs, with some steps taken."""
-
-        def taken(kind: str, source: Any) -> dict[str, Any]:
-            return {name: getattr(source, name) for step in steps for name in getattr(step, kind).split()}
-
-        own_pnl = np.any([self._takes_own_pnl(step) for step in (CLOSED, *steps)], axis=0)
-        old, new = self.positions
-        supplied = {state: np.where(own_pnl, new.supplied[state], pnl) for state, pnl in old.supplied.items()}
-        rows = np.flatnonzero(~(self.closed & (CLOSED in steps)) & ~(self.opened & (NEW not in steps)))
-        positions = take(replace(old, supplied=supplied, **taken("positions", new)), rows)
-        held, issuer = np.unique(positions.issuer, return_inverse=True)
-        own_pd = np.any([self._follows_rating(step, PDS) for step in (CLOSED, *steps)], axis=0)
-        pds = np.where(own_pd, self.issuers[1].pd, self.issuers[0].pd)
-        issuers = take(replace(self.issuers[0], pd=pds, **taken("issuers", self.issuers[1])), held)
-        issuers = replace(
-            issuers, loadings={name: one for name, one in issuers.loadings.items() if np.nan_to_num(one).any()}
-        )
-        market = replace(self.old.market, **taken("market", self.new.market))
-        _check_factors(issuers, market)
-        book = Portfolio(
-            self.new.portfolio.source,
-            issuers,
-            replace(positions, issuer=issuer),
-            lambda _: None,
-            self.new.portfolio.currency,
-        )
-        options = {name: getattr(self.new.options, name) for step in steps for name in step.options}
-        return Setting(market, book, self.old.options.changed(**options))
 
 
 def _check_factors(issuers: Issuers, market: Market) -> None:

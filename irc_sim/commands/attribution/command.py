@@ -8,9 +8,8 @@ from typing import Any
 import pandas as pd
 
 from irc_sim.commands.attribution import AttributeOptions
-from irc_sim.commands.attribution import measure as attribution
 from irc_sim.commands.attribution.causes import READING, Setting
-from irc_sim.commands.attribution.measure import Attribution, Stored
+from irc_sim.commands.attribution.measure import Attribution, StoredRun, attribute_change
 from irc_sim.commands.call import public
 from irc_sim.commands.records.opening import open_record, repeat, scope_of, shared_charge
 from irc_sim.commands.result import Result
@@ -22,76 +21,27 @@ from irc_sim.report import plots
 from irc_sim.report.document import Chart, Document, Section, money
 from irc_sim.simulation.workers import Threads
 
-_ENDS = {"low": "95% low", "high": "95% high"}
+_INTERVAL_HEADINGS = {"low": "95% low", "high": "95% high"}
 _CAUSES_SHOWN = 3
-
-
-def attribution_document(found: Attribution) -> Document:
-    """The waterfall, the causes, their steps in order, and the issuers behind the largest."""
-    old, new, causes, model = found.old, found.new, found.causes, found.model_part
-    amount, signed = (money(max(old.irc, new.irc), signed=one) for one in (False, True))
-
-    def line(run: Stored) -> str:
-        dated = f", as of {run.setting.options.as_of}" if run.setting.options.as_of else ""
-        return f"{amount(run.irc)}  ({run.name}{dated})"
-
-    verdict, (fall, rise) = "material" if model["material"] else "not material", model["thresholds"]
-    headline = [
-        (
-            f"Change in the {new.setting.options.charge.upper()}",
-            f"{signed(new.irc - old.irc)} {new.setting.portfolio.currency}".strip(),
-        ),
-        ("Old", line(old)),
-        ("New", line(new)),
-        (
-            "The model's part",
-            f"{signed(model['change'])}, or {model['share']:+z.1%}: {verdict}  (from {rise:+.0%} or {fall:+.0%})",
-        ),
-    ]
-    sizes = causes["change"].drop("simulation").abs()
-    largest = sizes[sizes > 0].nlargest(_CAUSES_SHOWN).index
-    issuers = found.issuers.set_index("cause")
-    parts: list[Section | Chart] = [
-        Chart(
-            "waterfall",
-            "From the old charge to the new",
-            partial(plots.waterfall, before=old.irc, causes=causes),
-            "The lines are 95% intervals.",
-        ),
-        Section(
-            "By cause",
-            causes.rename(columns=_ENDS),
-            signed,
-            note="The model's part is matrices, correlations and method.",
-        ),
-        Section(
-            "The steps, in the order taken",
-            found.steps.rename(columns=_ENDS | {"detail": "what changed"}),
-            signed,
-            note="Each is measured after those above it. Another order would split the change otherwise.",
-        ),
-        Section(
-            "The issuers behind the largest causes",
-            issuers.loc[[cause for cause in largest if cause in issuers.index]],
-            signed,
-            note="The change in each one's contribution to the charge.",
-        ),
-    ]
-    return Document("Why the charge moved", headline, parts, opening=2)
+"""The report names the issuers behind this many of the largest causes."""
 
 
 class AttributionResult(Result):
     """The change between two stored charges, by causes that add up to it."""
 
-    def __init__(self, call: Call[Any], found: Attribution) -> None:
+    def __init__(self, call: Call[Any], attribution: Attribution) -> None:
         super().__init__(call)
-        self._found, self.old_irc, self.new_irc = found, found.old.irc, found.new.irc
-        self.change = found.new.irc - found.old.irc
-        self.causes, self.steps = found.causes, found.steps
-        """Each one's change and 95% interval. The steps are in the order in which they were taken."""
-        self.issuers = found.issuers
+        self._attribution = attribution
+        self.old_irc = attribution.old.irc
+        self.new_irc = attribution.new.irc
+        self.change = self.new_irc - self.old_irc
+        self.causes = attribution.causes
+        """Each cause's change and 95% interval."""
+        self.steps = attribution.steps
+        """Each step's change and 95% interval, in the order in which they were taken."""
+        self.issuers = attribution.issuers
         """For each cause, the issuers whose contributions it moved most."""
-        self.material = found.model_part["material"]
+        self.material = attribution.model_part["material"]
         """Whether matrices, correlations and method together moved the charge by enough to need approval."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -105,48 +55,91 @@ class AttributionResult(Result):
         def behind(cause: str) -> dict[str, float]:
             return dict(self.issuers[self.issuers["cause"] == cause][["issuer", "change"]].to_numpy().tolist())
 
-        setting = self._found.new.setting
+        setting = self._attribution.new.setting
         return {
-            **{name: getattr(self, name) for name in ("change", "old_irc", "new_irc")},
+            "change": self.change,
+            "old_irc": self.old_irc,
+            "new_irc": self.new_irc,
             "charge": setting.options.charge,
             "currency": setting.portfolio.currency or None,
             "causes": {cause: figures(row) | {"issuers": behind(cause)} for cause, row in self.causes.iterrows()},
             "steps": [row[["cause", "step", "detail"]].to_dict() | figures(row) for _, row in self.steps.iterrows()],
-            "model": self._found.model_part,
+            "model": self._attribution.model_part,
         }
 
     def _document(self) -> Document:
-        return attribution_document(self._found)
+        return _attribution_document(self._attribution)
 
 
-def _stored(record: Record) -> attribution.Stored:
+@public("attribute")
+def attribute(
+    call: Call[AttributeOptions], old: str | os.PathLike[str] | Record, new: str | os.PathLike[str] | Record
+) -> AttributionResult:
+    """The change in the charge between two stored runs, by cause."""
+    options = call.options
+    old_record = open_record(call, old)
+    new_record = open_record(call, new)
+    call = replace(call, arguments={"old": old_record.folder, "new": new_record.folder})
+    old_run = _stored_run(old_record)
+    new_run = _stored_run(new_record)
+    shared_charge(
+        {run.name: (run.setting.options.charge, run.setting.portfolio.currency) for run in (old_run, new_run)}
+    )
+    old_date = old_run.setting.options.as_of
+    new_date = new_run.setting.options.as_of
+    if old_date and new_date and new_date < old_date:
+        call.notes.warn(f"The new run, of {new_date}, is dated before the old one, of {old_date}. Check their order.")
+    if scope_of(old_record) != scope_of(new_record):
+        call.notes.warn(
+            f"The old run is of {scope_of(old_record)}, and the new of {scope_of(new_record)}. That counts as trades."
+        )
+    new_run = new_run._replace(read_as_old=_read_as_old(new_record, old_run.setting, new_run.setting, call.notes))
+    workers = Threads(options.threads)
+    attribution = attribute_change(old_run, new_run, options.paths, options.threads, workers, call.notes)
+    return AttributionResult(call, attribution)
+
+
+def _stored_run(record: Record) -> StoredRun:
+    """A record's figures, with its inputs read again."""
     name = printable(record.folder)
     if record.command != "run":
         raise InputError(
             f"{name} is a result of {printable(record.command)}. Name a folder that `irc-sim run --out` wrote."
         )
-    irc, (call, arguments), results = stored_charge(record), repeat(record), record.results
-    inputs, options = read_inputs(call.reader, arguments["portfolio"], call.options), call.options
+    irc = stored_charge(record)
+    call, arguments = repeat(record)
+    options = call.options
+    inputs = read_inputs(call.reader, arguments["portfolio"], options)
+    results = record.results
     try:
-        (low, high), paths, expected = (
-            map(float, results["irc_ci95"]),
-            int(results["paths"]),
-            float(results["expected_loss"]),
-        )
+        low, high = map(float, results["irc_ci95"])
+        paths = int(results["paths"])
+        expected_loss = float(results["expected_loss"])
         if not (low <= irc <= high and paths > 0 and results["charge"] == options.charge):
             raise ValueError
     except (KeyError, TypeError, ValueError, OverflowError):
         raise InputError(f"{name}: the record's results are damaged. Restore it, or run it again.") from None
-    setting, sampler = Setting(inputs.market, inputs.portfolio, options), call.samplers.get("base")
-    return attribution.Stored(
-        name, setting, irc, (low, high), paths, sampler, record.version, options.path_pnl is not None, expected
+    return StoredRun(
+        name=name,
+        setting=Setting(inputs.market, inputs.portfolio, options),
+        irc=irc,
+        interval=(low, high),
+        paths=paths,
+        sampler=call.samplers.get("base"),
+        version=record.version,
+        path_pnl=options.path_pnl is not None,
+        expected_loss=expected_loss,
     )
 
 
 def _read_as_old(record: Record, old: Setting, new: Setting, notes: Notes) -> Setting | None:
-    """The new run's files under the old run's rules for reading them, so that a change of those counts as method."""
+    """The new run's files under the old run's rules for reading them, so that a change of those counts as method.
+
+    It is None if the rules are the same, or if the files cannot be read under the old ones.
+    """
     rules = {name: getattr(old.options, name) for name in READING.options}
-    if not (changed := [flag(name) for name, rule in rules.items() if getattr(new.options, name) != rule]):
+    changed = [flag(name) for name, rule in rules.items() if getattr(new.options, name) != rule]
+    if not changed:
         return None
     call, arguments = repeat(record)
     try:
@@ -160,22 +153,61 @@ def _read_as_old(record: Record, old: Setting, new: Setting, notes: Notes) -> Se
     return Setting(inputs.market, inputs.portfolio, new.options)
 
 
-@public("attribute")
-def attribute(
-    call: Call[AttributeOptions], old: str | os.PathLike[str] | Record, new: str | os.PathLike[str] | Record
-) -> AttributionResult:
-    """The change in the charge between two stored runs, by cause."""
-    records, options = [open_record(call, place) for place in (old, new)], call.options
-    call = replace(call, arguments={"old": records[0].folder, "new": records[1].folder})
-    before, after = runs = [_stored(record) for record in records]
-    shared_charge({run.name: (run.setting.options.charge, run.setting.portfolio.currency) for run in runs})
-    dates = before.setting.options.as_of, after.setting.options.as_of
-    if dates[0] and dates[1] and dates[1] < dates[0]:
-        call.notes.warn(f"The new run, of {dates[1]}, is dated before the old one, of {dates[0]}. Check their order.")
-    if scope_of(records[0]) != scope_of(records[1]):
-        call.notes.warn(
-            f"The old run is of {scope_of(records[0])}, and the new of {scope_of(records[1])}. That counts as trades."
-        )
-    after = after._replace(read_as_old=_read_as_old(records[1], before.setting, after.setting, call.notes))
-    found = attribution.attribute(before, after, options.paths, options.threads, Threads(options.threads), call.notes)
-    return AttributionResult(call, found)
+def _attribution_document(attribution: Attribution) -> Document:
+    """The report: the waterfall, the causes, their steps in order, and the issuers behind the largest."""
+    old = attribution.old
+    new = attribution.new
+    causes = attribution.causes
+    amount = money(max(old.irc, new.irc))
+    signed = money(max(old.irc, new.irc), signed=True)
+
+    def described(run: StoredRun) -> str:
+        dated = f", as of {run.setting.options.as_of}" if run.setting.options.as_of else ""
+        return f"{amount(run.irc)}  ({run.name}{dated})"
+
+    model_part = attribution.model_part
+    verdict = "material" if model_part["material"] else "not material"
+    fall, rise = model_part["thresholds"]
+    headline = [
+        (
+            f"Change in the {new.setting.options.charge.upper()}",
+            f"{signed(new.irc - old.irc)} {new.setting.portfolio.currency}".strip(),
+        ),
+        ("Old", described(old)),
+        ("New", described(new)),
+        (
+            "The model's part",
+            f"{signed(model_part['change'])}, or {model_part['share']:+z.1%}: {verdict}"
+            f"  (from {rise:+.0%} or {fall:+.0%})",
+        ),
+    ]
+    sizes = causes["change"].drop("simulation").abs()
+    largest = sizes[sizes > 0].nlargest(_CAUSES_SHOWN).index
+    issuers = attribution.issuers.set_index("cause")
+    parts: list[Section | Chart] = [
+        Chart(
+            "waterfall",
+            "From the old charge to the new",
+            partial(plots.waterfall, before=old.irc, causes=causes),
+            "The lines are 95% intervals.",
+        ),
+        Section(
+            "By cause",
+            causes.rename(columns=_INTERVAL_HEADINGS),
+            signed,
+            note="The model's part is matrices, correlations and method.",
+        ),
+        Section(
+            "The steps, in the order taken",
+            attribution.steps.rename(columns=_INTERVAL_HEADINGS | {"detail": "what changed"}),
+            signed,
+            note="Each is measured after those above it. Another order would split the change otherwise.",
+        ),
+        Section(
+            "The issuers behind the largest causes",
+            issuers.loc[[cause for cause in largest if cause in issuers.index]],
+            signed,
+            note="The change in each one's contribution to the charge.",
+        ),
+    ]
+    return Document("Why the charge moved", headline, parts, opening=2)

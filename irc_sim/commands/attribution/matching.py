@@ -1,60 +1,91 @@
-"""Which position of one book is which of another, with or without ids."""
+"""Which position of one portfolio is which of another, with or without ids."""
 
 import numpy as np
 import pandas as pd
 
-from irc_sim.arrays import Ints
+from irc_sim.arrays import Ints, Texts
 from irc_sim.portfolio.holdings import Portfolio
 
 _IDS = ("id", "position_id", "position id", "trade_id", "trade id", "isin", "cusip")
 _TERMS = ["issuer", "index", "members", "kind", "currency", "seniority", "coupon", "frequency"]
-_SLACK = 0.02
-"""Years, for maturities that were rounded."""
-
-
-def _folded(texts: np.ndarray) -> np.ndarray:
-    codes, distinct = pd.factorize(texts)
-    return np.asarray(np.array([text.casefold() for text in distinct], dtype=object)[codes])
-
-
-def _described(book: Portfolio, seniorities: tuple[str, ...]) -> pd.DataFrame:
-    own, ids = book.positions, next((found for name in _IDS if (found := book.label(name)) is not None), "")
-    issuer, line = _folded(book.issuers.name)[own.issuer], np.unique(own.line, return_inverse=True)[1]
-    members = np.zeros(line.max() + 1, np.uint64)  # an index with other members is another position
-    np.add.at(members, line, pd.util.hash_array(issuer))
-    dated = ~np.isnat(own.maturity_date)
-    columns = {
-        "row": np.arange(len(own)),
-        "id": ids,
-        "issuer": issuer,
-        "index": _folded(own.index),
-        "members": members[line],
-        "kind": own.kind,
-        "currency": np.where(own.currency == "", book.currency, own.currency),
-        "seniority": _folded(np.array([*seniorities, ""], dtype=object))[own.seniority],
-        "coupon": np.nan_to_num(own.coupon, nan=-1.0),
-        "frequency": np.nan_to_num(own.frequency, nan=-1.0),
-        "maturity": np.where(dated, own.maturity_date.astype(np.int64), own.maturity),
-        "years": own.maturity,
-        "size": np.nan_to_num(own.notional) + sum(map(np.nan_to_num, own.supplied.values())),
-        "horizon": own.horizon,
-    }
-    return pd.DataFrame(columns).sort_values(["years", "size", "horizon"], kind="stable")
+"""What two positions must share to be the same one."""
+_ROUNDING_YEARS = 0.02
+"""A maturity may move by about a week more than the time between the runs, since it may have been rounded."""
+_SAME_ID_YEARS = 1.0
+"""It may move by this much more where the ids agree."""
 
 
 def match(old: Portfolio, new: Portfolio, seniorities: tuple[tuple[str, ...], ...], elapsed: float) -> Ints:
     """For each new position its old one, or -1. They have the same terms, but for a maturity in years that has aged.
 
     Among those, the same id decides, then the same size, and then their order by maturity and size.
+    ``seniorities`` are those of the old run's and the new run's recovery table, and ``elapsed`` is in years.
     """
-    left, right = (_described(*one) for one in zip((old, new), seniorities, strict=True))
-    found, with_ids = np.full(len(right), -1), [["id"]] * bool(left["id"].any() and right["id"].any())
-    for keys in (*with_ids, ["maturity", "size"], ["maturity"], ["size"], []):
-        before, after = (one.assign(turn=one.groupby([*_TERMS, *keys], sort=False).cumcount()) for one in (left, right))
-        pairs = before.merge(after, on=[*_TERMS, *keys, "turn"])
+    old_seniorities, new_seniorities = seniorities
+    unmatched_old = _described(old, old_seniorities)
+    unmatched_new = _described(new, new_seniorities)
+    rounds: list[list[str]] = [["maturity", "size"], ["maturity"], ["size"], []]
+    if unmatched_old["id"].any() and unmatched_new["id"].any():
+        rounds.insert(0, ["id"])
+    predecessor = np.full(len(unmatched_new), -1)
+    for keys in rounds:
+        pairs = _paired_in_order(unmatched_old, unmatched_new, [*_TERMS, *keys])
         if "maturity" not in keys:
-            gap = (pairs["years_x"] - pairs["years_y"]).abs().fillna(0.0)
-            pairs = pairs[gap <= abs(elapsed) + _SLACK + (keys == ["id"]) * 1.0]
-        found[pairs["row_y"]] = pairs["row_x"]
-        left, right = left[~left["row"].isin(pairs["row_x"])], right[~right["row"].isin(pairs["row_y"])]
-    return found
+            allowed = abs(elapsed) + _ROUNDING_YEARS
+            if keys == ["id"]:
+                allowed += _SAME_ID_YEARS
+            aged = (pairs["years_old"] - pairs["years_new"]).abs().fillna(0.0)
+            pairs = pairs[aged <= allowed]
+        predecessor[pairs["row_new"]] = pairs["row_old"]
+        unmatched_old = unmatched_old[~unmatched_old["row"].isin(pairs["row_old"])]
+        unmatched_new = unmatched_new[~unmatched_new["row"].isin(pairs["row_new"])]
+    return predecessor
+
+
+def _paired_in_order(old: pd.DataFrame, new: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Pairs of rows that agree on some columns: the first such old row with the first such new one, and so on."""
+    old = old.assign(turn=old.groupby(keys, sort=False).cumcount())
+    new = new.assign(turn=new.groupby(keys, sort=False).cumcount())
+    return old.merge(new, on=[*keys, "turn"], suffixes=("_old", "_new"))
+
+
+def _described(portfolio: Portfolio, seniorities: tuple[str, ...]) -> pd.DataFrame:
+    """A row for each position with all that it is matched on, in order of maturity, size and liquidity horizon."""
+    positions = portfolio.positions
+    issuer = _folded(portfolio.issuers.name)[positions.issuer]
+    line = np.unique(positions.line, return_inverse=True)[1]
+    members = np.zeros(line.max() + 1, np.uint64)  # an index with other members is another position
+    np.add.at(members, line, pd.util.hash_array(issuer))
+    dated = ~np.isnat(positions.maturity_date)
+    columns = {
+        "row": np.arange(len(positions)),
+        "id": _ids(portfolio),
+        "issuer": issuer,
+        "index": _folded(positions.index),
+        "members": members[line],
+        "kind": positions.kind,
+        "currency": np.where(positions.currency == "", portfolio.currency, positions.currency),
+        "seniority": _folded(np.array([*seniorities, ""], dtype=object))[positions.seniority],
+        "coupon": np.nan_to_num(positions.coupon, nan=-1.0),
+        "frequency": np.nan_to_num(positions.frequency, nan=-1.0),
+        "maturity": np.where(dated, positions.maturity_date.astype(np.int64), positions.maturity),
+        "years": positions.maturity,
+        "size": np.nan_to_num(positions.notional) + sum(map(np.nan_to_num, positions.supplied.values())),
+        "horizon": positions.horizon,
+    }
+    return pd.DataFrame(columns).sort_values(["years", "size", "horizon"], kind="stable")
+
+
+def _ids(portfolio: Portfolio) -> Texts | str:
+    """The first of the `_IDS` columns that a portfolio has, or a blank for every position."""
+    for column in _IDS:
+        ids = portfolio.label(column)
+        if ids is not None:
+            return ids
+    return ""
+
+
+def _folded(texts: Texts) -> Texts:
+    """Some texts in lower case."""
+    codes, distinct = pd.factorize(texts)
+    return np.asarray(np.array([text.casefold() for text in distinct], dtype=object)[codes])

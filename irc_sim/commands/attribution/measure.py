@@ -1,4 +1,9 @@
-"""The change between two runs, by cause. Each step's two ends are simulated on the same paths."""
+"""The change in the charge between two stored runs, split by cause.
+
+The old run's inputs become the new run's by one substitution at a time (see `causes`). The models before and after each
+are simulated on the same paths, so that the difference of their charges has little noise. The stored charges came from
+other paths, and perhaps from other releases, so the last rows hold what the substitutions leave of their difference.
+"""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from irc_sim.commands.attribution.causes import CAUSES, MODEL_CAUSES, READING, STEPS, Path, Setting, Step
+from irc_sim.commands.attribution.causes import (
+    CAUSES,
+    MODEL_CAUSES,
+    READING,
+    SUBSTITUTIONS,
+    InputPair,
+    Setting,
+    Substitution,
+)
 from irc_sim.commands.studies.study import fingerprint
 from irc_sim.errors import InputError, Notes, counted, some
 from irc_sim.model.resolve import Model, resolve
@@ -24,11 +37,17 @@ from irc_sim.simulation.workers import Workers
 
 MATERIAL = {"irc": (-0.10, 0.10), "drc": (-0.15, 0.20)}
 """Changes of the model that need approval: Regulation 529/2014, article 7a, and Regulation 2025/1311, article 2."""
-_NAMED = 5
-_DRAWS = ("seed", "sampling", "paths", "precision")
+_ISSUERS_NAMED = 5
+"""For each cause."""
+_DRAW_OPTIONS = ("seed", "sampling", "paths", "precision")
+"""The options that decide which paths a run draws."""
+_SUSPECT_NOISE = 0.75
+"""Noise beyond this share of its 95% interval's whole width is about three standard errors from zero."""
+_NEGLIGIBLE_CHARGE = 1e-9
+"""A charge below this share of a change in it is zero but for rounding."""
 
 
-class Stored(NamedTuple):
+class StoredRun(NamedTuple):
     """A run, as its record has it."""
 
     name: str
@@ -39,59 +58,183 @@ class Stored(NamedTuple):
     sampler: Sampler | None
     version: str
     path_pnl: bool
+    """Whether its charge includes a P&L for each path that the user supplied, which is not simulated here."""
     expected_loss: float
     read_as_old: Setting | None = None
     """Its files under the other run's `READING` options, if they differ."""
 
 
-def _resolved(setting: Setting) -> Model | None:
-    return resolve(*setting, Notes()) if len(setting.portfolio.positions) else None
+@dataclass(frozen=True, eq=False)
+class Attribution:
+    """The change between two runs, in parts that add up to it."""
 
+    old: StoredRun
+    new: StoredRun
+    steps: pd.DataFrame
+    """A row for each substitution, in the order in which they were made. The last row is the simulation noise."""
+    issuers: pd.DataFrame
+    """For each cause, the issuers whose contributions it moved most."""
 
-def _way(path: Path, last: Model, notes: Notes) -> Iterator[tuple[list[Step], Model | None]]:
-    """The steps that change anything, each with the model after it. One that cannot be taken yet waits."""
-    pending = [step for step in STEPS if len(path.touched(step)) or path.is_general(step)]
-    done = [step for step in STEPS if step not in pending]
-    reread = path.is_general(READING)
-    while len(pending) > 1:
-        for step in pending:
-            try:
-                model = _resolved(path.after([*done, step]))
-            except InputError as error:
-                notes.assume(f"The step '{step.name}' comes later than usual, since until then {error}")
-                continue
-            done.append(pending.pop(pending.index(step)))
-            yield [step], model
-            break
+    @property
+    def causes(self) -> pd.DataFrame:
+        """Each cause's change and 95% interval: the sum of its steps, whose errors add as independent ones."""
+        steps = self.steps.set_index("cause")
+        squared_margins = {end: (steps[end] - steps["change"]) ** 2 for end in ("low", "high")}
+        parts = pd.DataFrame({"change": steps["change"], **squared_margins})
+        sums = parts.groupby("cause").sum().reindex(CAUSES, fill_value=0.0)
+        return sums.assign(low=sums["change"] - sums["low"] ** 0.5, high=sums["change"] + sums["high"] ** 0.5)
+
+    @property
+    def model_part(self) -> dict[str, Any]:
+        """The change that is due to the model, and whether it is material.
+
+        Its share is of the charge that the new portfolio and market would have had on the old model.
+        """
+        causes, (fall, rise) = self.causes, MATERIAL[self.new.setting.options.charge]
+        moved = float(causes["change"][list(MODEL_CAUSES)].sum())
+        on_old_model = self.new.irc - moved
+        if on_old_model > _NEGLIGIBLE_CHARGE * abs(moved):
+            share = moved / on_old_model
+        elif moved:
+            share = math.copysign(math.inf, moved)
         else:
-            notes.warn(
-                f"These cannot be changed one at a time, and count as the first: {some(one.name for one in pending)}."
-            )
-            break
-    if pending:
-        yield pending, _resolved(path.new) if reread else last
-    if reread:
-        yield [READING], last
+            share = 0.0
+        return {"change": moved, "share": share, "material": not fall < share < rise, "thresholds": (fall, rise)}
 
 
-class _Meter:
-    """Runs the models on the way, on one sampler for as long as that serves."""
+@dataclass
+class _Row:
+    """A row of `Attribution.steps`: a change in the charge, with its 95% interval."""
 
-    def __init__(self, options: SimulationOptions, workers: Workers, samplers: list[Sampler], notes: Notes) -> None:
-        self.options, self.workers, self.samplers, self.notes = options, workers, samplers, notes
+    cause: str
+    step: str
+    change: float
+    low: float
+    high: float
+    detail: str
+
+    @classmethod
+    def around(cls, cause: str, step: str, moved: float, margins: tuple[float, float], detail: str = "") -> "_Row":
+        """The row whose interval reaches so far below and above its change."""
+        below, above = margins
+        return cls(cause=cause, step=step, change=moved, low=moved - below, high=moved + above, detail=detail)
+
+    @classmethod
+    def of_noise(cls, moved: float, margin: float) -> "_Row":
+        """The last row, for what no input explains."""
+        return cls.around("simulation", "simulation noise", moved, (margin, margin))
+
+
+class _Charge(NamedTuple):
+    """A simulated charge, with its 95% interval."""
+
+    irc: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, run: Run | None) -> "_Charge":
+        """A run's charge. None stands for a portfolio with no positions, whose charge is exactly zero."""
+        return cls(0.0, 0.0, 0.0) if run is None else cls(*charge(run.tail))
+
+
+class _Waterfall(NamedTuple):
+    """What the substitutions did to the charge."""
+
+    rows: list[_Row]
+    issuer_changes: dict[str, pd.Series]
+    """For each cause, the change in each issuer's contribution, by its name in lower case."""
+    start: _Charge
+    """The old run's inputs, as simulated here."""
+    end: _Charge
+    """The new run's inputs, as simulated here."""
+    drift: float
+    """How far the charge moved between the rows, where a model had to be simulated again on other paths."""
+
+
+def attribute_change(
+    old: StoredRun, new: StoredRun, paths: int | None, threads: int | None, workers: Workers, notes: Notes
+) -> Attribution:
+    """The change from one stored charge to another, by cause. Each model is simulated with the old run's seed."""
+    inputs = InputPair.between(old.setting, new.read_as_old or new.setting)
+    old_model = resolve(*old.setting, Notes())
+    new_model = resolve(*new.setting, Notes())
+    issuer_changes: dict[str, pd.Series] = {}
+    if _differ_by_noise_alone(old, new, old_model, new_model):
+        margin = 0.0 if old.irc == new.irc else _margin_of_sum(old.interval, new.interval)
+        rows = [_Row.of_noise(new.irc - old.irc, margin)]
+    else:
+        options = _simulation_options(old, new, paths, threads)
+        samplers = []
+        if options.sampling != "plain":
+            samplers.append(_sampler_of(old, old_model, options.seed, workers))
+            samplers.append(_sampler_of(new, new_model, options.seed, workers))
+        runner = _PairedRunner(options, workers, samplers, notes)
+        waterfall = _measure_substitutions(inputs, old_model, new_model, runner, notes)
+        issuer_changes = waterfall.issuer_changes
+        rows = waterfall.rows + _remainder_rows(old, new, old_model, new_model, waterfall, notes)
+        _give_noise_to_sole_cause(rows, old, new, notes)
+        notes.assume(f"Each step is simulated on {options.paths:,} paths, with the old run's seed.")
+    _warn_of_large_noise(rows[-1], notes)
+    return Attribution(old, new, pd.DataFrame(rows), _most_moved_issuers(inputs, issuer_changes))
+
+
+def _differ_by_noise_alone(old: StoredRun, new: StoredRun, old_model: Model, new_model: Model) -> bool:
+    """Whether there is nothing to simulate: the models are the same, and nothing outside them moved the charge."""
+    if fingerprint(old_model) != fingerprint(new_model):
+        return False
+    computed_alike = old.version == new.version and not (old.path_pnl or new.path_pnl)
+    return computed_alike or old.irc == new.irc
+
+
+def _simulation_options(old: StoredRun, new: StoredRun, paths: int | None, threads: int | None) -> SimulationOptions:
+    """The old run's options, on a fixed number of paths. Sampling is plain only if both runs' was."""
+    both_plain = old.setting.options.sampling == new.setting.options.sampling == "plain"
+    return old.setting.options.changed(
+        paths=paths or min(max(old.paths, new.paths), engine.KEPT_PATHS),
+        precision=None,
+        threads=threads,
+        sampling="plain" if both_plain else "auto",
+    )
+
+
+def _sampler_of(run: StoredRun, model: Model, seed: int, workers: Workers) -> Sampler:
+    """The importance sampler that a run stored, or a new one if it has none that can draw for its model."""
+    if run.sampler and run.sampler.weighted and run.sampler.can_draw_for(model.book):
+        return run.sampler
+    return pilot.fit(model, seed, workers)
+
+
+@dataclass(frozen=True, eq=False)
+class _PairedRunner:
+    """Simulates each model on the paths of the one before, for as long as their sampler serves."""
+
+    options: SimulationOptions
+    workers: Workers
+    samplers: list[Sampler]
+    """The old run's and the new run's, or none for plain sampling."""
+    notes: Notes
 
     def _run(self, model: Model, sampler: Sampler | None) -> Run:
         return engine.run(model, self.options, self.workers, Notes(), sampler)
 
     def alone(self, model: Model) -> Run:
-        """On the two runs' samplers together, or on its own if those are for other steps, factors or copulas."""
-        fitting = [one for one in self.samplers if one.can_draw_for(model.book)]
-        return self._run(model, fitting[0].joined(fitting[1]) if len(fitting) > 1 else next(iter(fitting), None))
+        """A model's run on both runs' samplers, or on its own if those are for other time steps, factors or copulas."""
+        usable = [sampler for sampler in self.samplers if sampler.can_draw_for(model.book)]
+        if len(usable) == 2:
+            return self._run(model, usable[0].joined(usable[1]))
+        return self._run(model, usable[0] if usable else None)
 
-    def pair(self, before: Run, model: Model) -> tuple[Run, Run]:
-        """A model on the paths of the one before. If those miss its tail, both run again on paths that do not."""
-        sampler = before.job.sampler
-        if not sampler.can_draw_for(model.book):
+    def pair(self, before: Run | None, model: Model | None) -> tuple[Run | None, Run | None]:
+        """The run before, and a model's run on the same paths. None stands for a portfolio with no positions.
+
+        If those paths miss either tail, both models run again on paths that do not, so the first run is a new one.
+        """
+        if model is None:
+            return before, None
+        if before is None:
+            return None, self.alone(model)
+        if not before.job.sampler.can_draw_for(model.book):
             self.notes.assume(
                 "A change of steps, factors or copula has no common random numbers, so its interval is wider."
             )
@@ -106,183 +249,201 @@ class _Meter:
 
         return on_same_paths(before, run_after, fitted_to_both, self.options, self.workers, Notes(), doubt_base=True)
 
-    def contributions(self, run: Run | None) -> pd.Series:
-        """By the issuers' names in lower case."""
+    def issuer_contributions(self, run: Run | None) -> pd.Series:
+        """Each issuer's contribution to a run's charge, by its name in lower case."""
         if run is None:
             return pd.Series(dtype=float)
-        book = run.model.portfolio
-        table = contributions(run, {"issuer": (book.positions.issuer, len(book.issuers))}, self.options.threads)[
-            "issuer"
-        ]
-        return pd.Series(table["irc"].to_numpy(), [name.casefold() for name in book.issuers.name])
+        portfolio = run.model.portfolio
+        grouping = {"issuer": (portfolio.positions.issuer, len(portfolio.issuers))}
+        table = contributions(run, grouping, self.options.threads)["issuer"]
+        return pd.Series(table["irc"].to_numpy(), [name.casefold() for name in portfolio.issuers.name])
 
 
-def _between(before: Run | None, after: Run | None) -> Change:
+def _measure_substitutions(
+    inputs: InputPair, old_model: Model, new_model: Model, runner: _PairedRunner, notes: Notes
+) -> _Waterfall:
+    """What each substitution, made after those before it, does to the charge and to the issuers' contributions."""
+    rows = []
+    issuer_changes: dict[str, pd.Series] = {}
+    drift = 0.0
+    latest: Run | None = runner.alone(old_model)
+    latest_contributions = runner.issuer_contributions(latest)
+    start = _Charge.of(latest)
+    for substitutions, model in _models_in_turn(inputs, new_model, notes):
+        if model is not None and latest is not None and fingerprint(model) == fingerprint(latest.model):
+            continue
+        before, after = runner.pair(latest, model)
+        contributions_before = latest_contributions
+        if before is not latest:
+            contributions_before = runner.issuer_contributions(before)
+            drift += _Charge.of(before).irc - _Charge.of(latest).irc
+        latest = after
+        latest_contributions = runner.issuer_contributions(after)
+
+        changed_names = _changed_issuer_names(inputs, substitutions)
+        row = _substitution_row(inputs, substitutions, len(changed_names), _change_between(before, after))
+        rows.append(row)
+        moved = latest_contributions.sub(contributions_before, fill_value=0.0)
+        if not any(map(inputs.is_general, substitutions)):
+            # The other issuers' contributions move too, but only in answer to those that were changed.
+            moved = moved[moved.index.isin(changed_names)]
+        issuer_changes[row.cause] = moved.add(issuer_changes.get(row.cause, 0.0 * moved), fill_value=0.0)
+        if after is not None:
+            trust.warn(after.tail, notes)
+    return _Waterfall(rows=rows, issuer_changes=issuer_changes, start=start, end=_Charge.of(latest), drift=drift)
+
+
+def _models_in_turn(
+    inputs: InputPair, new_model: Model, notes: Notes
+) -> Iterator[tuple[list[Substitution], Model | None]]:
+    """Each substitution that changes anything, with the model after it, or None if that has no positions.
+
+    One that would leave inputs which do not fit together waits for a later one. If all that remain would, they are
+    made at once, and so come in one list.
+    """
+    pending = [each for each in SUBSTITUTIONS if inputs.changes_anything(each)]
+    made = [each for each in SUBSTITUTIONS if each not in pending]
+    while len(pending) > 1:
+        possible = _first_possible(inputs, made, pending, notes)
+        if possible is None:
+            names = some(each.name for each in pending)
+            notes.warn(f"These cannot be changed one at a time, and count as the first: {names}.")
+            break
+        substitution, model = possible
+        pending.remove(substitution)
+        made.append(substitution)
+        yield [substitution], model
+    read_otherwise = inputs.is_general(READING)
+    if pending:
+        yield pending, (_resolved(inputs.new) if read_otherwise else new_model)
+    if read_otherwise:
+        yield [READING], new_model
+
+
+def _first_possible(
+    inputs: InputPair, made: list[Substitution], pending: list[Substitution], notes: Notes
+) -> tuple[Substitution, Model | None] | None:
+    """The first pending substitution that can be made now, with the model after it; None if none can."""
+    for substitution in pending:
+        try:
+            return substitution, _resolved(inputs.after([*made, substitution]))
+        except InputError as error:
+            notes.assume(f"The step '{substitution.name}' comes later than usual, since until then {error}")
+    return None
+
+
+def _resolved(setting: Setting) -> Model | None:
+    """The model of some inputs, or None if they have no positions."""
+    return resolve(*setting, Notes()) if len(setting.portfolio.positions) else None
+
+
+def _changed_issuer_names(inputs: InputPair, substitutions: list[Substitution]) -> list[str]:
+    """The names, in lower case, of the issuers that some substitutions change."""
+    rows = np.unique(np.concatenate([inputs.changed_issuers(each) for each in substitutions]))
+    return [name.casefold() for name in inputs.old_issuers.name[rows]]
+
+
+def _change_between(before: Run | None, after: Run | None) -> Change:
+    """The change in the charge from one run to another, either of which may have no positions."""
     if before is not None and after is not None:
         return change(before, after)
-    (old, *of_old), (new, *of_new) = (charge(run.tail) if run else (0.0, 0.0, 0.0) for run in (before, after))
-    return Change(new, new - old, of_new[0] - of_old[1], of_new[1] - of_old[0])
+    old = _Charge.of(before)
+    new = _Charge.of(after)
+    return Change(irc=new.irc, change=new.irc - old.irc, low=new.low - old.high, high=new.high - old.low)
 
 
-def _row(cause: str, name: str, moved: float, below: float, above: float, detail: str = "") -> dict[str, Any]:
-    return {
-        "cause": cause,
-        "step": name,
-        "change": moved,
-        "low": moved - below,
-        "high": moved + above,
-        "detail": detail,
-    }
+def _substitution_row(inputs: InputPair, substitutions: list[Substitution], issuers: int, measured: Change) -> _Row:
+    """The row of substitutions that were made at once, and changed so many issuers. Its cause is the first one's."""
+    details = [counted(issuers, "issuer")] if issuers else []
+    details += [flag(name) for each in substitutions for name in inputs.changed_options(each)]
+    return _Row.around(
+        cause=substitutions[0].cause,
+        step=", ".join(each.name for each in substitutions),
+        moved=measured.change,
+        margins=(measured.change - measured.low, measured.high - measured.change),
+        detail=some(details),
+    )
 
 
-def _reach(*intervals: tuple[float, float]) -> float:
-    """The half-width of the difference of independent figures."""
+def _remainder_rows(
+    old: StoredRun, new: StoredRun, old_model: Model, new_model: Model, waterfall: _Waterfall, notes: Notes
+) -> list[_Row]:
+    """The rows for the gap between each stored charge and that of the same inputs here. The noise comes last.
+
+    A gap is noise, unless the run had a P&L for each path, or a correction between two releases explains it.
+    """
+    rows = []
+    noise = waterfall.drift
+    noisy_intervals: list[tuple[float, float]] = []
+    for sign, run, model, simulated in ((-1, old, old_model, waterfall.start), (1, new, new_model, waterfall.end)):
+        gap = sign * (run.irc - simulated.irc)
+        intervals = [run.interval, (simulated.low, simulated.high)]
+        margin = _margin_of_sum(*intervals)
+        if run.path_pnl:
+            rows.append(_Row.around("trades", "path P&L", gap, (margin, margin), run.name))
+            continue
+        if _was_valued_otherwise(run, model):
+            # Two runs of one release share its corrections, and a gap within the intervals cannot be told from noise.
+            is_method = old.version != new.version and abs(gap) > margin
+            notes.warn(
+                f"irc-sim {run.version}, which made {run.name}, values its book otherwise than this release, which"
+                f" measures the steps. The difference counts as {'method' if is_method else 'simulation'}. The manual's"
+                " page on upgrading lists the corrections."
+            )
+            if is_method:
+                rows.append(_Row.around("method", "release", gap, (margin, margin), run.name))
+                continue
+        noise += gap
+        if gap:
+            noisy_intervals += intervals
+    noise_margin = _margin_of_sum(*noisy_intervals) if noisy_intervals else abs(noise)
+    return [*rows, _Row.of_noise(noise, noise_margin)]
+
+
+def _was_valued_otherwise(run: StoredRun, model: Model) -> bool:
+    """Whether this release has corrected a run's valuation. The expected loss shows that, since it has no noise."""
+    return not math.isclose(run.expected_loss, model.expected_loss, rel_tol=1e-8, abs_tol=1e-12)
+
+
+def _margin_of_sum(*intervals: tuple[float, float]) -> float:
+    """Half the width of the interval of a sum or a difference of independent figures, from their own intervals."""
     return math.hypot(*((high - low) / 2 for low, high in intervals))
 
 
-class _Walk:
-    """The rows of the steps, and what each did to the issuers' contributions."""
+def _give_noise_to_sole_cause(rows: list[_Row], old: StoredRun, new: StoredRun, notes: Notes) -> None:
+    """Move the noise into the largest row, if all rows have one cause and the noise is smaller than their change.
 
-    def __init__(self, path: Path, models: list[Model], meter: _Meter) -> None:
-        self.rows, self.moves = list[dict[str, Any]](), dict[str, pd.Series]()
-        before: Run | None = meter.alone(models[0])
-        self.first = self.last = charge(before.tail) if before else (0.0, 0.0, 0.0)
-        self.drift, known = 0.0, (before, meter.contributions(before))
-        for steps, model in _way(path, models[1], meter.notes):
-            if model is None or before is None:
-                again, after = before, None if model is None else meter.alone(model)
-            elif fingerprint(model) == fingerprint(before.model):
-                continue
-            else:
-                again, after = meter.pair(before, model)
-            found, earlier = _between(again, after), known[1] if again is known[0] else meter.contributions(again)
-            self.drift += (charge(again.tail)[0] if again else 0.0) - self.last[0]
-            before, known = after, (after, meter.contributions(after))
-            self.last = charge(after.tail) if after else (0.0, 0.0, 0.0)
-            self._record(path, steps, found, known[1].sub(earlier, fill_value=0.0))
-            if after is not None:
-                trust.warn(after.tail, meter.notes)
-
-    def _record(self, path: Path, steps: list[Step], found: Change, moved: pd.Series) -> None:
-        touched = path.issuers[0].name[np.unique(np.concatenate([path.touched(step) for step in steps]))]
-        if not any(map(path.is_general, steps)):  # the others' contributions move too, but only in answer
-            moved = moved[moved.index.isin([name.casefold() for name in touched])]
-        cause, options = steps[0].cause, [flag(name) for step in steps for name in path.changed_options(step)]
-        detail = some([*[counted(len(touched), "issuer")] * bool(len(touched)), *options])
-        name = ", ".join(step.name for step in steps)
-        self.rows.append(_row(cause, name, found.change, found.change - found.low, found.high - found.change, detail))
-        self.moves[cause] = moved.add(self.moves.get(cause, 0.0 * moved), fill_value=0.0)
-
-
-@dataclass(frozen=True, eq=False)
-class Attribution:
-    """The steps in the order taken, the last of which is the noise; and the issuers behind each cause."""
-
-    old: Stored
-    new: Stored
-    steps: pd.DataFrame
-    issuers: pd.DataFrame
-
-    @property
-    def causes(self) -> pd.DataFrame:
-        """The steps added up. Their errors add as independent ones."""
-        steps = self.steps.set_index("cause")
-        parts = pd.DataFrame(
-            {"change": steps["change"], **{end: (steps[end] - steps["change"]) ** 2 for end in ("low", "high")}}
-        )
-        sums = parts.groupby("cause").sum().reindex(CAUSES, fill_value=0.0)
-        return sums.assign(low=sums["change"] - sums["low"] ** 0.5, high=sums["change"] + sums["high"] ** 0.5)
-
-    @property
-    def model_part(self) -> dict[str, Any]:
-        """Against the charge that the new book and market would have had on the old model."""
-        causes, (fall, rise) = self.causes, MATERIAL[self.new.setting.options.charge]
-        moved = float(causes["change"][list(MODEL_CAUSES)].sum())
-        without = self.new.irc - moved
-        share = moved / without if without > 1e-9 * abs(moved) else math.copysign(math.inf, moved) if moved else 0.0
-        return {"change": moved, "share": share, "material": not fall < share < rise, "thresholds": (fall, rise)}
-
-
-def _gaps(old: Stored, new: Stored, models: list[Model], walk: _Walk, notes: Notes) -> list[dict[str, Any]]:
-    """What lies between each stored figure and this release's for the same inputs: noise, unless more is known."""
-    rows, noise, reach = [], walk.drift, list[tuple[float, float]]()
-    for sign, run, model, ours in ((-1, old, models[0], walk.first), (1, new, models[1], walk.last)):
-        gap, width = sign * (run.irc - ours[0]), _reach(run.interval, ours[1:])
-        corrected = not (
-            run.path_pnl or math.isclose(run.expected_loss, model.expected_loss, rel_tol=1e-8, abs_tol=1e-12)
-        )
-        # Two runs of one release share its corrections, and a gap within the intervals cannot be told from noise.
-        released = corrected and old.version != new.version and abs(gap) > width
-        if corrected:
-            notes.warn(
-                f"irc-sim {run.version}, which made {run.name}, values its book otherwise than this release, which"
-                f" measures the steps. The difference counts as {'method' if released else 'simulation'}. The manual's"
-                " page on upgrading lists the corrections."
-            )
-        if run.path_pnl:
-            rows.append(_row("trades", "path P&L", gap, width, width, run.name))
-        elif released:
-            rows.append(_row("method", "release", gap, width, width, run.name))
-        else:
-            noise, reach = noise + gap, [*reach, *[run.interval, ours[1:]] * bool(gap)]
-    width = _reach(*reach) if reach else abs(noise)
-    return [*rows, _row("simulation", "simulation noise", noise, width, width)]
-
-
-def _fold_noise(rows: list[dict[str, Any]], old: Stored, new: Stored, notes: Notes) -> None:
-    """With the same seed and one cause, the draws differ only because that cause refitted the sampler."""
-    *steps, noise = rows
-    same = all(getattr(old.setting.options, name) == getattr(new.setting.options, name) for name in _DRAWS)
-    if not (same and len({row["cause"] for row in steps}) == 1 and noise["change"]):
+    With the same seed and paths, two runs' draws differ only because that cause had the sampler fitted anew.
+    """
+    *explained, noise = rows
+    same_draws = all(getattr(old.setting.options, name) == getattr(new.setting.options, name) for name in _DRAW_OPTIONS)
+    sole_cause = len({row.cause for row in explained}) == 1
+    if not (same_draws and sole_cause and 0 < abs(noise.change) < abs(sum(row.change for row in explained))):
         return
-    if abs(noise["change"]) < abs(sum(row["change"] for row in steps)):
-        row, moved = max(steps, key=lambda row: abs(row["change"])), noise["change"]
-        notes.assume(
-            f"Only one cause changed, so it takes the whole change. {abs(moved):,.6g} of that is noise from the sampler"
-            " that was fitted anew, and its interval allows for it."
-        )
-        row.update(change=row["change"] + moved, low=row["low"] + min(moved, 0), high=row["high"] + max(moved, 0))
-        noise.update(change=0.0, low=0.0, high=0.0)
-
-
-def attribute(
-    old: Stored, new: Stored, paths: int | None, threads: int | None, workers: Workers, notes: Notes
-) -> Attribution:
-    """On the old run's seed. What the steps leave of the stored figures' difference is simulation noise."""
-    path, models = (
-        Path.between(old.setting, new.read_as_old or new.setting),
-        [resolve(*run.setting, Notes()) for run in (old, new)],
+    notes.assume(
+        f"Only one cause changed, so it takes the whole change. {abs(noise.change):,.6g} of that is noise from the"
+        " sampler that was fitted anew, and its interval allows for it."
     )
-    same = fingerprint(models[0]) == fingerprint(models[1])
-    rows, moves = list[dict[str, Any]](), dict[str, pd.Series]()
-    if same and ((old.version == new.version and not (old.path_pnl or new.path_pnl)) or old.irc == new.irc):
-        width = _reach(old.interval, new.interval) * (old.irc != new.irc)
-        rows.append(_row("simulation", "simulation noise", new.irc - old.irc, width, width))
-    else:
-        plain = all(run.setting.options.sampling == "plain" for run in (old, new))
-        paths = paths or min(max(old.paths, new.paths), engine.KEPT_PATHS)
-        options = old.setting.options.changed(
-            paths=paths, precision=None, threads=threads, sampling="plain" if plain else "auto"
-        )
-        samplers = [
-            run.sampler
-            if run.sampler and run.sampler.weighted and run.sampler.can_draw_for(model.book)
-            else pilot.fit(model, options.seed, workers)
-            for run, model in zip((old, new), models, strict=True)
-            if not plain
-        ]
-        walk = _Walk(path, models, _Meter(options, workers, samplers, notes))
-        rows, moves = [*walk.rows, *_gaps(old, new, models, walk, notes)], walk.moves
-        _fold_noise(rows, old, new, notes)
-        notes.assume(f"Each step is simulated on {paths:,} paths, with the old run's seed.")
-    if rows[-1]["low"] * rows[-1]["high"] > 0 and abs(rows[-1]["change"]) > 0.75 * (rows[-1]["high"] - rows[-1]["low"]):
+    largest = max(explained, key=lambda row: abs(row.change))
+    largest.change += noise.change
+    largest.low += min(noise.change, 0)
+    largest.high += max(noise.change, 0)
+    noise.change = noise.low = noise.high = 0.0
+
+
+def _warn_of_large_noise(noise: _Row, notes: Notes) -> None:
+    excludes_zero = noise.low * noise.high > 0
+    if excludes_zero and abs(noise.change) > _SUSPECT_NOISE * (noise.high - noise.low):
         notes.warn(
             "The simulation noise is more than the runs' intervals explain. Repeat both with a finer --precision."
         )
-    names = {name.casefold(): name for name in path.issuers[1].name}
-    behind = [
-        (cause, names[key], moved[key])
-        for cause, moved in moves.items()
-        for key in moved[moved != 0].abs().sort_index().nlargest(_NAMED).index
-    ]
-    return Attribution(old, new, pd.DataFrame(rows), pd.DataFrame(behind, columns=["cause", "issuer", "change"]))
+
+
+def _most_moved_issuers(inputs: InputPair, issuer_changes: dict[str, pd.Series]) -> pd.DataFrame:
+    """For each cause, the few issuers whose contributions it moved most, as the new run spells them."""
+    spelling = {name.casefold(): name for name in inputs.new_issuers.name}
+    rows = []
+    for cause, moved in issuer_changes.items():
+        largest = moved[moved != 0].abs().sort_index().nlargest(_ISSUERS_NAMED)
+        rows += [(cause, spelling[name], moved[name]) for name in largest.index]
+    return pd.DataFrame(rows, columns=["cause", "issuer", "change"])

@@ -9,8 +9,10 @@ import pytest
 
 import irc_sim
 from irc_sim import InputError
-from irc_sim.commands.attribution import causes as steps
+from irc_sim.commands import COMMANDS
+from irc_sim.commands.attribution.causes import READING, SUBSTITUTIONS
 from irc_sim.model.market import Market
+from irc_sim.options.base import usage
 from irc_sim.options.models import BookOptions, ReadOptions
 from irc_sim.portfolio.holdings import Issuers, Positions
 from tests import books
@@ -19,25 +21,28 @@ from tests.books import CORPORATE, ROOT
 BOOK = books.bonds(12, 30).assign(currency=np.resize(["USD", "EUR"], 30))
 PRICED = BOOK.assign(price=np.where((BOOK["instrument"] == "bond") & (BOOK["maturity"] > 1), 90.0, np.nan))
 PLAIN = {"sampling": "plain", "paths": 20_000}
-STORED = ROOT / "tests/report/stored"
+STORED = ROOT / "tests/io/records/stored"
 
 
 def rates(euro):
     return pd.DataFrame({"currency": ["USD", "EUR"], "rate": [1, euro]})
 
 
-def first(book, **columns):
+def first(portfolio, **columns):
     """With the issuer of the largest long bond changed."""
-    own = book["issuer"] == book["issuer"][book["notional"].where(book["instrument"] == "bond").idxmax()]
-    return book.assign(**{name: book[name].mask(own, value) for name, value in columns.items()})
+    own = (
+        portfolio["issuer"]
+        == portfolio["issuer"][portfolio["notional"].where(portfolio["instrument"] == "bond").idxmax()]
+    )
+    return portfolio.assign(**{name: portfolio[name].mask(own, value) for name, value in columns.items()})
 
 
 @pytest.fixture
 def store(tmp_path):
     numbers = itertools.count()
 
-    def run(book=PRICED, **options):
-        result = irc_sim.run(book, **{"fx": rates(1.1), "currency": "USD", "as_of": "2026-03-31", **options})
+    def run(portfolio=PRICED, **options):
+        result = irc_sim.run(portfolio, **{"fx": rates(1.1), "currency": "USD", "as_of": "2026-03-31", **options})
         (record, files), folder = result._call.stored(result.to_dict()), tmp_path / f"run {next(numbers)}"
         (folder / "inputs").mkdir(parents=True)
         for name, data in {**files, "result.json": json.dumps(record).encode()}.items():
@@ -86,8 +91,8 @@ ONE_THING = {
 
 @pytest.mark.parametrize(("cause", "step"), ONE_THING)
 def test_where_one_thing_changed_it_takes_the_whole_change(store, cause, step):
-    book, options = ONE_THING[cause, step]
-    result = irc_sim.attribute(store(**PLAIN), store(book, **PLAIN, **options))
+    portfolio, options = ONE_THING[cause, step]
+    result = irc_sim.attribute(store(**PLAIN), store(portfolio, **PLAIN, **options))
     assert moved(result) == [cause]
     assert set(result.steps["step"]) == {step, "simulation noise"}
 
@@ -112,23 +117,26 @@ def test_each_step_is_the_difference_of_two_runs_and_an_id_changes_nothing(store
         (priced.assign(correlation=0.7), {"matrix": CORPORATE} | more)
         for more in ({}, {"step_months": 3}, {"step_months": 3, "seed": 3})
     ]
-    folders = [store(book, **PLAIN, **options) for book, options in way]
+    folders = [store(portfolio, **PLAIN, **options) for portfolio, options in way]
     charges = [irc_sim.load(folder).results["irc"] for folder in folders]
     result = irc_sim.attribute(folders[0], folders[-1])
     assert list(result.causes["change"]) == pytest.approx(np.diff(charges), rel=1e-9)
     assert result.to_dict()["model"]["change"] == pytest.approx(charges[6] - charges[3])
     assert result.material == (abs(charges[6] - charges[3]) >= 0.1 * (charges[7] - charges[6] + charges[3]))
-    with_ids = (store(book.assign(id=book.index)[::-1], **PLAIN, **options) for book, options in (way[0], way[-1]))
+    with_ids = (
+        store(portfolio.assign(id=portfolio.index)[::-1], **PLAIN, **options)
+        for portfolio, options in (way[0], way[-1])
+    )
     pd.testing.assert_frame_equal(irc_sim.attribute(*with_ids).causes, result.causes)
 
 
 def test_a_new_book_on_new_factors_waits_for_them(store):
-    def book(names, region):
-        return BOOK[:4].assign(issuer=list(names), region=region)
+    def stored_run(names, region):
+        portfolio = BOOK[:4].assign(issuer=list(names), region=region)
+        return store(portfolio, factors=books.factor_matrix([region]), paths=8000)
 
-    old, new = (
-        store(book(*one), factors=books.factor_matrix([one[1]]), paths=8000) for one in (("abcd", "x"), ("efgh", "y"))
-    )
+    old = stored_run("abcd", "x")
+    new = stored_run("efgh", "y")
     result = irc_sim.attribute(old, new)
     assert list(result.steps["step"]) == ["closed", "correlations", "new", "simulation noise"]
     assert set(moved(result)) <= {"trades", "simulation"}
@@ -191,13 +199,18 @@ def test_capital_never_mixes_books_in_two_currencies_that_no_flag_names(store):
 
 def test_every_input_of_the_model_belongs_to_a_step():
     def taken(kind):
-        return {name for step in steps.STEPS for name in getattr(step, kind).split()}
+        return {name for substitution in (*SUBSTITUTIONS, READING) for name in getattr(substitution, kind)}
+
+    step_names = {substitution.name for substitution in (*SUBSTITUTIONS, READING)}
+    for command in COMMANDS.values():
+        for name, field in command.load_options().model_fields.items():
+            step = usage(field).attribution_step
+            assert not step or step in step_names, f"the option {name} names the step {step!r}, which does not exist"
 
     files = "matrix pd rating_map issuers issuer_map constituents curves factors recovery_table fx"
     reading = "repair_factors charge currency"
-    assert set(BookOptions.model_fields) - set(ReadOptions.model_fields) - {
-        name for step in (*steps.STEPS, steps.READING) for name in step.options
-    } == set(f"{files} {reading}".split())
+    model_options = set(BookOptions.model_fields) - set(ReadOptions.model_fields)
+    assert model_options - taken("options") == set(f"{files} {reading}".split())
     assert set(Issuers.__annotations__) - taken("issuers") == {"name", "pd"}
     assert set(Market.__annotations__) == taken("market")
     matched = {"line", "issuer", "kind", "coupon", "frequency", "seniority", "currency", "index", "supplied"}
@@ -205,12 +218,12 @@ def test_every_input_of_the_model_belongs_to_a_step():
 
 
 def test_an_own_pd_moves_with_its_rating_and_a_rule_for_ratings_is_method(store):
-    book = pd.DataFrame(
+    portfolio = pd.DataFrame(
         {"issuer": ["a", "b"], "rating": ["AA", "B"], "pd": [0.0005, 0.02], "notional": [100, 1], "maturity": 3}
     )
-    old = store(book, charge="drc", **PLAIN)
+    old = store(portfolio, charge="drc", **PLAIN)
     for rating, cause in (("B", "ratings"), (None, "ratings"), ("AA", "matrices")):
-        new = store(book.assign(rating=[rating, "B"], pd=0.02), charge="drc", **PLAIN)
+        new = store(portfolio.assign(rating=[rating, "B"], pd=0.02), charge="drc", **PLAIN)
         assert moved(irc_sim.attribute(old, new)) == [cause]
     split = BOOK.rename(columns={"rating": "S&P"}).assign(Fitch="CCC")
     result = irc_sim.attribute(store(split, **PLAIN), store(split[1:], rating_rule="best", **PLAIN))

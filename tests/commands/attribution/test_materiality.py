@@ -20,8 +20,8 @@ def par_bonds(lgd):
     return pd.DataFrame({"issuer": issuers, "rating": "B", "notional": 1e6, "maturity": 5, "recovery": 1 - lgd})
 
 
-def stored_run(folder, book, charge):
-    irc_sim.run(book, charge=charge, **OPTIONS).write(folder)
+def stored_run(folder, portfolio, charge):
+    irc_sim.run(portfolio, charge=charge, **OPTIONS).write(folder)
     return folder
 
 
