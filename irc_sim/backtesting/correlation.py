@@ -16,8 +16,17 @@ Likelihood = Callable[[Floats, float], tuple[float, Floats, float]]
 """The log-likelihood at (a, b), and its derivatives in each."""
 
 _CHI2_95 = 3.841458820694124
-_STEEPEST = 10.0  # a correlation of 99%
+"""The 95% quantile of a chi-squared with one degree of freedom, which bounds a profile-likelihood interval."""
+_STEEPEST = 10.0
+"""The largest slope b that is tried: a correlation of 99%."""
+_FIRST_SLOPE = 0.25
+"""Where the search starts: a correlation of 6%."""
+_MOST_TIMES_LEAST = 3
+"""A pool that has a year with no defaults is taken to be at most this many times its `least_size`."""
+_NODES = 81
+"""Of the quadrature over each year's factor."""
 _SIMULATIONS = 600
+"""Histories at each trial correlation, for the moment estimate's interval: 15 lie beyond each of its ends."""
 
 
 @dataclass(frozen=True)
@@ -40,44 +49,51 @@ def _hazard(x: Floats) -> Floats:
 
 
 def _binomial(defaults: Floats, obligors: Floats) -> Likelihood:
-    """For counts [year, rating] under one factor a year, by quadrature centred on each year's likeliest factor."""
-    hit, miss = defaults[..., None], (obligors - defaults)[..., None]
-    nodes = np.linspace(-1, 1, 81)
+    """The likelihood of counts [year, rating] under one factor a year.
+
+    Each year's factor is integrated out on nodes that crowd around its likeliest value, which Newton's method finds.
+    """
+    defaulted = defaults[..., None]
+    survived = (obligors - defaults)[..., None]
+    nodes = np.linspace(-1, 1, _NODES)
 
     def likelihood(a: Floats, b: float) -> tuple[float, Floats, float]:
         mode = np.zeros((len(defaults), 1))
         for _ in range(60):
             x = a[:, None] - b * mode[:, None]
-            low, high = _hazard(x), _hazard(-x)
-            curve = 1 + b * b * (hit * low * (x + low) + miss * high * (high - x)).sum(axis=1)
-            move = (-mode - b * (hit * low - miss * high).sum(axis=1)) / curve
+            low = _hazard(x)
+            high = _hazard(-x)
+            curvature = 1 + b * b * (defaulted * low * (x + low) + survived * high * (high - x)).sum(axis=1)
+            move = (-mode - b * (defaulted * low - survived * high).sum(axis=1)) / curvature
             mode += np.clip(move, -2, 2)
-            if np.abs(move * np.sqrt(curve)).max() < 1e-3:
+            if np.abs(move * np.sqrt(curvature)).max() < 1e-3:
                 break
-        reach = np.arcsinh(8 * np.sqrt(curve))
-        z = mode + np.sinh(reach * nodes) / np.sqrt(curve)
+        reach = np.arcsinh(8 * np.sqrt(curvature))
+        z = mode + np.sinh(reach * nodes) / np.sqrt(curvature)
         x = a[:, None] - b * z[:, None]
-        logs = (hit * special.log_ndtr(x) + miss * special.log_ndtr(-x)).sum(axis=1) - z * z / 2
-        logs += np.log(np.cosh(reach * nodes) * reach / np.sqrt(curve))
+        logs = (defaulted * special.log_ndtr(x) + survived * special.log_ndtr(-x)).sum(axis=1) - z * z / 2
+        logs += np.log(np.cosh(reach * nodes) * reach / np.sqrt(curvature))
         top = logs.max(axis=1, keepdims=True)
         weights = np.exp(logs - top)
         total = weights.sum(axis=1, keepdims=True)
-        score = (hit * _hazard(x) - miss * _hazard(-x)) * (weights / total)[:, None]
+        score = (defaulted * _hazard(x) - survived * _hazard(-x)) * (weights / total)[:, None]
         return float((top + np.log(total)).sum()), score.sum(axis=(0, 2)), -float((score * z[:, None]).sum())
 
     return likelihood
 
 
 def _large_pool(rates: Floats) -> Likelihood:
-    """For rates alone. An infinite pool never shows 0 or 100%, so those count as beyond every other rate seen."""
+    """The likelihood of rates alone. An infinite pool never shows 0 or 100%, so those count as beyond every other."""
     inside = special.ndtri(rates[(rates > 0) & (rates < 1)])
-    ends = ((rates == 0).sum(), inside.min(), 1.0), ((rates == 1).sum(), inside.max(), -1.0)
+    censored = [((rates == 0).sum(), inside.min(), 1.0), ((rates == 1).sum(), inside.max(), -1.0)]
 
     def likelihood(a: Floats, b: float) -> tuple[float, Floats, float]:
         b = max(b, 1e-6)
         z = (inside - a[0]) / b
-        value, by_a, by_b = -(z * z / 2 + np.log(b)).sum(), z.sum() / b, (z * z - 1).sum() / b
-        for count, edge, side in ends:
+        value = -(z * z / 2 + np.log(b)).sum()
+        by_a = z.sum() / b
+        by_b = (z * z - 1).sum() / b
+        for count, edge, side in censored:
             x = side * (edge - a[0]) / b
             value += count * special.log_ndtr(x)
             by_a -= count * _hazard(x) * side / b
@@ -88,50 +104,50 @@ def _large_pool(rates: Floats) -> Likelihood:
 
 
 def _maximise(likelihood: Likelihood, mean: Floats, *, interval: bool) -> Estimate:
+    """The estimate at which a likelihood is highest. ``mean`` is each rating's mean default rate."""
+
     def profile(slope: float) -> float:
+        """The highest log-likelihood at one slope."""
+
         def loss(a: Floats) -> tuple[float, Floats]:
             value, by_a, _ = likelihood(a, slope)
             return -value, -by_a
 
-        return -float(
-            optimize.minimize(
-                loss, special.ndtri(mean) * np.hypot(1, slope), jac=True, method="L-BFGS-B", tol=1e-12
-            ).fun
-        )
+        start = special.ndtri(mean) * np.hypot(1, slope)
+        return -float(optimize.minimize(loss, start, jac=True, method="L-BFGS-B", tol=1e-12).fun)
 
     def loss(point: Floats) -> tuple[float, Floats]:
         value, by_a, by_b = likelihood(point[:-1], float(np.exp(point[-1])))
         return -value, -np.append(by_a, by_b * np.exp(point[-1]))
 
     bounds = [(-90.0, 90.0)] * len(mean) + [(np.log(1e-4), np.log(_STEEPEST))]
-    best = optimize.minimize(
-        loss, np.append(special.ndtri(mean), np.log(0.25)), jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-13
-    )
-    slope, top, flat = float(np.exp(best.x[-1])), -float(best.fun), profile(0.0)
+    start = np.append(special.ndtri(mean), np.log(_FIRST_SLOPE))
+    best = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-13)
+    slope = float(np.exp(best.x[-1]))
+    top = -float(best.fun)
     pd = float(special.ndtr(best.x[0] / np.hypot(1, slope)))
-    if flat > top - 1e-7:
-        slope, top = 0.0, flat
+    uncorrelated = profile(0.0)  # which the search, on the slope's logarithm, cannot reach
+    if uncorrelated > top - 1e-7:
+        slope = 0.0
+        top = uncorrelated
     if not interval:
         return Estimate(_correlation(slope), pd=pd)
 
     def margin(other: float) -> float:
+        """Positive for a slope inside the 95% interval."""
         return profile(other) - top + _CHI2_95 / 2
 
     low = 0.0 if margin(0.0) > 0 else _correlation(optimize.brentq(margin, 0.0, slope, xtol=1e-4))
-    wide = next(
-        (
-            other
-            for other in (1.5 * slope + 0.2, 3 * slope + 0.6, _STEEPEST)
-            if other <= _STEEPEST and margin(other) < 0
-        ),
-        None,
-    )
-    high = 1.0 if wide is None else _correlation(optimize.brentq(margin, slope, wide, xtol=1e-4))
+    high = 1.0
+    for steeper in (1.5 * slope + 0.2, 3 * slope + 0.6, _STEEPEST):
+        if steeper <= _STEEPEST and margin(steeper) < 0:
+            high = _correlation(optimize.brentq(margin, slope, steeper, xtol=1e-4))
+            break
     return Estimate(_correlation(slope), low, high, pd)
 
 
 def maximum_likelihood(rates: Floats, obligors: Floats | None, *, interval: bool = True) -> Estimate:
-    """For one rating's years, with a profile-likelihood interval. Binomial if there are counts."""
+    """The estimate from one rating's years, with a profile-likelihood interval. Binomial if there are counts."""
     if len(rates) < 2 or not 0 < rates.mean() < 1:
         return Estimate(pd=float(rates.mean()))
     if obligors is not None:
@@ -148,15 +164,18 @@ def least_size(rates: Floats) -> float:
 
 
 def from_rates_alone(rates: Floats) -> Estimate:
-    """For pools of unknown size. The interval holds those of the smallest and the largest pool that the rates allow.
+    """The maximum likelihood estimate for a pool of unknown size.
 
-    A year with no defaults shows that the pool is near its smallest. Without one, it could be of any size.
+    Its interval holds those of the smallest and the largest pool that the rates allow. A year with no defaults shows
+    that the pool is near its smallest. Without one, it could be of any size.
     """
     if not rates.any() or len(rates) < 2:
         return Estimate(pd=float(rates.mean()))
-    least, zeros = np.full(len(rates), least_size(rates)), (rates == 0).any()
-    small, large = (maximum_likelihood(rates, sizes) for sizes in (least, 3 * least if zeros else None))
-    fit = small if zeros else large
+    least = np.full(len(rates), least_size(rates))
+    has_zeros = (rates == 0).any()
+    small = maximum_likelihood(rates, least)
+    large = maximum_likelihood(rates, _MOST_TIMES_LEAST * least if has_zeros else None)
+    fit = small if has_zeros else large
     return replace(fit, low=float(np.fmin(small.low, large.low)), high=float(np.fmax(small.high, large.high)))
 
 
@@ -173,17 +192,19 @@ def common_factor(rates: Floats, obligors: Floats, *, interval: bool = True) -> 
 
 def _by_moments(rates: Floats, obligors: Floats | None) -> Floats:
     """The correlation, negative if need be, that matches how often two names default together. Years run last."""
-    pairs = (
-        rates**2
-        if obligors is None
-        else (rates * (rates * obligors - 1) / np.maximum(obligors - 1, 1))[..., obligors > 1]
-    )
-    pd, joint = rates.mean(axis=-1), pairs.mean(axis=-1)
-    low, high = np.full(pd.shape, -0.5), np.ones(pd.shape)
-    for _ in range(32):
+    if obligors is None:
+        pairs = rates**2
+    else:
+        pairs = (rates * (rates * obligors - 1) / np.maximum(obligors - 1, 1))[..., obligors > 1]
+    pd = rates.mean(axis=-1)
+    joint = pairs.mean(axis=-1)
+    low = np.full(pd.shape, -0.5)
+    high = np.ones(pd.shape)
+    for _ in range(32):  # bisection on the bivariate normal distribution function, in Owen's form
         middle = (low + high) / 2
-        short = pd - 2 * special.owens_t(special.ndtri(pd), np.sqrt((1 - middle) / (1 + middle))) < joint
-        low, high = np.where(short, middle, low), np.where(short, high, middle)
+        too_low = pd - 2 * special.owens_t(special.ndtri(pd), np.sqrt((1 - middle) / (1 + middle))) < joint
+        low = np.where(too_low, middle, low)
+        high = np.where(too_low, high, middle)
     return low
 
 
@@ -207,4 +228,5 @@ def moments(rates: Floats, obligors: Floats | None, seed: int) -> Estimate:
     lower, upper = np.maximum.accumulate(np.nanquantile(estimates, [0.025, 0.975], axis=1), axis=1)
     point = max(estimate, 0.0)
     low = 0.0 if estimate <= upper[0] else float(np.interp(estimate, upper, grid))
-    return Estimate(point, min(low, point), max(float(np.interp(estimate, lower, grid, right=1.0)), point), pd)
+    high = float(np.interp(estimate, lower, grid, right=1.0))
+    return Estimate(point, min(low, point), max(high, point), pd)

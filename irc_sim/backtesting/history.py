@@ -26,26 +26,33 @@ class History:
     def of_matrices(
         cls, source: str, states: tuple[str, ...], years: Ints, rows: Floats, obligors: Floats | None
     ) -> "History":
-        """From each year's rows, as counts or shares. A row of zeros is a gap."""
+        """A history from each year's rows, as counts or shares. A row of zeros is a gap."""
         totals = rows.sum(axis=2, keepdims=True)
         shares = rows / np.where(totals > 0, totals, np.nan)
-        return cls(source, states[:-1], years, shares[..., -1], obligors, shares)
+        return cls(
+            source=source, ratings=states[:-1], years=years, rates=shares[..., -1], obligors=obligors, matrices=shares
+        )
 
     def within(self, span: tuple[int, int] | None) -> "History":
         """The years of a span that have any data."""
-        kept = ~np.isnan(self.rates).all(axis=1)
+        wanted = ~np.isnan(self.rates).all(axis=1)
         if span is not None:
-            kept &= (self.years >= span[0]) & (self.years <= span[1])
-        if not kept.any():
+            wanted &= (self.years >= span[0]) & (self.years <= span[1])
+        if not wanted.any():
             raise InputError(
                 f"{self.source} has no data in the years asked for: it runs from {self.years.min()} to"
                 f" {self.years.max()}. Check --years."
             )
-        obligors, matrices = (None if part is None else part[kept] for part in (self.obligors, self.matrices))
-        return replace(self, years=self.years[kept], rates=self.rates[kept], obligors=obligors, matrices=matrices)
+        return replace(
+            self,
+            years=self.years[wanted],
+            rates=self.rates[wanted],
+            obligors=None if self.obligors is None else self.obligors[wanted],
+            matrices=None if self.matrices is None else self.matrices[wanted],
+        )
 
     def series(self) -> pd.DataFrame | None:
-        """Columns (measure, rating), one row a year."""
+        """Every measure through time: columns (measure, rating), one row a year. None without whole matrices."""
         if self.matrices is None:
             return None
         index = pd.Index(self.years, name="year")
@@ -66,9 +73,11 @@ def series_correlations(series: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFram
     """Each measure's correlations between ratings, and with the same rating's default frequency."""
     names = series.columns.unique("measure")
     between = pd.concat({name: series[name].corr(min_periods=3) for name in names}, names=["measure", "rating"])
-    whole = series.corr(min_periods=3)
+    every_pair = series.corr(min_periods=3)
     ratings = series.columns.unique("rating")
     with_df = pd.DataFrame(
-        [[whole.loc[(name, rating), ("DF", rating)] for rating in ratings] for name in names[1:]], names[1:], ratings
+        [[every_pair.loc[(name, rating), ("DF", rating)] for rating in ratings] for name in names[1:]],
+        names[1:],
+        ratings,
     )
     return between, with_df

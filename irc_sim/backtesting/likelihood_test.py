@@ -20,12 +20,19 @@ from irc_sim.arrays import Floats, Ints
 from irc_sim.backtesting.pool_law import PoolLaw
 
 SIZE = 0.05
+"""The chance of rejecting a true model, at which the power is stated."""
 HISTORIES = 4000
+"""Simulated for the ratio's distribution. A p-value near `SIZE` then has a standard error of 0.003."""
 _SCORES = np.linspace(-12, 12, 241)
+"""The grid on which a year's score is integrated out."""
 _SHIFTS = np.linspace(-8, 8, 161)
+"""The grid on which the score's mean is fitted."""
 _KNOWN = 3.0
 """Beyond this score a simulated law is thin, and is extended in a straight line on the probit scale."""
 _LARGE_POOL = 10**6
+"""The size that stands for an infinite pool."""
+_FINE_POOL = 5000
+"""A larger pool's counts are finer than `_SCORES` resolve. They are rounded to about 1%, so that fewer are distinct."""
 _WORKING = (0.05, 0.9)
 """The correlations whose laws have a shape to work with. Any other is one of those, narrowed or widened."""
 
@@ -43,15 +50,18 @@ class _Curve(NamedTuple):
 
     @classmethod
     def of(cls, law: PoolLaw) -> "_Curve":
-        def at(scores: Floats, values: Floats) -> Floats:
-            return np.asarray(np.interp(special.ndtr(scores), np.cumsum(law.chance) - law.chance / 2, values))
+        """The curve of a law, which is extended beyond `_KNOWN`."""
 
-        inner, signed = _SCORES.clip(-_KNOWN, _KNOWN), law.moved is not None
-        probits = special.ndtri(((law.badness + signed) / (1 + signed)).clip(1e-15, 1 - 1e-15))
+        def at(scores: Floats, values: Floats) -> Floats:
+            return np.asarray(np.interp(special.ndtr(scores), law.midpoints, values))
+
+        inner = _SCORES.clip(-_KNOWN, _KNOWN)
+        offset = 0 if law.moved is None else 1  # TMD runs from -1 to 1, and is mapped onto 0 to 1 and back
+        probits = special.ndtri(((law.badness + offset) / (1 + offset)).clip(1e-15, 1 - 1e-15))
         edge = np.sign(inner) * _KNOWN
         slope = np.abs(at(edge, probits) - at(edge - np.sign(inner), probits))
         share = special.ndtr(at(inner, probits) + slope * (_SCORES - inner)).clip(1e-12, 1 - 1e-12)
-        badness = share * (1 + signed) - signed
+        badness = share * (1 + offset) - offset
         return cls(badness, None if law.moved is None else np.maximum(at(inner, law.moved), np.abs(badness)))
 
     def draw(self, scores: Floats, sizes: Ints, random: np.random.Generator) -> Ints:
@@ -85,12 +95,13 @@ def _log_likelihoods(curve: _Curve, counts: Ints, sizes: Ints, mixtures: Floats)
     """[history, mixture], for counts [history, year]. Each distinct count in a pool of one size is worked out once."""
     total = np.zeros((len(counts), mixtures.shape[1]), np.float32)
     for size in np.unique(sizes):
-        own = counts[:, sizes == size].T.astype(float)
-        if size > 5000:  # finer than the scores resolve
-            own = np.sign(own) * np.exp(np.rint(100 * np.log(np.abs(own) + 1e-9)) / 100).round().clip(0, size)
-        rows, distinct = pd.factorize(own.ravel())
+        by_year = counts[:, sizes == size].T.astype(float)
+        if size > _FINE_POOL:
+            rounded_log = np.rint(100 * np.log(np.abs(by_year) + 1e-9)) / 100
+            by_year = np.sign(by_year) * np.exp(rounded_log).round().clip(0, size)
+        rows, distinct = pd.factorize(by_year.ravel())
         table = np.log(curve.likelihoods(distinct, float(size)) @ mixtures + 1e-300).astype(np.float32)
-        for year in rows.reshape(own.shape):
+        for year in rows.reshape(by_year.shape):
             total += table[year]
     return total
 
@@ -106,13 +117,19 @@ class Evidence:
     @classmethod
     def pooled(cls, parts: Sequence["Evidence"]) -> "Evidence":
         """The ratings' mean. Their simulated histories share each year's score, as one factor makes them."""
-        return cls(*(np.mean([getattr(one, name) for one in parts], axis=0) for name in cls.__annotations__))
+        return cls(
+            ratio=np.mean([part.ratio for part in parts], axis=0),
+            if_right=np.mean([part.if_right for part in parts], axis=0),
+            if_wrong=np.mean([part.if_wrong for part in parts], axis=0),
+        )
 
     @property
     def p_value(self) -> float:
-        """Beyond every simulated history, Markov's inequality bounds it."""
+        """The chance of so high a ratio under the model. Beyond every simulated one, Markov's inequality bounds it."""
         beyond = int((self.if_right >= self.ratio - 1e-6).sum())
-        return min((beyond + 1) / (HISTORIES + 1), 1.0 if beyond else float(np.exp(-max(self.ratio, 0.0))))
+        simulated = (beyond + 1) / (HISTORIES + 1)
+        bound = 1.0 if beyond else float(np.exp(-max(self.ratio, 0.0)))
+        return min(simulated, bound)
 
     @property
     def power(self) -> float:
@@ -121,6 +138,7 @@ class Evidence:
 
 
 def _width(correlation: float, working: float) -> float:
+    """The score's standard deviation at which the law at the ``working`` correlation stands for that at another."""
     return min(float(np.sqrt(correlation * (1 - working) / (working * max(1 - correlation, 1e-9)))), 4.0)
 
 
@@ -131,25 +149,37 @@ def weigh(
 
     ``scores`` are standard normals [history, year]. A size may be infinite.
     """
-    working, pools = float(np.clip(correlation, *_WORKING)), np.rint(sizes.clip(1, _LARGE_POOL)).astype(np.int64)
-    curve, widths = _Curve.of(law_at(working)), [_width(one, working) for one in (correlation, higher(correlation))]
-    seen, random = np.rint(badness * pools).astype(np.int64)[None], np.random.default_rng(seed)
-    shift = _SHIFTS[_log_likelihoods(curve, seen, pools, _mixtures(widths[0]))[0].argmax()]
-    means = [curve.badness @ _mixtures(width) for width in widths]
-    like = np.interp(np.interp(shift, _SHIFTS, means[0]), means[1], _SHIFTS)  # the same PD, at the other correlation
+    working = float(np.clip(correlation, *_WORKING))
+    curve = _Curve.of(law_at(working))
+    pools = np.rint(sizes.clip(1, _LARGE_POOL)).astype(np.int64)
+    observed = np.rint(badness * pools).astype(np.int64)[None]
+    random = np.random.default_rng(seed)
+
+    # The model's score, with its mean fitted to the history; and a wider one, shifted to give the same PD.
+    width = _width(correlation, working)
+    wider = _width(higher(correlation), working)
+    shift = _SHIFTS[_log_likelihoods(curve, observed, pools, _mixtures(width))[0].argmax()]
+    mean_by_shift = curve.badness @ _mixtures(width)
+    wider_mean_by_shift = curve.badness @ _mixtures(wider)
+    wider_shift = np.interp(np.interp(shift, _SHIFTS, mean_by_shift), wider_mean_by_shift, _SHIFTS)
+
+    # Each history's mean is fitted again under both, on a finer grid near those shifts.
     near = np.linspace(-1, 1, 41) * np.clip(14 / np.sqrt(len(pools)), 0.5, 4)
-    both = np.hstack(
-        [_mixtures(width, one + near * max(width, 0.6)) for one, width in zip((shift, like), widths, strict=True)]
-    )
+    model_mixtures = _mixtures(width, shift + near * max(width, 0.6))
+    wider_mixtures = _mixtures(wider, wider_shift + near * max(wider, 0.6))
+    mixtures = np.hstack([model_mixtures, wider_mixtures])
 
     def ratios(counts: Ints) -> Floats:
-        best = _log_likelihoods(curve, counts, pools, both).reshape(len(counts), 2, -1).max(axis=2)
+        best = _log_likelihoods(curve, counts, pools, mixtures).reshape(len(counts), 2, -1).max(axis=2)
         return np.asarray(best[:, 1] - best[:, 0], float)
 
-    right, wrong = (
-        curve.draw(one + width * scores, pools, random) for one, width in zip((shift, like), widths, strict=True)
-    )
-    stated = np.interp(curve.badness @ _mixtures(1.0, np.zeros(1))[:, 0], means[0], _SHIFTS)
-    levels = (curve.draw(stated + widths[0] * scores, pools, random) / pools).mean(axis=1)
-    of_mean = (1 + np.count_nonzero(levels >= (seen / pools).mean() - 1e-12)) / (HISTORIES + 1)
-    return Evidence(float(ratios(seen)[0]), ratios(right), ratios(wrong)), float(of_mean)
+    if_right = curve.draw(shift + width * scores, pools, random)
+    if_wrong = curve.draw(wider_shift + wider * scores, pools, random)
+    evidence = Evidence(float(ratios(observed)[0]), ratios(if_right), ratios(if_wrong))
+
+    # The test of the mean: histories at the model's own mean, and not at the fitted one.
+    stated_mean = curve.badness @ _mixtures(1.0, np.zeros(1))[:, 0]
+    stated_shift = np.interp(stated_mean, mean_by_shift, _SHIFTS)
+    simulated_means = (curve.draw(stated_shift + width * scores, pools, random) / pools).mean(axis=1)
+    as_high = np.count_nonzero(simulated_means >= (observed / pools).mean() - 1e-12)
+    return evidence, float((1 + as_high) / (HISTORIES + 1))

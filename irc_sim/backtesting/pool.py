@@ -20,6 +20,18 @@ from irc_sim.simulation.workers import Threads
 TAIL_SIGN = {"DF": 1, "TMD": -1, "TMR": 1, "MD": -1, "NMD": -1, "NTMD": -1}
 """Each measure, and whether its bad tail is the upper or the lower."""
 _CHUNK = 4096
+"""Paths in one task. A finite pool's draws are keyed by each task's first path, so its results depend on this."""
+_FACTOR_NODES = 200_001
+"""Of the quadrature for an infinite pool's percentiles under one jump."""
+
+_Figure = tuple[float, float, float]
+"""A value, and the two ends of its 95% interval."""
+
+
+def default_chain(annual_pd: float, steps: int) -> Floats:
+    """The step matrix of a name that defaults at a constant rate and never migrates."""
+    survival = (1 - annual_pd) ** (1 / steps)
+    return np.array([[survival, 1 - survival], [0.0, 1.0]])
 
 
 def measures(shares: Floats) -> dict[str, Floats]:
@@ -68,6 +80,7 @@ def factor_grid(nodes: int) -> tuple[Floats, Floats]:
 
 @cache
 def _cdf_table() -> Floats:
+    """The normal distribution function at evenly spaced scores, for the kernel."""
     table = special.ndtr(np.linspace(-SCORE_LIMIT, SCORE_LIMIT, 2**14 + 1))
     table[0] = 0.0
     return np.asarray(table)
@@ -84,6 +97,7 @@ class Pools:
     size: int | None = None
 
     def _chunk(self, paths: range, _: threading.Event | None = None) -> Floats:
+        """`simulate`, for some of the paths."""
         states = len(self.step)
         out = np.empty((4, states - 1, len(paths)))
         work = np.zeros((3, states, -(-states // kernel.WIDTH) * kernel.WIDTH))
@@ -94,11 +108,14 @@ class Pools:
         )
         np.clip(out, 0.0, 1.0, out=out)
         if self.size is not None:
+            # A multinomial draw, as one binomial after another among the names that are left.
             random = np.random.Generator(np.random.Philox(key=[self.seed, paths.start]))
-            left, chances = np.full(out.shape[1:], self.size), np.cumsum(out[[1, 0, 2, 3]], axis=0)
+            left = np.full(out.shape[1:], self.size)
+            chances = np.cumsum(out[[kernel.STAY, kernel.UP, kernel.DOWN, kernel.DEFAULT]], axis=0)
             for outcome, among in ((kernel.DEFAULT, 3), (kernel.DOWN, 2), (kernel.UP, 1)):
                 drawn = random.binomial(left, out[outcome] / np.maximum(chances[among], 1e-300))
-                out[outcome], left = drawn, left - drawn
+                out[outcome] = drawn
+                left = left - drawn
             out[kernel.STAY] = left
         return out
 
@@ -109,31 +126,43 @@ class Pools:
         return np.concatenate(list(Threads(threads).map(Pools._chunk, self, parts)), axis=2)
 
 
-def _exact_rows(row: Floats, rating: int, correlation: float) -> dict[str, list[tuple[float, float, float]]]:
-    """An infinite pool under one jump. DF and TMD move one way with the factor, so they have a closed form."""
-    factor, chance = factor_grid(200_001)
-    closed = measures(jump_shares(row, rating, correlation, -special.ndtri([float(level) for level in LEVELS])))
-    rows = {}
+def _exact(value: float) -> _Figure:
+    return value, value, value
+
+
+def _exact_figures(row: Floats, rating: int, correlation: float) -> dict[str, list[_Figure]]:
+    """Each measure's mean and percentiles, for an infinite pool under one jump.
+
+    DF and TMD move one way with the factor, so their percentiles have a closed form.
+    """
+    levels = [float(level) for level in LEVELS]
+    factor, chance = factor_grid(_FACTOR_NODES)
+    closed_form = measures(jump_shares(row, rating, correlation, -special.ndtri(levels)))
+    figures = {}
     for name, values in measures(jump_shares(row, rating, correlation, factor)).items():
-        order = np.argsort(TAIL_SIGN[name] * values)
-        by_grid = values[order][np.searchsorted(np.cumsum(chance[order]), [float(level) for level in LEVELS])]
-        rows[name] = [
-            (one,) * 3 for one in ((values * chance).sum(), *(closed[name] if name in ("DF", "TMD") else by_grid))
-        ]
-    return rows
+        if name in ("DF", "TMD"):
+            quantiles = closed_form[name]
+        else:
+            order = np.argsort(TAIL_SIGN[name] * values)
+            quantiles = values[order][np.searchsorted(np.cumsum(chance[order]), levels)]
+        mean = (values * chance).sum()
+        figures[name] = [_exact(value) for value in (mean, *quantiles)]
+    return figures
 
 
-def _simulated_rows(shares: Floats) -> dict[str, list[tuple[float, float, float]]]:
-    rows = {}
+def _simulated_figures(shares: Floats) -> dict[str, list[_Figure]]:
+    """Each measure's mean and percentiles, from simulated shares [outcome, path]."""
+    figures = {}
     for name, values in measures(shares).items():
-        sign, mean, margin = TAIL_SIGN[name], values.mean(), Z95 * values.std() / np.sqrt(len(values))
+        mean = values.mean()
+        margin = Z95 * values.std() / np.sqrt(len(values))
+        figures[name] = [(mean, mean - margin, mean + margin)]
+        sign = TAIL_SIGN[name]
         tail = Tail.of(sign * values)
-        bounds = [sorted(sign * end for end in tail.interval(level)) for level in LEVELS]
-        rows[name] = [
-            (mean, mean - margin, mean + margin),
-            *((sign * tail.quantile(level), low, high) for level, (low, high) in zip(LEVELS, bounds, strict=True)),
-        ]
-    return rows
+        for level in LEVELS:
+            low, high = sorted(sign * end for end in tail.interval(level))
+            figures[name].append((sign * tail.quantile(level), low, high))
+    return figures
 
 
 def percentiles(
@@ -141,33 +170,30 @@ def percentiles(
 ) -> pd.DataFrame:
     """A long table of each rating's mean and percentiles, with 95% intervals. Exact figures have none of any width."""
     means = measures(outcome_shares(np.linalg.matrix_power(step, steps)[:-1]))
+    exact = steps == 1 and size is None
     records = []
     for correlation in np.unique(correlations):
-        exact = steps == 1 and size is None
-        shares = None if exact else Pools(step, steps, correlation, seed, size).simulate(paths, threads)
+        pools = Pools(step=step, steps=steps, correlation=correlation, seed=seed, size=size)
+        shares = None if exact else pools.simulate(paths, threads)
         for rating in np.flatnonzero(correlations == correlation):
-            rows = (
-                _exact_rows(step[rating], int(rating), correlation)
-                if shares is None
-                else _simulated_rows(shares[:, rating])
-            )
-            for name, figures in rows.items():
-                if name in ("DF", "TMD", "TMR"):
-                    figures[0] = (means[name][rating],) * 3
+            if shares is None:
+                by_measure = _exact_figures(step[rating], int(rating), correlation)
+            else:
+                by_measure = _simulated_figures(shares[:, rating])
+            for name, figures in by_measure.items():
+                if name in ("DF", "TMD", "TMR"):  # linear in the shares, so the annual matrix gives their means
+                    figures[0] = _exact(means[name][rating])
                 records += [
                     (name, rating, statistic, *figure)
                     for statistic, figure in zip(("mean", *LEVELS), figures, strict=True)
                 ]
     table = pd.DataFrame(records, columns=["measure", "rating", "statistic", "value", "low", "high"])
-    table[["value", "low", "high"]] += 0.0
+    table[["value", "low", "high"]] += 0.0  # turns -0.0 into 0.0
     return table.sort_values("rating", kind="stable", ignore_index=True)
 
 
 def of_measure(table: pd.DataFrame, measure: str, column: str = "value") -> pd.DataFrame:
-    """From `percentiles`: ratings down and statistics across."""
-    own = table[table["measure"] == measure]
-    return (
-        own.pivot(index="rating", columns="statistic", values=column)
-        .loc[own["rating"].unique(), ["mean", *LEVELS]]
-        .rename_axis(columns=None)
-    )
+    """One measure's part of the table of `percentiles`, with ratings down and statistics across."""
+    rows = table[table["measure"] == measure]
+    wide = rows.pivot(index="rating", columns="statistic", values=column)
+    return wide.loc[rows["rating"].unique(), ["mean", *LEVELS]].rename_axis(columns=None)

@@ -14,6 +14,9 @@ from irc_sim.arrays import Floats
 from irc_sim.backtesting.pool import TAIL_SIGN, Pools, factor_grid, jump_shares, measures
 
 _GROUPS = 4000
+"""Neighbouring scenarios are merged into about this many, so that a law is quick to evaluate however many paths."""
+_FACTOR_NODES = 20_001
+"""Of the quadrature for one jump: five for each group."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,25 +30,33 @@ class PoolLaw:
 
     @classmethod
     def of(cls, pools: Pools, rating: int, measure: str, paths: int, threads: int | None = None) -> "PoolLaw":
-        """By quadrature for one step, and by simulation for several."""
+        """The law of one rating's measure: by quadrature for one step, and by simulation for several."""
         if pools.steps == 1:
-            factor, chance = factor_grid(20_001)
+            factor, chance = factor_grid(_FACTOR_NODES)
             shares = jump_shares(pools.step[rating], rating, pools.correlation, factor)
         else:
-            shares, chance = pools.simulate(paths, threads)[:, rating], np.full(paths, 1 / paths)
+            shares = pools.simulate(paths, threads)[:, rating]
+            chance = np.full(paths, 1 / paths)
         values = measures(shares)
         badness = TAIL_SIGN[measure] * values[measure]
         order = np.argsort(badness, kind="stable")
         first = np.arange(0, len(order), max(len(order) // _GROUPS, 1))
         total = np.add.reduceat(chance[order], first)
-        mean, moved = (np.add.reduceat((one * chance)[order], first) / total for one in (badness, values["TMR"]))
-        return cls(mean, total, moved if measure == "TMD" else None)
+
+        def group_means(by_scenario: Floats) -> Floats:
+            return np.asarray(np.add.reduceat((by_scenario * chance)[order], first) / total)
+
+        return cls(group_means(badness), total, group_means(values["TMR"]) if measure == "TMD" else None)
+
+    @property
+    def midpoints(self) -> Floats:
+        """The distribution function at the middle of each scenario's chance."""
+        return np.cumsum(self.chance) - self.chance / 2
 
     def below(self, value: float, size: int | None) -> float:
         """The chance of a result less bad than this. In a finite pool it is smooth between whole names."""
         if size is None:
-            middle = np.cumsum(self.chance) - self.chance / 2
-            return 0.0 if value <= self.badness[0] else float(np.interp(value, self.badness, middle, right=1.0))
+            return 0.0 if value <= self.badness[0] else float(np.interp(value, self.badness, self.midpoints, right=1.0))
         if self.moved is not None:  # upgrades less downgrades, as a normal
             spread = np.sqrt(np.maximum(self.moved - self.badness**2, 1e-18) / size)
             return float(special.ndtr((value - 0.5 / size - self.badness) / spread) @ self.chance)
@@ -57,14 +68,14 @@ class PoolLaw:
     def quantile(self, level: float, size: int | None) -> float:
         """The result at whose middle the distribution function passes the level."""
         if size is None:
-            return float(np.interp(level, np.cumsum(self.chance) - self.chance / 2, self.badness))
+            return float(np.interp(level, self.midpoints, self.badness))
         half = 0.5 / size
         return float(optimize.brentq(lambda value: self.below(value + half, size) - level, -10.0, 10.0, xtol=1e-10))
 
 
 def all_roots(quantile: Callable[[float], float], observed: float) -> tuple[list[float], float]:
     """Every correlation at which a quantile equals an observation, and the highest quantile of any."""
-    grid = [*np.sin(np.linspace(0, 1.55, 20)) ** 2, 0.99999]
+    grid = [*np.sin(np.linspace(0, 1.55, 20)) ** 2, 0.99999]  # closest together near 0 and 1
     values = [quantile(correlation) for correlation in grid]
     top = int(np.argmax(values))
     if 0 < top < len(grid) - 1:  # two roots can hide either side of a peak between grid points

@@ -9,6 +9,11 @@ from scipy import special
 from irc_sim.arrays import Floats
 from irc_sim.errors import InputError
 
+_ZERO_ANGLE = 1e-12
+"""An angle this near zero, on either side, is a correlation of zero but for rounding."""
+_LARGEST_ANGLE = np.pi / 2 - 1e-9
+"""Just short of a correlation of 1, at which the formula divides by zero."""
+
 
 def default_rate(pd: ArrayLike, correlation: ArrayLike, quantile: ArrayLike) -> Floats:
     """A quantile of the default rate: ``Phi((Phi^-1(pd) + beta Phi^-1(q)) / sqrt(1 - beta^2))``."""
@@ -35,17 +40,19 @@ def implied_correlations(pd: ArrayLike, observed: ArrayLike, quantile: ArrayLike
     With ``beta = sin(theta)`` the equation is ``a cos(theta) - z sin(theta) = c`` in the normal
     quantiles of the observation, the level and the PD, so every root has a closed form.
     """
-    chance, rate, level = np.broadcast_arrays(*(np.asarray(one, float) for one in (pd, observed, quantile)))
+    chance, rate, level = np.broadcast_arrays(*(np.asarray(given, float) for given in (pd, observed, quantile)))
     if not np.all((chance >= 0) & (chance <= 1) & (rate >= 0) & (rate <= 1) & (level > 0) & (level < 1)):
         raise InputError("the PD and the observed rate must be from 0 to 1, and the quantile between 0 and 1.")
-    c, a, z = special.ndtri(chance), special.ndtri(rate), special.ndtri(level)
+    c = special.ndtri(chance)
+    a = special.ndtri(rate)
+    z = special.ndtri(level)
     with np.errstate(invalid="ignore", divide="ignore"):
         spread = np.arccos(np.where(np.isfinite(a), c / np.hypot(a, z), np.nan))
-        angles = (np.array([-spread, np.where(spread % np.pi > 0, spread, np.nan)]) - np.arctan2(z, a) + 1e-12) % (
-            2 * np.pi
-        ) - 1e-12
-        roots = np.sort(
-            np.where(angles < np.pi / 2 - 1e-9, np.sin(np.where(angles > 1e-12, angles, 0.0)) ** 2, np.nan), axis=0
-        )
-        highest = np.where(c + z > 0, 1.0, np.where(z > 0, special.ndtr(-np.sqrt(c * c - z * z)), chance))
+        second = np.where(spread % np.pi > 0, spread, np.nan)  # a double root counts once
+        angles = np.array([-spread, second]) - np.arctan2(z, a)
+        angles = (angles + _ZERO_ANGLE) % (2 * np.pi) - _ZERO_ANGLE
+        correlations = np.sin(np.where(angles > _ZERO_ANGLE, angles, 0.0)) ** 2
+        roots = np.sort(np.where(angles < _LARGEST_ANGLE, correlations, np.nan), axis=0)
+        peak = np.where(z > 0, special.ndtr(-np.sqrt(c * c - z * z)), chance)
+        highest = np.where(c + z > 0, 1.0, peak)
     return Roots(roots[0], roots[1], highest)
