@@ -22,6 +22,9 @@ from irc_sim.options.base import flag
 from irc_sim.report import sheets, text
 from irc_sim.report.document import Chart, Document
 
+_LONGEST_GROUPING = 60
+"""Characters of a grouping's name that go into a file's name, which must stay well within a file system's limit."""
+
 
 class Verdict(NamedTuple):
     """Whether a rerun matches its record: exactly, or on a new sampler within the intervals."""
@@ -35,9 +38,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {str(key): _plain(one) for key, one in value.items()}
+        return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(one) for one in value]
+        return [_plain(item) for item in value]
     if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
         return None
     return value.isoformat() if isinstance(value, dt.date) else value
@@ -47,15 +50,29 @@ def contribution_tables(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFra
     """Each grouping's table under a file name of its own, though two groupings may differ only in punctuation."""
     named: dict[str, pd.DataFrame] = {}
     for by, table in tables.items():
-        name = "contributions_by_" + re.sub(r"\W+", "_", by).lower()[:60]
-        names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
-        named[next(one for one in names if one not in named)] = table
+        stem = "contributions_by_" + re.sub(r"\W+", "_", by).lower()[:_LONGEST_GROUPING]
+        candidates = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
+        named[next(name for name in candidates if name not in named)] = table
     return named
 
 
 def by_group(table: pd.DataFrame, groups: pd.Index) -> pd.DataFrame:
     """A table with its groups as the index, under a name that no column has."""
     return table.set_axis(groups.rename(f"{groups.name} (group)") if groups.name in table.columns else groups)
+
+
+def _provenance(record: dict[str, Any]) -> dict[str, str]:
+    """A report's lines on how it was made: when, with which options, and from which files."""
+    options = []
+    for name, value in record["options"].items():
+        if value not in (None, [], {}) and value is not False:
+            shown = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            options.append(f"{flag(name)} {shown}")
+    return {
+        "Made": f"{record['created']} by irc-sim {record['version']} {record['command']}",
+        "Options": "; ".join(options),
+        **{printable(name): f"SHA-256 {entry['sha256']}" for name, entry in record["inputs"].items()},
+    }
 
 
 class Result(ABC):
@@ -85,10 +102,12 @@ class Result(ABC):
         return list(self._notes.cautions)
 
     @abstractmethod
-    def _figures(self) -> dict[str, Any]: ...
+    def _figures(self) -> dict[str, Any]:
+        """The command's own part of `to_dict`."""
 
     @abstractmethod
-    def _document(self) -> Document: ...
+    def _document(self) -> Document:
+        """The report, from which both the summary and the page are rendered."""
 
     @abstractmethod
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -104,51 +123,34 @@ class Result(ABC):
         return text.render(self._document(), self._notes)
 
     def _html(self, record: dict[str, Any] | None) -> str:
+        """The report: a whole page that says how it was made, or without a record a fragment for a notebook."""
         from irc_sim.report import page
 
-        lines = {}
-        if record is not None:
-            given = {
-                name: value
-                for name, value in record["options"].items()
-                if value not in (None, [], {}) and value is not False
-            }
-            options = (
-                f"{flag(name)} {value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"
-                for name, value in given.items()
-            )
-            lines = {
-                "Made": f"{record['created']} by irc-sim {record['version']} {record['command']}",
-                "Options": "; ".join(options),
-            }
-            lines |= {printable(name): f"SHA-256 {entry['sha256']}" for name, entry in record["inputs"].items()}
+        lines = {} if record is None else _provenance(record)
         return page.render(self._document(), self._notes, lines, whole_page=record is not None)
 
     def _workbook(self, tables: dict[str, pd.DataFrame]) -> bytes:
+        """An Excel file: the headline, the single figures and the notes on one sheet, and then each table."""
         notes = [
             (kind.removesuffix("s"), line)
             for kind in ("cautions", "warnings", "assumptions")
             for line in getattr(self, kind)
         ]
         figures = [(key, value) for key, value in self.to_dict().items() if isinstance(value, int | float)]
-        return sheets.excel(
-            {
-                "summary": pd.DataFrame([*self._document().headline, *figures, *notes], columns=["item", "value"]),
-                **tables,
-            }
-        )
+        summary = pd.DataFrame([*self._document().headline, *figures, *notes], columns=["item", "value"])
+        return sheets.excel({"summary": summary, **tables})
 
     def to_html(self, path: str | os.PathLike[str]) -> None:
         """Write the report as one page that needs nothing else."""
-        folder.write_file(
-            Path(path), self._html(self._call.stored({})[0]).encode(errors="replace"), self._call.reader.paths
-        )
+        record, _ = self._call.stored({})
+        folder.write_file(Path(path), self._html(record).encode(errors="replace"), self._call.reader.paths)
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
         """Write a workbook with the summary and every table."""
         folder.write_file(Path(path), self._workbook(self.tables()), self._call.reader.paths)
 
     def _files(self) -> Iterator[tuple[str, bytes]]:
+        """The name and the content of each file of a result's folder. The record, which lists them, comes last."""
         from irc_sim.report import page
 
         tables = self.tables()

@@ -1,4 +1,7 @@
-"""``calibrate``: a factor model from market data, with its result and its report."""
+"""``calibrate``: a factor model from market data, as the tables of issuers and factors that ``run`` reads.
+
+The estimators are in `irc_sim.calibration`. This module rounds their model for those tables, and lays out the evidence.
+"""
 
 from functools import partial
 from typing import Any
@@ -7,8 +10,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+import irc_sim.calibration.calibrate
 from irc_sim.arrays import Floats
-from irc_sim.calibration import calibrate as method
 from irc_sim.calibration.calibrate import Calibration
 from irc_sim.calibration.evidence import EDGES, WINDOW
 from irc_sim.calibration.quality import OUTLIER
@@ -22,21 +25,202 @@ from irc_sim.report.document import Chart, Document, Section, percent, percent_r
 from irc_sim.report.plots import BLUE, GREY, ORANGE, legend, percent_tick
 
 _SHOWN = 10
+"""The report lists this many outliers, and as many stale values. The CSV files have them all."""
 _ESTIMATORS = {
     "overlapping": "overlapping years",
     "annual": "separate years, over the 12 start months",
     "monthly": "months",
 }
 _DECIMALS = 6
-_ROOM = 1e-3
+"""Of the loadings and correlations that ``run`` is given: far finer than their standard errors."""
+_SHRINKAGE = 1e-3
 """The factors' correlations shrink by this much, so that rounding leaves their matrix positive definite."""
+
+
+class CalibrationResult(Result):
+    """A factor model. `irc_sim.run` takes ``issuers`` and ``factors`` as they are."""
+
+    def __init__(self, call: Call[CalibrateOptions], source: str, calibration: Calibration) -> None:
+        super().__init__(call)
+        self._source = source
+        self._calibration = calibration
+        self._options = call.options
+        names = calibration.groups.names
+        between = calibration.model.correlation * (1 - _SHRINKAGE) + _SHRINKAGE * np.eye(len(names))
+        between = ((between + between.T) / 2).round(_DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
+        model = calibration.model._replace(loading=calibration.model.loading.round(_DECIMALS), correlation=between)
+        self.factors = pd.DataFrame(between, pd.Index(names, name="factor"), names)
+        """Their correlations."""
+        loadings = pd.DataFrame(model.dense(), columns=[f"loading_{name}" for name in names]).replace(0.0, np.nan)
+        added = {
+            "proxied": np.where(calibration.has_series, "no", "yes"),
+            "correlation": model.explained().round(_DECIMALS),
+            "correlation_basis": "annual",
+        }
+        self.issuers = pd.concat([calibration.issuers.assign(**added), loadings], axis=1)
+        """The table that was given, with each issuer's loadings, and ``proxied`` yes where it has no series."""
+        self.pairs = calibration.agreement.table
+        self.estimators = calibration.estimators
+        self.mean_correlation = {name: float(self.pairs[name]["all"]) for name in ("market", "model")}
+        self.mean_correlation_ci95 = calibration.errors.mean
+        self.dof = calibration.dof.dof if np.isfinite(calibration.dof.dof) else None
+        """Of a t copula on monthly returns; None where the Gaussian fits best."""
+
+    def _loadings(self) -> pd.DataFrame:
+        """Each issuer's loadings and correlation, with standard errors where it has a series."""
+        calibration = self._calibration
+        figures = np.column_stack([calibration.model.loading, calibration.model.explained()])
+        errors = np.full(figures.shape, np.nan)
+        errors[calibration.has_series] = np.column_stack([calibration.errors.loading, calibration.errors.explained])
+        columns: dict[str, Any] = {"months": calibration.observed.astype(int)}
+        for i, name in enumerate(("global", "region", "industry", "correlation")):
+            columns |= {name: figures[:, i], f"{name}_se": errors[:, i]}
+        return pd.DataFrame(columns, pd.Index(calibration.issuers["issuer"]))
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by the name of its CSV file."""
+        calibration = self._calibration
+        fitted = self.factors.index[: calibration.groups.fitted]
+        return {
+            "factors": self.factors,
+            "issuers": self.issuers,
+            "loadings": self._loadings(),
+            "factor_errors": pd.DataFrame(calibration.errors.correlation, fitted, list(fitted)),
+            "pairs": self.pairs,
+            "estimators": self.estimators,
+            **{name: getattr(calibration, name) for name in ("windows", "outliers", "stale")},
+        }
+
+    def _figures(self) -> dict[str, Any]:
+        calibration = self._calibration
+        return {
+            **{name: getattr(self, name) for name in ("mean_correlation", "mean_correlation_ci95", "dof")},
+            "dof_ci95": calibration.dof[1:],
+            "returns": self._options.returns,
+            "series": self._options.series,
+            "from": str(calibration.months[0]),
+            "to": str(calibration.months[-1]),
+            "issuers": len(calibration.has_series),
+            "proxies": list(calibration.issuers["issuer"][~calibration.has_series]),
+            "factors": calibration.groups.names,
+            "estimators": self.estimators.to_dict("index"),
+            "pairs": self.pairs.to_dict("index"),
+            "explained": calibration.explained,
+            "most_stressed": calibration.most_stressed,
+            "outliers": calibration.outliers.to_dict("records"),
+            "stale": calibration.stale.to_dict("records"),
+        }
+
+    def _document(self) -> Document:
+        return _calibration_document(self._source, self._calibration, self._options)
+
+
+@public("calibrate")
+def calibrate(call: Call[CalibrateOptions], prices: Source) -> CalibrationResult:
+    """A global, region and industry factor model from share prices or spreads, for `run` to read."""
+    levels, issuers = read_prices(call.reader, prices, call.options)
+    with threadpool_limits(1, "blas"):  # NumPy's threads and SciPy's would fight, and could change the last digits
+        calibration = irc_sim.calibration.calibrate.calibrate(levels, issuers, call.options, call.notes)
+    return CalibrationResult(call, levels.source, calibration)
+
+
+def _calibration_document(source: str, calibration: Calibration, options: CalibrateOptions) -> Document:
+    """The report: the estimators, the fit, the history, and last the faults of the data."""
+    estimators = calibration.estimators.assign(used=calibration.estimators.index == options.returns).rename(_ESTIMATORS)
+    explained = calibration.explained["pairs"]
+    fit = "" if np.isnan(explained) else f"The model explains {explained:.0%} of the variance between the pairs."
+    parts: list[Section | Chart] = [
+        Section("The estimators side by side", estimators.rename(columns=spaced), percent()),
+        Section(
+            "The model's pairs beside the market's",
+            calibration.agreement.table.rename(columns=spaced),
+            percent(),
+            note=fit,
+        ),
+        Chart("pairs", "Every pair", partial(_draw_pairs, counts=calibration.agreement.counts, edges=EDGES)),
+    ]
+    if len(calibration.windows):
+        draw = partial(
+            _draw_windows, table=calibration.windows, whole=calibration.estimators["mean_correlation"]["monthly"]
+        )
+        parts.append(Chart("windows", f"Correlation over each {WINDOW} months", draw))
+    parts += [
+        Section(
+            "The factors",
+            _factor_table(calibration),
+            "{:.3f}".format,
+            {"variance explained": percent(1)},
+            note="With --out, loadings.csv and factor_errors.csv have the standard errors.",
+            brief=False,
+        ),
+        Section(
+            "Outliers",
+            calibration.outliers.head(_SHOWN).rename(columns=spaced),
+            "{:.1f}".format,
+            {"change": percent(0)},
+            note=f"The largest of {len(calibration.outliers):,} monthly changes beyond {OUTLIER:g} robust standard"
+            " deviations.",
+            brief=False,
+        ),
+        Section(
+            "Stale values",
+            calibration.stale.head(_SHOWN).rename(columns=spaced),
+            note=f"The longest of {len(calibration.stale):,}.",
+            brief=False,
+        ),
+    ]
+    return Document(f"Factor model of the {options.series} in {source}", _headline(calibration), parts)
+
+
+def _headline(calibration: Calibration) -> list[tuple[str, str]]:
+    """The report's first lines: the model's mean correlation beside the market's, and what it was fitted to."""
+    market, model = calibration.agreement.table.loc["all", ["market", "model"]]
+    explained = calibration.explained
+    lines = [
+        ("Mean pair correlation of the model", f"{model:.2%}"),
+        ("Of the market", f"{market:.2%}  (95% interval {percent_range(*calibration.errors.mean)})"),
+        ("Variance explained", f"{explained['all_factors']:.1%}; by the global factor alone {explained['global']:.1%}"),
+        ("Fitted t copula", _copula(calibration)),
+        ("History", f"{calibration.months[0]} to {calibration.months[-1]}"),
+        (
+            "Model",
+            f"{counted(len(calibration.groups.names), 'factor')} for {counted(len(calibration.issuers), 'issuer')},"
+            f" of which {calibration.has_series.sum():,} have a series",
+        ),
+    ]
+    if worst := calibration.most_stressed:
+        text = f"{worst['from']} to {worst['to']}, at {worst['mean_correlation']:.1%} in monthly returns"
+        lines.insert(3, ("Most stressed window", text))
+    return lines
+
+
+def _copula(calibration: Calibration) -> str:
+    """The fitted t copula's degrees of freedom and their interval, in words."""
+    if np.isnan(calibration.dof.dof):
+        return "not fitted: too few monthly returns"
+    dof, low, high = ("infinite" if np.isinf(value) else f"{value:g}" for value in calibration.dof)
+    return f"{dof} degrees of freedom in monthly returns  ({low} to {high})"
+
+
+def _factor_table(calibration: Calibration) -> pd.DataFrame:
+    """For each factor: how many issuers are tied to it, their mean loading, and the variance explained for them."""
+    model = calibration.model
+    names = calibration.groups.names
+    tied = model.factor >= 0
+    columns = {
+        "issuers": np.bincount(model.factor[tied], minlength=len(names)),
+        "with a series": np.bincount(model.factor[tied & calibration.has_series[:, None]], minlength=len(names)),
+        "mean loading": model.group_means(model.loading),
+        "variance explained": model.group_means(model.explained()[:, None] * tied),
+    }
+    return pd.DataFrame(columns, pd.Index(names, name="factor"))
 
 
 def _draw_pairs(figure: Any, counts: Floats, edges: Floats) -> None:
     """The model's pair correlations against the market's, and the distribution of each."""
     left, right = figure.subplots(1, 2)
-    held = np.flatnonzero(counts.any(axis=0) | counts.any(axis=1))
-    span = edges[held[0]], edges[held[-1] + 1]
+    occupied = np.flatnonzero(counts.any(axis=0) | counts.any(axis=1))
+    span = edges[occupied[0]], edges[occupied[-1] + 1]
     shade = np.ma.masked_equal(np.sqrt(counts.T), 0)
     left.pcolormesh(edges, edges, shade, cmap="Blues", vmin=-0.15 * shade.max(), rasterized=True)
     left.plot(span, span, color=GREY, linewidth=0.8)
@@ -52,7 +236,8 @@ def _draw_pairs(figure: Any, counts: Floats, edges: Floats) -> None:
 def _draw_windows(figure: Any, table: pd.DataFrame, whole: float) -> None:
     """The mean correlation of each window, at the month in which it ends."""
     figure.set_figheight(2.9)
-    axes, ends = figure.add_subplot(), np.array(table["to"], "datetime64[M]")
+    axes = figure.add_subplot()
+    ends = np.array(table["to"], "datetime64[M]")
     top = table["mean_correlation"].argmax()
     axes.plot(ends, table["mean_correlation"], color=BLUE, label="Monthly returns in the window")
     axes.plot(ends[top], table["mean_correlation"].iloc[top], "o", color=ORANGE, label="Most stressed")
@@ -61,163 +246,3 @@ def _draw_windows(figure: Any, table: pd.DataFrame, whole: float) -> None:
     axes.yaxis.set_major_formatter(percent_tick)
     axes.grid(axis="y")
     legend(figure, axes)
-
-
-def _copula(found: Calibration) -> str:
-    if np.isnan(found.dof.dof):
-        return "not fitted: too few monthly returns"
-    dof, low, high = ("infinite" if np.isinf(one) else f"{one:g}" for one in found.dof)
-    return f"{dof} degrees of freedom in monthly returns  ({low} to {high})"
-
-
-def _headline(found: Calibration) -> list[tuple[str, str]]:
-    (market, model), explained = found.agreement.table.loc["all", ["market", "model"]], found.explained
-    lines = [
-        ("Mean pair correlation of the model", f"{model:.2%}"),
-        ("Of the market", f"{market:.2%}  (95% interval {percent_range(*found.errors.mean)})"),
-        ("Variance explained", f"{explained['all_factors']:.1%}; by the global factor alone {explained['global']:.1%}"),
-        ("Fitted t copula", _copula(found)),
-        ("History", f"{found.months[0]} to {found.months[-1]}"),
-        (
-            "Model",
-            f"{counted(len(found.groups.names), 'factor')} for {counted(len(found.issuers), 'issuer')}, of which"
-            f" {found.has_series.sum():,} have a series",
-        ),
-    ]
-    if worst := found.most_stressed:
-        text = f"{worst['from']} to {worst['to']}, at {worst['mean_correlation']:.1%} in monthly returns"
-        lines.insert(3, ("Most stressed window", text))
-    return lines
-
-
-def _factors(found: Calibration) -> pd.DataFrame:
-    model, tied = found.model, found.model.factor >= 0
-    sizes = {
-        name: np.bincount(model.factor[tied & own[:, None]], minlength=len(found.groups.names))
-        for name, own in (("issuers", np.ones_like(found.has_series)), ("with a series", found.has_series))
-    }
-    means = {
-        "mean loading": model.group_means(model.loading),
-        "variance explained": model.group_means(model.explained()[:, None] * tied),
-    }
-    return pd.DataFrame(sizes | means, pd.Index(found.groups.names, name="factor"))
-
-
-def calibration_document(source: str, found: Calibration, options: CalibrateOptions) -> Document:
-    """The estimators, the fit, the history, and last the faults of the data."""
-    estimators = found.estimators.assign(used=found.estimators.index == options.returns).rename(_ESTIMATORS)
-    explained = found.explained["pairs"]
-    fit = "" if np.isnan(explained) else f"The model explains {explained:.0%} of the variance between the pairs."
-    windows = partial(_draw_windows, table=found.windows, whole=found.estimators["mean_correlation"]["monthly"])
-    parts: list[Section | Chart] = [
-        Section("The estimators side by side", estimators.rename(columns=spaced), percent()),
-        Section(
-            "The model's pairs beside the market's", found.agreement.table.rename(columns=spaced), percent(), note=fit
-        ),
-        Chart("pairs", "Every pair", partial(_draw_pairs, counts=found.agreement.counts, edges=EDGES)),
-        *[Chart("windows", f"Correlation over each {WINDOW} months", windows)] * bool(len(found.windows)),
-        Section(
-            "The factors",
-            _factors(found),
-            "{:.3f}".format,
-            {"variance explained": percent(1)},
-            "With --out, loadings.csv and factor_errors.csv have the standard errors.",
-            brief=False,
-        ),
-        Section(
-            "Outliers",
-            found.outliers.head(_SHOWN).rename(columns=spaced),
-            "{:.1f}".format,
-            {"change": percent(0)},
-            f"The largest of {len(found.outliers):,} monthly changes beyond {OUTLIER:g} robust standard deviations.",
-            brief=False,
-        ),
-        Section(
-            "Stale values",
-            found.stale.head(_SHOWN).rename(columns=spaced),
-            note=f"The longest of {len(found.stale):,}.",
-            brief=False,
-        ),
-    ]
-    return Document(f"Factor model of the {options.series} in {source}", _headline(found), parts)
-
-
-class CalibrationResult(Result):
-    """A factor model. `irc_sim.run` takes ``issuers`` and ``factors`` as they are."""
-
-    def __init__(self, call: Call[CalibrateOptions], source: str, found: Calibration) -> None:
-        super().__init__(call)
-        self._source, self._found, self._options, names = source, found, call.options, found.groups.names
-        between = found.model.correlation * (1 - _ROOM) + _ROOM * np.eye(len(names))
-        between = ((between + between.T) / 2).round(_DECIMALS) + 0.0
-        model = found.model._replace(loading=found.model.loading.round(_DECIMALS), correlation=between)
-        self.factors = pd.DataFrame(between, pd.Index(names, name="factor"), names)
-        """Their correlations."""
-        loadings = pd.DataFrame(model.dense(), columns=[f"loading_{name}" for name in names]).replace(0.0, np.nan)
-        own = {
-            "proxied": np.where(found.has_series, "no", "yes"),
-            "correlation": model.explained().round(_DECIMALS),
-            "correlation_basis": "annual",
-        }
-        self.issuers = pd.concat([found.issuers.assign(**own), loadings], axis=1)
-        """The table that was given, with each issuer's loadings, and ``proxied`` yes where it has no series."""
-        self.pairs, self.estimators = found.agreement.table, found.estimators
-        self.mean_correlation = {name: float(self.pairs[name]["all"]) for name in ("market", "model")}
-        self.mean_correlation_ci95 = found.errors.mean
-        self.dof = found.dof.dof if np.isfinite(found.dof.dof) else None
-        """Of a t copula on monthly returns; None where the Gaussian fits best."""
-
-    def _loadings(self) -> pd.DataFrame:
-        found, columns = self._found, dict[str, Any]()
-        figures = np.column_stack([found.model.loading, found.model.explained()])
-        errors = np.full(figures.shape, np.nan)
-        errors[found.has_series] = np.column_stack([found.errors.loading, found.errors.explained])
-        for i, name in enumerate(("global", "region", "industry", "correlation")):
-            columns |= {name: figures[:, i], f"{name}_se": errors[:, i]}
-        return pd.DataFrame({"months": found.observed.astype(int), **columns}, pd.Index(found.issuers["issuer"]))
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table, by the name of its CSV file."""
-        found = self._found
-        fitted = self.factors.index[: found.groups.fitted]
-        return {
-            "factors": self.factors,
-            "issuers": self.issuers,
-            "loadings": self._loadings(),
-            "factor_errors": pd.DataFrame(found.errors.correlation, fitted, list(fitted)),
-            "pairs": self.pairs,
-            "estimators": self.estimators,
-            **{name: getattr(found, name) for name in ("windows", "outliers", "stale")},
-        }
-
-    def _figures(self) -> dict[str, Any]:
-        found, fitted = self._found, self._found.has_series
-        return {
-            **{name: getattr(self, name) for name in ("mean_correlation", "mean_correlation_ci95", "dof")},
-            "dof_ci95": found.dof[1:],
-            "returns": self._options.returns,
-            "series": self._options.series,
-            "from": str(found.months[0]),
-            "to": str(found.months[-1]),
-            "issuers": len(fitted),
-            "proxies": list(found.issuers["issuer"][~fitted]),
-            "factors": found.groups.names,
-            "estimators": self.estimators.to_dict("index"),
-            "pairs": self.pairs.to_dict("index"),
-            "explained": found.explained,
-            "most_stressed": found.most_stressed,
-            "outliers": found.outliers.to_dict("records"),
-            "stale": found.stale.to_dict("records"),
-        }
-
-    def _document(self) -> Document:
-        return calibration_document(self._source, self._found, self._options)
-
-
-@public("calibrate")
-def calibrate(call: Call[CalibrateOptions], prices: Source) -> CalibrationResult:
-    """A global, region and industry factor model from share prices or spreads, for `run` to read."""
-    levels, issuers = read_prices(call.reader, prices, call.options)
-    with threadpool_limits(1, "blas"):  # NumPy's threads and SciPy's would fight, and could change the last digits
-        found = method.calibrate(levels, issuers, call.options, call.notes)
-    return CalibrationResult(call, levels.source, found)

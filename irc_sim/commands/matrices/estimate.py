@@ -1,4 +1,4 @@
-"""``estimate``: a one-year matrix from rating events, with its result and its report."""
+"""``estimate``: a one-year matrix from rating events, with its error bars and what withdrawals do to it."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 from irc_sim.commands.call import Source, public
 from irc_sim.commands.matrices import EstimateOptions
-from irc_sim.commands.matrices.tpm import bar_figures, bar_section, error_bar_tables, stacked_tables
+from irc_sim.commands.matrices.tpm import error_bar_figures, error_bar_sections, error_bar_tables, stacked_tables
 from irc_sim.commands.result import Result
 from irc_sim.io.inputs.events import EVENTS, estimate_from
 from irc_sim.io.records.record import Call
@@ -16,73 +16,44 @@ from irc_sim.tpm.estimation import Estimate
 from irc_sim.tpm.matrix import labelled
 
 
-def estimate_document(source: str, found: Estimate, columns: pd.DataFrame) -> Document:
-    """The matrix, what withdrawals do to it, and its sampling error."""
-    matrix = found.matrix.to_frame(observations=True)[:-1]
-    headline = [
-        ("Window", f"{found.start:%Y-%m-%d} to {found.end:%Y-%m-%d}"),
-        ("Issuer-years", f"{matrix['observations'].sum():,.0f}"),
-    ]
-    table = matrix.drop(columns="observations").assign(withdrawn=found.withdrawn)
-    bias = pd.DataFrame()
-    if found.censored_pds is not None and found.withdrawn.any():
-        bias = pd.DataFrame({"PD": found.matrix.values[:-1, -1], "if censored": found.censored_pds}, table.index)
-        bias["bias"] = bias["PD"] / bias["if censored"].replace(0, np.nan) - 1
-    return Document(
-        f"The {found.matrix.name} from {source}",
-        headline,
-        [
-            Section("Annual matrix", table, percent(), note="The rows sum to 100% without the withdrawn share."),
-            Section("What removing the withdrawn does to the PDs", bias, percent(3), {"bias": percent(1)}),
-            *bar_section(found.matrix),
-            *column_sections(columns),
-        ],
-    )
-
-
 class EstimateResult(Result):
     """A one-year matrix estimated from rating events."""
 
-    def __init__(self, call: Call[Any], source: str, found: Estimate) -> None:
+    def __init__(self, call: Call[Any], source: str, estimated: Estimate) -> None:
         super().__init__(call)
-        self._source, self._found, self.columns = source, found, call.reader.columns()
-        states = found.matrix.states
-        self.matrix = found.matrix.to_frame(observations=True)[:-1]
+        self._source = source
+        self._estimated = estimated
+        self.columns = call.reader.columns()
+        self.matrix = estimated.matrix.to_frame(observations=True)[:-1]
         """With its counts. Any function that takes a matrix takes this."""
-
-        def year(counts: np.ndarray) -> pd.DataFrame:
-            sizes = counts.sum(axis=1)
-            return labelled(counts / np.maximum(sizes, 1)[:, None], states).assign(observations=sizes)[sizes > 0]
-
-        self.yearly = stacked_tables({start: year(counts) for start, counts in found.yearly.items()}, "year")
+        cohorts = {year: _cohort_matrix(counts, estimated.matrix.states) for year, counts in estimated.yearly.items()}
+        self.yearly = stacked_tables(cohorts, "year")
         """The cohort matrix of each year, which `irc_sim.backtest` takes."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, by the name of its CSV file."""
-        return {
-            "matrix": self.matrix,
-            "columns": self.columns,
-            **({"yearly": self.yearly} if len(self.yearly) else {}),
-            **error_bar_tables(self._found.matrix),
-        }
+        tables = {"matrix": self.matrix, "columns": self.columns}
+        if len(self.yearly):
+            tables["yearly"] = self.yearly
+        return tables | error_bar_tables(self._estimated.matrix)
 
     def _figures(self) -> dict[str, Any]:
-        found = self._found
-        window = {"start": found.start.date(), "end": found.end.date()}
+        estimated = self._estimated
         return {
-            "states": found.matrix.states,
-            "annual": found.matrix.values,
-            "generator": found.generator,
-            **window,
-            "withdrawn": found.withdrawn,
-            "censored_pds": found.censored_pds,
-            "yearly_counts": found.yearly,
+            "states": estimated.matrix.states,
+            "annual": estimated.matrix.values,
+            "generator": estimated.generator,
+            "start": estimated.start.date(),
+            "end": estimated.end.date(),
+            "withdrawn": estimated.withdrawn,
+            "censored_pds": estimated.censored_pds,
+            "yearly_counts": estimated.yearly,
             "columns": self.columns.to_dict("records"),
-            **bar_figures(found.matrix),
+            **error_bar_figures(estimated.matrix),
         }
 
     def _document(self) -> Document:
-        return estimate_document(self._source, self._found, self.columns)
+        return _estimate_document(self._source, self._estimated, self.columns)
 
 
 @public("estimate")
@@ -91,6 +62,38 @@ def estimate(call: Call[EstimateOptions], events: Source) -> EstimateResult:
     options = call.options
     table = call.reader.filtered(call.reader.table(events, EVENTS))
     call.reader.check_named_columns()
-    return EstimateResult(
-        call, table.source, estimate_from(call.reader, table, options, method=options.method, spacing=options.spacing)
+    estimated = estimate_from(call.reader, table, options, method=options.method, spacing=options.spacing)
+    return EstimateResult(call, table.source, estimated)
+
+
+def _cohort_matrix(counts: np.ndarray, states: tuple[str, ...]) -> pd.DataFrame:
+    """One year's counts [rating, state] as shares, with their observations, for the ratings that had any issuer."""
+    sizes = counts.sum(axis=1)
+    shares = labelled(counts / np.maximum(sizes, 1)[:, None], states)
+    return shares.assign(observations=sizes)[sizes > 0]
+
+
+def _estimate_document(source: str, estimated: Estimate, columns: pd.DataFrame) -> Document:
+    """The report: the matrix, what withdrawals do to it, and its sampling error."""
+    matrix = estimated.matrix.to_frame(observations=True)[:-1]
+    headline = [
+        ("Window", f"{estimated.start:%Y-%m-%d} to {estimated.end:%Y-%m-%d}"),
+        ("Issuer-years", f"{matrix['observations'].sum():,.0f}"),
+    ]
+    table = matrix.drop(columns="observations").assign(withdrawn=estimated.withdrawn)
+    bias = pd.DataFrame()
+    if estimated.censored_pds is not None and estimated.withdrawn.any():
+        bias = pd.DataFrame(
+            {"PD": estimated.matrix.values[:-1, -1], "if censored": estimated.censored_pds}, table.index
+        )
+        bias["bias"] = bias["PD"] / bias["if censored"].replace(0, np.nan) - 1
+    return Document(
+        f"The {estimated.matrix.name} from {source}",
+        headline,
+        [
+            Section("Annual matrix", table, percent(), note="The rows sum to 100% without the withdrawn share."),
+            Section("What removing the withdrawn does to the PDs", bias, percent(3), {"bias": percent(1)}),
+            *error_bar_sections(estimated.matrix),
+            *column_sections(columns),
+        ],
     )

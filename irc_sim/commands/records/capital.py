@@ -1,4 +1,4 @@
-"""The capital requirement: the higher of the latest charge and its 12-week average (CRR article 364(2))."""
+"""``capital``: the higher of the latest charge and its 12-week average (CRR article 364(2)), from stored runs."""
 
 import datetime as dt
 import os
@@ -28,7 +28,7 @@ _FIGURES = ("capital", "latest", "average", "risk_weighted_amount", "maximum", "
 
 
 @dataclass(frozen=True)
-class Dated:
+class DatedCharge:
     """One run's charge."""
 
     source: str
@@ -36,49 +36,161 @@ class Dated:
     irc: float
 
 
-def weekly(charges: Sequence[Dated], as_of: dt.date | None, notes: Notes) -> pd.DataFrame:
+class CapitalResult(Result):
+    """The higher of the latest charge and its 12-week average."""
+
+    def __init__(
+        self, call: Call[Any], weeks: pd.DataFrame, series: pd.DataFrame, *, charge: str, currency: str
+    ) -> None:
+        super().__init__(call)
+        self._charge = charge
+        self._currency = currency
+        self.weeks = weeks
+        self.series = series
+        weekly_charges = weeks["irc"].dropna()
+        self.latest = float(weekly_charges.iloc[-1])
+        self.average = float(weekly_charges.mean())
+        self.capital = max(self.latest, self.average)
+        self.risk_weighted_amount = RISK_WEIGHT * self.capital
+        self.maximum = float(series["irc"].max())
+        """Of the runs in the disclosure period, as are ``mean``, ``minimum`` and ``period_end``."""
+        self.mean = float(series["irc"].mean())
+        self.minimum = float(series["irc"].min())
+        self.period_end = float(series["irc"].iloc[-1])
+        self.missing_weeks = list(weeks["week"][weeks["irc"].isna()])
+        """The Monday of each week with no run."""
+
+    def _figures(self) -> dict[str, Any]:
+        return {
+            **{name: getattr(self, name) for name in (*_FIGURES, "missing_weeks")},
+            "charge": self._charge,
+            "currency": self._currency or None,
+            **{name: table.to_dict("records") for name, table in self.tables().items()},
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by the name of its CSV file."""
+        return {"weeks": self.weeks, "series": self.series}
+
+    def _document(self) -> Document:
+        figures = {name: getattr(self, name) for name in _FIGURES}
+        return _capital_document(figures, self.weeks, self.series, self._charge, self._currency)
+
+
+@public("capital")
+def capital(
+    call: Call[CapitalOptions], records: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+) -> CapitalResult:
+    """The higher of the latest charge and its 12-week average, and the disclosure figures, from dated records."""
+    options = call.options
+    places = [records] if isinstance(records, str | os.PathLike) else list(records)
+    call = replace(call, arguments={"records": places})
+    runs = _runs(call, places)
+    charge, currency = shared_charge(
+        {str(run.folder): (str(run.results.get("charge")), _currency(run)) for run in runs}
+    )
+    scopes = {scope_of(run): run.folder for run in runs}
+    if len(scopes) > 1:
+        mixed = some(f"{scope} ({folder})" for scope, folder in scopes.items())
+        raise InputError(f"the records mix {mixed}. Give records of one book.")
+    charges = [_dated(run) for run in runs]
+    weeks = _weeks(charges, options.as_of, call.notes)
+    series = _disclosure_period(charges, options.start, options.as_of)
+    return CapitalResult(call, weeks, series, charge=charge, currency=currency)
+
+
+def _currency(record: Record) -> str:
+    """A run's currency, or a blank if it has none.
+
+    A portfolio in one currency needs no --currency. Only later records say which that was, so an earlier one's
+    inputs are read again.
+    """
+    stated = record.results.get("currency") or record.results.get("book_currency")
+    if stated or "book_currency" in record.results or not (record.folder / "inputs").is_dir():
+        return str(stated or "").strip().upper()
+    call, arguments = repeat(record)
+    return read_inputs(call.reader, arguments["portfolio"], call.options).portfolio.currency
+
+
+def _runs(call: Call[CapitalOptions], places: Iterable[str | os.PathLike[str]]) -> list[Record]:
+    """The records of runs in some folders, each of which is a record or holds records."""
+    records = []
+    for place in map(Path, places):
+        folders = [place]
+        if not (place / RECORD_FILE).exists():
+            folders = sorted(file.parent for file in place.glob(f"*/{RECORD_FILE}")) or [place]
+        records += [load(folder) for folder in folders]
+    runs = [open_record(call, record) for record in records if record.command == "run"]
+    if len(runs) < len(records):
+        others = some(record.folder for record in records if record not in runs)
+        call.notes.assume(f"Left out, as not the record of a run: {others}.")
+    if not runs:
+        raise InputError(
+            "there is no record of a run. Name folders that `irc-sim run --out` wrote, or the folder that holds them."
+        )
+    if undated := [record.folder for record in runs if not record.results.get("as_of")]:
+        raise InputError(f"these records have no date: {some(undated)}. Run them with --as-of, or leave them out.")
+    return runs
+
+
+def _dated(record: Record) -> DatedCharge:
+    irc = stored_charge(record)
+    try:
+        return DatedCharge(str(record.folder), dt.date.fromisoformat(record.results["as_of"]), irc)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            printable(f"{record.folder}: the record's date is damaged ({error}). Restore it, or run it again.")
+        ) from None
+
+
+def _weeks(charges: Sequence[DatedCharge], as_of: dt.date | None, notes: Notes) -> pd.DataFrame:
     """The last run of each of the twelve calendar weeks up to a date. A missing week has no figure."""
-    by_date: dict[dt.date, Dated] = {}
-    for one in charges:
-        if by_date.setdefault(one.date, one).irc != one.irc:
-            raise InputError(
-                f"{by_date[one.date].source} and {one.source} give different figures for {one.date}. Leave one out."
-            )
+    by_date: dict[dt.date, DatedCharge] = {}
+    for run in charges:
+        first = by_date.setdefault(run.date, run)
+        if first.irc != run.irc:
+            raise InputError(f"{first.source} and {run.source} give different figures for {run.date}. Leave one out.")
     as_of = as_of or max(by_date)
-    mondays = [as_of - dt.timedelta(as_of.weekday() + 7 * back) for back in reversed(range(WEEKS))]
+    mondays = [_monday(as_of) - dt.timedelta(weeks=back) for back in reversed(range(WEEKS))]
     inside = [by_date[date] for date in sorted(by_date) if mondays[0] <= date <= as_of]
     if not inside:
         raise InputError(
             f"no record falls in the {WEEKS} weeks to {as_of}. They run from {min(by_date)} to {max(by_date)}."
         )
-    last = {one.date - dt.timedelta(one.date.weekday()): one for one in inside}
-    if len(last) < len(inside):
+    last_of_week = {_monday(run.date): run for run in inside}
+    if len(last_of_week) < len(inside):
         notes.assume("Where a week has several runs, its last one counts.")
-    if missing := [monday for monday in mondays if monday not in last]:
+    if missing := [monday for monday in mondays if monday not in last_of_week]:
         notes.warn(
-            f"No run in the weeks of {some(missing, WEEKS)}. The average is over the other {len(last)}; the rule asks"
-            " for a run every week."
+            f"No run in the weeks of {some(missing, WEEKS)}. The average is over the other {len(last_of_week)}; the"
+            " rule asks for a run every week."
         )
-    rows = [
-        (monday, *((run.date, run.irc, run.source) if (run := last.get(monday)) else (None, None, "")))
-        for monday in mondays
-    ]
+    rows: list[tuple[dt.date, dt.date | None, float | None, str]] = []
+    for monday in mondays:
+        last = last_of_week.get(monday)
+        rows.append((monday, None, None, "") if last is None else (monday, last.date, last.irc, last.source))
     return pd.DataFrame(rows, columns=["week", "date", "irc", "record"]).astype({"irc": float})
 
 
-def period(charges: Sequence[Dated], start: dt.date | None, as_of: dt.date | None) -> pd.DataFrame:
+def _monday(date: dt.date) -> dt.date:
+    """The first day of a date's week."""
+    return date - dt.timedelta(days=date.weekday())
+
+
+def _disclosure_period(charges: Sequence[DatedCharge], start: dt.date | None, as_of: dt.date | None) -> pd.DataFrame:
     """Every date's charge in the disclosure period (Regulation 2021/637, template MR3)."""
-    inside = {one.date: one.irc for one in charges if (start or dt.date.min) <= one.date <= (as_of or dt.date.max)}
+    inside = {run.date: run.irc for run in charges if (start or dt.date.min) <= run.date <= (as_of or dt.date.max)}
     if not inside:
         raise InputError(f"no record is dated from --start, {start}, to the reporting date. Give an earlier --start.")
     return pd.DataFrame(sorted(inside.items()), columns=["date", "irc"])
 
 
-def capital_document(
+def _capital_document(
     figures: Mapping[str, float], weeks: pd.DataFrame, series: pd.DataFrame, charge: str, currency: str
 ) -> Document:
-    """The requirement, the disclosure figures, and the runs behind them."""
-    amount, dates = money(figures["capital"]), series["date"]
+    """The report: the requirement, the disclosure figures, and the runs behind them."""
+    amount = money(figures["capital"])
+    dates = series["date"]
     headline = [
         ("Capital", f"{amount(figures['capital'])} {currency}".strip()),
         ("Latest charge", amount(figures["latest"])),
@@ -94,92 +206,3 @@ def capital_document(
         Section("Weeks", weeks.rename(columns={"week": "week of", "irc": "charge"}), amount),
     ]
     return Document(f"Capital requirement for the {charge.upper()}", headline, parts)
-
-
-class CapitalResult(Result):
-    """The higher of the latest charge and its 12-week average."""
-
-    def __init__(self, call: Call[Any], weeks: pd.DataFrame, series: pd.DataFrame, kind: tuple[str, str]) -> None:
-        super().__init__(call)
-        self.weeks, self.series, self._kind = weeks, series, kind
-        present, charges = weeks["irc"].dropna(), series["irc"]
-        self.latest, self.average = float(present.iloc[-1]), float(present.mean())
-        self.capital = max(self.latest, self.average)
-        self.risk_weighted_amount = RISK_WEIGHT * self.capital
-        self.maximum, self.mean, self.minimum = float(charges.max()), float(charges.mean()), float(charges.min())
-        """Of the runs in the disclosure period."""
-        self.period_end = float(charges.iloc[-1])
-        self.missing_weeks = list(weeks["week"][weeks["irc"].isna()])
-        """The Monday of each week with no run."""
-
-    def _figures(self) -> dict[str, Any]:
-        return {
-            **{name: getattr(self, name) for name in (*_FIGURES, "missing_weeks")},
-            "charge": self._kind[0],
-            "currency": self._kind[1] or None,
-            **{name: table.to_dict("records") for name, table in self.tables().items()},
-        }
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table, by the name of its CSV file."""
-        return {"weeks": self.weeks, "series": self.series}
-
-    def _document(self) -> Document:
-        return capital_document({name: getattr(self, name) for name in _FIGURES}, self.weeks, self.series, *self._kind)
-
-
-def _currency(record: Record) -> str:
-    """A book in one currency needs no --currency, and only later records say which that was."""
-    stated = record.results.get("currency") or record.results.get("book_currency")
-    if stated or "book_currency" in record.results or not (record.folder / "inputs").is_dir():
-        return str(stated or "").strip().upper()
-    call, arguments = repeat(record)
-    return read_inputs(call.reader, arguments["portfolio"], call.options).portfolio.currency
-
-
-def _runs(call: Call[CapitalOptions], places: Iterable[str | os.PathLike[str]]) -> list[Record]:
-    found = []
-    for place in map(Path, places):
-        inside = (
-            [] if (place / RECORD_FILE).exists() else sorted(file.parent for file in place.glob(f"*/{RECORD_FILE}"))
-        )
-        found += [load(folder) for folder in inside or [place]]
-    runs = [open_record(call, record) for record in found if record.command == "run"]
-    if len(runs) < len(found):
-        call.notes.assume(
-            f"Left out, as not the record of a run: {some(record.folder for record in found if record not in runs)}."
-        )
-    if not runs:
-        raise InputError(
-            "there is no record of a run. Name folders that `irc-sim run --out` wrote, or the folder that holds them."
-        )
-    if undated := [record.folder for record in runs if not record.results.get("as_of")]:
-        raise InputError(f"these records have no date: {some(undated)}. Run them with --as-of, or leave them out.")
-    return runs
-
-
-def _dated(record: Record) -> Dated:
-    irc = stored_charge(record)
-    try:
-        return Dated(str(record.folder), dt.date.fromisoformat(record.results["as_of"]), irc)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            printable(f"{record.folder}: the record's date is damaged ({error}). Restore it, or run it again.")
-        ) from None
-
-
-@public("capital")
-def capital(
-    call: Call[CapitalOptions], records: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
-) -> CapitalResult:
-    """The higher of the latest charge and its 12-week average, and the disclosure figures, from dated records."""
-    places, options = [records] if isinstance(records, str | os.PathLike) else list(records), call.options
-    call = replace(call, arguments={"records": places})
-    runs = _runs(call, places)
-    kind = shared_charge({str(run.folder): (str(run.results.get("charge")), _currency(run)) for run in runs})
-    if len(scopes := {scope_of(run): run.folder for run in runs}) > 1:
-        mixed = some(f"{scope} ({folder})" for scope, folder in scopes.items())
-        raise InputError(f"the records mix {mixed}. Give records of one book.")
-    charges = [_dated(run) for run in runs]
-    weeks = weekly(charges, options.as_of, call.notes)
-    return CapitalResult(call, weeks, period(charges, options.start, options.as_of), kind)
