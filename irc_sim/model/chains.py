@@ -23,15 +23,16 @@ def thresholds(rows: Floats, dof: float | None = None) -> Floats:
 
 
 def pack_chains(matrices: Floats, steps: int, dof: float | None) -> Chains:
-    """Pack step probabilities, indexed [matrix, rating, end state]."""
+    """The kernels' tables for step probabilities, indexed [matrix, rating, end state]."""
     return chains_of(thresholds(matrices.reshape(-1, matrices.shape[2]), dof), matrices.shape[1], steps)
 
 
 def chains_of(cuts: Floats, ratings: int, steps: int) -> Chains:
-    """From the `thresholds` of stacked matrices."""
-    row, states = np.arange(len(cuts)), cuts.shape[1] - 1
+    """The kernels' tables, from the `thresholds` of stacked matrices."""
+    row = np.arange(len(cuts))
+    states = cuts.shape[1] - 1
     stay = np.column_stack([cuts[row, row % ratings + 1], cuts[row, row % ratings]])
-    bisection = 1 << (states - 1).bit_length() - 1
+    bisection = 1 << ((states - 1).bit_length() - 1)  # the largest power of two below the number of states
     padded = cuts[:, np.minimum(np.arange(max(2 * bisection, 32)), states)]
     return Chains(
         ratings=ratings,
@@ -52,8 +53,10 @@ def chi_scale(scores: Floats, dof: float, divisor: float) -> Floats:
 
 def column_odds(chains: Floats, chain: Ints, steps: int, rating: Ints, period: int) -> Floats:
     """[leg, column]: the expected number of each leg's periods that end in each column of `Legs.loss`."""
-    rows, (_, ratings, states) = chains[chain], chains.shape
-    odds, alive = np.zeros((len(chain), 2 * ratings + MONTHS)), np.zeros((len(chain), ratings))
+    _, ratings, states = chains.shape
+    rows = chains[chain]
+    odds = np.zeros((len(chain), 2 * ratings + MONTHS))
+    alive = np.zeros((len(chain), ratings))
     for step in range(steps):
         if step % period == 0:
             alive = np.eye(ratings)[rating]

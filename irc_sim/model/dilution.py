@@ -14,14 +14,24 @@ from irc_sim.arrays import Floats, Ints
 from irc_sim.model.chains import chi_scale, thresholds
 
 _GRID = np.sin(np.linspace(0, np.pi / 2, 41)) ** 2
-_AT_ONCE = 7
+"""The step correlations between which `calibrate` interpolates. They lie closest near 0 and 1."""
+_GRID_PART = 7
+"""`_GRID` is worked out this many nodes at a time, and only as far as it is needed."""
+_CHEBYSHEV_NODES = 7
+"""The correlations between which `effective_for_table` interpolates."""
 _MANY_STATES = 24
+"""Up to this many states, which covers a scale with notches, `effective_for_table` does not interpolate."""
 _NEGLIGIBLE = 1e-19
+"""A node of the quadrature with less chance than this is left out."""
 _HIGHEST = 0.9995
+"""A higher correlation counts as undiluted: the quadrature's nodes grow without bound as it nears 1."""
+_ISSUERS_AT_ONCE = 4096
+"""This bounds the memory of Plackett's integral, which is [issuer, node]."""
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(96)
 
 
 def _normal_grid(spacing: float) -> tuple[Floats, Floats]:
+    """Values of a standard normal, at most so far apart, and their probabilities."""
     nodes = np.linspace(-8.5, 8.5, int(17 / spacing) + 2)
     weights = np.exp(-(nodes**2) / 2)
     return nodes, weights / weights.sum()
@@ -33,14 +43,19 @@ def joint_default_by_steps(step: Floats, steps: int, correlation: float, dof: fl
     Given a step's factor and scale the two move independently, by one matrix M. So the chances V
     that both default from each pair of states go back a step as the mean of ``M V M'``.
     """
-    size, sigma = len(step), np.sqrt(1 - correlation)
+    size = len(step)
+    sigma = np.sqrt(1 - correlation)
     factor, odds = _normal_grid(0.6 * sigma)
-    scores, score_odds = (np.zeros(1), np.ones(1)) if dof is None else _normal_grid(0.5)
-    scale = np.ones(1) if dof is None else chi_scale(scores, dof, dof)
-    of_scale, of_factor = np.nonzero(np.outer(score_odds, odds) > _NEGLIGIBLE)
+    if dof is None:
+        scale = np.ones(1)
+        scale_odds = np.ones(1)
+    else:
+        scores, scale_odds = _normal_grid(0.5)
+        scale = chi_scale(scores, dof, dof)
+    of_scale, of_factor = np.nonzero(np.outer(scale_odds, odds) > _NEGLIGIBLE)
     cuts = thresholds(step, dof)[:, None, :] * scale[of_scale, None]
     below = special.ndtr((cuts - np.sqrt(correlation) * factor[of_factor, None]) / sigma)
-    moves = -np.diff(below) * np.sqrt(score_odds[of_scale] * odds[of_factor])[:, None]  # [from, node, to]
+    moves = -np.diff(below) * np.sqrt(scale_odds[of_scale] * odds[of_factor])[:, None]  # [from, node, to]
     both = np.zeros((size, size))
     both[-1, -1] = 1.0
     for _ in range(steps):
@@ -60,7 +75,9 @@ def joint_default_by_jump(pd: Floats, correlation: Floats, dof: float | None) ->
 def _implied(pd: Floats, joint: Floats, dof: float | None) -> Floats:
     """The one-jump correlations that give joint default rates, by bisection; NaN where there is none."""
     possible = (pd > 0) & (pd < 1)
-    pd, low, width = np.where(possible, pd, 0.5), np.full(len(pd), -0.9), 1.9
+    pd = np.where(possible, pd, 0.5)
+    low = np.full(len(pd), -0.9)
+    width = 1.9  # up to a correlation of 1
     possible &= joint_default_by_jump(pd, low, dof) <= joint
     for _ in range(34):
         width /= 2
@@ -74,24 +91,29 @@ def _step_pds(pd: Floats, steps: int) -> tuple[Floats, Floats]:
     return pd, -np.expm1(np.log1p(-pd) / steps)
 
 
-def _rescaled(pd: Floats, other: Floats, correlation: Floats, power: float, dof: float | None) -> Floats:
-    """With no migration, two issuers both survive a year if they both survive each step."""
+def _rescaled(pd: Floats, other_pd: Floats, correlation: Floats, periods: float, dof: float | None) -> Floats:
+    """The one-jump correlation over a span of so many ``periods``, in which the PD is ``other_pd``.
+
+    ``pd`` and ``correlation`` are for one period. With no migration, two issuers both survive a span if they both
+    survive each of its periods.
+    """
     result = np.empty(len(pd))
-    for part in (slice(start, start + 4096) for start in range(0, len(pd), 4096)):
+    for start in range(0, len(pd), _ISSUERS_AT_ONCE):
+        part = slice(start, start + _ISSUERS_AT_ONCE)
         either = 2 * pd[part] - joint_default_by_jump(pd[part], correlation[part], dof)
-        joint = 2 * other[part] + np.expm1(power * np.log1p(-np.minimum(either, 1 - 1e-16)))
-        result[part] = _implied(other[part], joint, dof)
+        joint = 2 * other_pd[part] + np.expm1(periods * np.log1p(-np.minimum(either, 1 - 1e-16)))
+        result[part] = _implied(other_pd[part], joint, dof)
     return np.where((correlation >= 1) | ((correlation == 0) & (dof is None)), correlation, result)
 
 
 def annual_of_step(pd: Floats, steps: int, dof: float | None, correlation: Floats) -> Floats:
-    """`effective_correlation`, for issuers that have these annual PDs and never migrate."""
+    """The effective annual correlation of a step correlation, for issuers with these annual PDs that never migrate."""
     annual, step = _step_pds(pd, steps)
     return _rescaled(step, annual, correlation, steps, dof)
 
 
 def step_of_annual(pd: Floats, steps: int, dof: float | None, correlation: Floats) -> Floats:
-    """`calibrate`, for the same."""
+    """The step correlation of an effective annual one, for issuers with these annual PDs that never migrate."""
     annual, step = _step_pds(pd, steps)
     return np.clip(np.round(np.nan_to_num(_rescaled(annual, step, correlation, 1 / steps, dof)), 8), 0.0, 1.0)
 
@@ -99,28 +121,30 @@ def step_of_annual(pd: Floats, steps: int, dof: float | None, correlation: Float
 def effective_correlation(step: Floats, steps: int, dof: float | None, rating: Ints, correlation: Floats) -> Floats:
     """The effective annual correlation of each rating at its step correlation; NaN for one that cannot default."""
     diluted = (correlation <= _HIGHEST) & ((correlation > 0) | (dof is not None)) & (steps > 1)
-    joint = {one: joint_default_by_steps(step, steps, one, dof) for one in np.unique(correlation[diluted])}
-    pairs = np.array([joint[one][own] for own, one in zip(rating[diluted], correlation[diluted], strict=True)])
+    by_rating = {value: joint_default_by_steps(step, steps, value, dof) for value in np.unique(correlation[diluted])}
+    joint = np.array([by_rating[value][row] for row, value in zip(rating[diluted], correlation[diluted], strict=True)])
     result = correlation.copy()
-    result[diluted] = _implied(np.linalg.matrix_power(step, steps)[rating[diluted], -1], pairs, dof)
+    result[diluted] = _implied(np.linalg.matrix_power(step, steps)[rating[diluted], -1], joint, dof)
     return result
 
 
 def effective_for_table(step: Floats, steps: int, dof: float | None, rating: Ints, correlation: Floats) -> Floats:
-    """`effective_correlation`.
+    """The `effective_correlation`, closely enough for a report's table.
 
     Each correlation costs the cube of the states, so a large scale interpolates among a few.
     """
     inside = (correlation > 0) & (correlation <= _HIGHEST)
-    if len(step) <= _MANY_STATES or len(np.unique(correlation[inside])) <= _AT_ONCE:
+    if len(step) <= _MANY_STATES or len(np.unique(correlation[inside])) <= _CHEBYSHEV_NODES:
         return effective_correlation(step, steps, dof, rating, correlation)
-    angle, result = np.arcsin(np.sqrt(correlation[inside])), np.empty(len(rating))
+    angle = np.arcsin(np.sqrt(correlation[inside]))
     place = 2 * (angle - angle.min()) / np.ptp(angle) - 1
-    nodes = chebyshev.chebpts1(_AT_ONCE)
+    nodes = chebyshev.chebpts1(_CHEBYSHEV_NODES)
     at_nodes = np.repeat(np.sin(angle.min() + np.ptp(angle) * (nodes + 1) / 2) ** 2, len(angle))
-    values = effective_correlation(step, steps, dof, np.tile(rating[inside], _AT_ONCE), at_nodes).reshape(_AT_ONCE, -1)
-    weights = np.linalg.solve(chebyshev.chebvander(nodes, _AT_ONCE - 1).T, chebyshev.chebvander(place, _AT_ONCE - 1).T)
-    result[inside] = (weights * values).sum(axis=0)
+    values = effective_correlation(step, steps, dof, np.tile(rating[inside], len(nodes)), at_nodes)
+    degree = len(nodes) - 1
+    weights = np.linalg.solve(chebyshev.chebvander(nodes, degree).T, chebyshev.chebvander(place, degree).T)
+    result = np.empty(len(rating))
+    result[inside] = (weights * values.reshape(len(nodes), -1)).sum(axis=0)
     result[~inside] = effective_correlation(step, steps, dof, rating[~inside], correlation[~inside])
     return result
 
@@ -128,8 +152,9 @@ def effective_for_table(step: Floats, steps: int, dof: float | None, rating: Int
 @lru_cache(maxsize=512)
 def _grid_part(matrix: bytes, size: int, steps: int, dof: float | None, first: int) -> Floats:
     """[node, rating]: effective correlations at a few nodes of `_GRID`. Variants and trades ask for the same ones."""
-    nodes = _GRID[first : first + _AT_ONCE]
-    rating, correlation = np.tile(np.arange(size - 1), len(nodes)), np.repeat(nodes, size - 1)
+    nodes = _GRID[first : first + _GRID_PART]
+    rating = np.tile(np.arange(size - 1), len(nodes))
+    correlation = np.repeat(nodes, size - 1)
     step = np.frombuffer(matrix).reshape(size, size)
     return effective_correlation(step, steps, dof, rating, correlation).reshape(len(nodes), -1)
 
@@ -143,10 +168,10 @@ def calibrate(step: Floats, steps: int, dof: float | None, rating: Ints, annual:
     while len(effective) < len(_GRID) and (not len(effective) or (effective[-2, rating] <= annual).any()):
         effective = np.vstack([effective, _grid_part(step.tobytes(), len(step), steps, dof, len(effective))])
     result = annual.copy()
-    for own in np.unique(rating):
-        curve = effective[:, own]
+    for row in np.unique(rating):
+        curve = effective[:, row]
         rising = np.flatnonzero(curve > np.append(-np.inf, np.fmax.accumulate(curve)[:-1]))
         if len(rising) > 2:
-            result[rating == own] = PchipInterpolator(curve[rising], _GRID[rising])(annual[rating == own])
+            result[rating == row] = PchipInterpolator(curve[rising], _GRID[rising])(annual[rating == row])
     # Rounding keeps the result's bits free of the linear algebra library's threading.
     return np.clip(np.round(result, 8), 0.0, 1.0)

@@ -10,6 +10,9 @@ from irc_sim.kernels.layout import Loadings
 from irc_sim.portfolio.holdings import Issuers
 from irc_sim.ratings import identity
 
+ONE_FACTOR = ("systematic",)
+"""The name of the only factor, where the user gave none."""
+
 
 @dataclass(frozen=True, eq=False)
 class Factors:
@@ -19,9 +22,6 @@ class Factors:
     correlation: Floats
 
 
-ONE_FACTOR = ("systematic",)
-
-
 @dataclass(frozen=True, eq=False)
 class FactorLoadings:
     """Issuers' ties to the factors."""
@@ -29,6 +29,7 @@ class FactorLoadings:
     factors: tuple[str, ...]
     loadings: Loadings
     direction: Ints
+    """Each issuer's direction in `loadings`. Issuers with the same weights share one."""
     variance: Floats
     """The systematic variance that an issuer's own loadings imply; NaN if it has none."""
     kinds: int
@@ -60,7 +61,8 @@ def basel_correlation(pd: Floats) -> Floats:
 
 def nearest_correlation(matrix: Floats) -> Floats:
     """The nearest correlation matrix in the Frobenius norm, by alternating projections (Higham 2002)."""
-    unit, correction = matrix.copy(), np.zeros_like(matrix)
+    unit = matrix.copy()
+    correction = np.zeros_like(matrix)
     for _ in range(2000):
         values, vectors = np.linalg.eigh(unit - correction)
         definite = (vectors * np.maximum(values, 0.0)) @ vectors.T
@@ -87,10 +89,15 @@ def _weights(issuers: Issuers, factors: Factors) -> tuple[Floats, np.ndarray]:
 
 
 def expose(issuers: Issuers, factors: Factors | None, notes: Notes) -> FactorLoadings:
-    """Tie issuers to factors: by their loadings, or else equally to their region and industry."""
+    """The issuers' ties to the factors: by their loadings, or else equally to their region and industry."""
     if factors is None:
-        one = sparse(np.ones((1, 1)), np.ones((1, 1)))
-        return FactorLoadings(ONE_FACTOR, one, np.zeros(len(issuers), np.int64), np.full(len(issuers), np.nan), 1)
+        return FactorLoadings(
+            factors=ONE_FACTOR,
+            loadings=sparse(np.ones((1, 1)), np.ones((1, 1))),
+            direction=np.zeros(len(issuers), np.int64),
+            variance=np.full(len(issuers), np.nan),
+            kinds=1,
+        )
     weights, loaded = _weights(issuers, factors)
     if not loaded.all():
         notes.assume(
@@ -110,11 +117,10 @@ def expose(issuers: Issuers, factors: Factors | None, notes: Notes) -> FactorLoa
             f"the factors of {some(issuers.name[cancelled])} cancel each other. Change their loadings, and use"
             " correlation 0 for no factor."
         )
-    kinds = int(np.count_nonzero(distinct, axis=1).min())
     return FactorLoadings(
-        factors.names,
-        sparse(distinct / np.sqrt(variance)[:, None], root),
-        direction,
-        np.where(loaded, variance[direction], np.nan),
-        kinds,
+        factors=factors.names,
+        loadings=sparse(distinct / np.sqrt(variance)[:, None], root),
+        direction=direction,
+        variance=np.where(loaded, variance[direction], np.nan),
+        kinds=int(np.count_nonzero(distinct, axis=1).min()),
     )

@@ -20,8 +20,17 @@ from irc_sim.ratings import identity
 
 _BAND_COST = 3.0
 """A band's table costs about as much as the false hits of this much width for one issuer."""
-_NO_INTS, _NO_FLOATS = np.zeros(0, np.int64), np.zeros(0)
-NO_CLAIMS = Claims(_NO_INTS, _NO_FLOATS, _NO_FLOATS, _NO_FLOATS, _NO_INTS, np.zeros((0, 0)), 0.0)
+_NO_INTS = np.zeros(0, np.int64)
+_NO_FLOATS = np.zeros(0)
+NO_CLAIMS = Claims(
+    start=_NO_INTS,
+    exposure=_NO_FLOATS,
+    mean=_NO_FLOATS,
+    curve=_NO_FLOATS,
+    months=_NO_INTS,
+    curves=np.zeros((0, 0)),
+    loading=0.0,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +68,7 @@ class LegOrder(NamedTuple):
     name: Words
     """The hash that keys its draws: its legal group's, if it has one."""
     of_position: Ints
+    """Each position's leg."""
 
 
 class RandomRecovery(NamedTuple):
@@ -71,25 +81,23 @@ class RandomRecovery(NamedTuple):
 
 
 def order_legs(law: Law, issuers: Issuers, issuer: Ints, period: Ints) -> LegOrder:
-    """Group positions into legs, in an order that owes nothing to the file's and puts a band's legs together."""
+    """The legs that positions form, in an order that owes nothing to the file's and puts a band's legs together."""
     shape = (len(issuers), MONTHS + 1)
     pairs, leg = np.unique(np.ravel_multi_index((issuer, period), shape), return_inverse=True)
     issuer, period = np.unravel_index(pairs, shape)
-    own_name, grouped = hash_names(issuers.name, b"issuer"), issuers.legal_group != ""
-    name = own_name.copy()
+    issuer_name = hash_names(issuers.name, b"issuer")
+    grouped = issuers.legal_group != ""
+    name = issuer_name.copy()
     name[grouped] = hash_names(issuers.legal_group[grouped], b"issuer")
-    keys = (own_name, np.sqrt(law.correlation), law.slot, law.chain, law.loadings.direction)
+    keys = (issuer_name, np.sqrt(law.correlation), law.slot, law.chain, law.loadings.direction)
     order = np.lexsort((period, *(key[issuer] for key in keys)))
     return LegOrder(issuer[order], period[order], name[issuer[order]], np.argsort(order)[leg])
 
 
-def tick_size(terms: PositionLosses) -> float:
+def tick_size(losses: PositionLosses) -> float:
     """The smallest power of two in which no path's loss can overflow 63 bits."""
-    worst = (
-        2
-        * MONTHS
-        * float(np.sort(np.maximum(terms.loss.max(axis=1), -terms.loss.min(axis=1)) + np.abs(terms.exposure)).sum())
-    )
+    largest = np.maximum(losses.loss.max(axis=1), -losses.loss.min(axis=1)) + np.abs(losses.exposure)
+    worst = 2 * MONTHS * float(np.sort(largest).sum())  # sorted, so that the order of rows cannot matter
     return math.ldexp(1.0, max(math.frexp(worst)[1], -900) - 62)
 
 
@@ -97,49 +105,54 @@ def _ticks(amounts: Floats, tick: float) -> Ints:
     return np.rint(amounts / tick).astype(np.int64)
 
 
-def loss_table(terms: PositionLosses, legs: int, tick: float) -> Ints:
+def loss_table(losses: PositionLosses, legs: int, tick: float) -> Ints:
     """`Legs.loss`. Each position is rounded to ticks first, so the order of rows cannot matter."""
-    ratings = terms.loss.shape[1] - 1
+    ratings = losses.loss.shape[1] - 1
     table = np.zeros((legs, 2 * ratings + MONTHS), np.int64)
-    for state in range(ratings + 1):
-        loss = _ticks(terms.loss[:, state], tick)
-        columns = [(state + bit * ratings, terms.migrates >> bit) for bit in (0, 1)]
-        for column, bits in (
-            columns if state < ratings else ((2 * ratings + t, terms.months >> t) for t in range(MONTHS))
-        ):
-            sums = np.zeros(legs, np.int64)
-            np.add.at(sums, terms.leg, loss * (bits & 1))
-            table[:, column] = sums
+
+    def by_leg(loss: Ints, bits: Ints, bit: int) -> Ints:
+        """Each leg's sum of the losses of its positions that have one bit set."""
+        sums = np.zeros(legs, np.int64)
+        np.add.at(sums, losses.leg, loss * ((bits >> bit) & 1))
+        return sums
+
+    for rating in range(ratings):
+        migration_loss = _ticks(losses.loss[:, rating], tick)
+        table[:, rating] = by_leg(migration_loss, losses.migrates, 0)  # at the end of a full period
+        table[:, ratings + rating] = by_leg(migration_loss, losses.migrates, 1)  # of one that the year cuts short
+    default_loss = _ticks(losses.loss[:, ratings], tick)
+    for month in range(MONTHS):
+        table[:, 2 * ratings + month] = by_leg(default_loss, losses.months, month)
     return table
 
 
 def pack_claims(
-    terms: PositionLosses, recovery: Floats, legs: int, tick: float, laws: RecoveryLaws, loading: float
+    losses: PositionLosses, recovery: Floats, legs: int, tick: float, laws: RecoveryLaws, loading: float
 ) -> tuple[Claims, Ints]:
-    """Net the positions that share a leg, a mean recovery and their exposed months. Returns each one's claim."""
-    rows = np.flatnonzero(terms.exposure)
+    """The claims, and each position's claim or -1. Positions net if they share a leg, a mean recovery and months."""
+    rows = np.flatnonzero(losses.exposure)
     means, mean = np.unique(recovery[rows], return_inverse=True)
-    keys = (terms.leg[rows] * len(means) + mean) << MONTHS | terms.months[rows]
+    keys = (losses.leg[rows] * len(means) + mean) << MONTHS | losses.months[rows]
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
     exposure = np.zeros(len(first), np.int64)
-    np.add.at(exposure, inverse, _ticks(terms.exposure[rows], tick))
+    np.add.at(exposure, inverse, _ticks(losses.exposure[rows], tick))
     claim = np.full(len(recovery), -1)
     claim[rows] = inverse
     chosen = rows[first]
-    start = np.searchsorted(terms.leg[chosen], np.arange(legs + 1))
-    return Claims(
-        start,
-        exposure.astype(float),
-        recovery[chosen],
-        laws.place(recovery[chosen]),
-        terms.months[chosen],
-        laws.curves,
-        loading,
-    ), claim
+    claims = Claims(
+        start=np.searchsorted(losses.leg[chosen], np.arange(legs + 1)),
+        exposure=exposure.astype(float),
+        mean=recovery[chosen],
+        curve=laws.place(recovery[chosen]),
+        months=losses.months[chosen],
+        curves=laws.curves,
+        loading=loading,
+    )
+    return claims, claim
 
 
 def bands(beta: Floats, row: Ints, direction: Ints) -> tuple[Ints, Floats]:
-    """Cut sorted issuers into bands: each one's band, and each band's range of beta.
+    """Each sorted issuer's band, and each band's range of beta.
 
     A wider band makes a looser screen and a narrower one needs more tables, so a run of n issuers
     whose ``beta / sigma`` spans r is cut into about ``sqrt(n r / _BAND_COST)`` equal widths.
@@ -151,7 +164,8 @@ def bands(beta: Floats, row: Ints, direction: Ints) -> tuple[Ints, Floats]:
     # Octaves of the ratio, above 1, keep a few extreme issuers from widening everyone's bands.
     kind = np.column_stack([direction, row, sigma < LEAST_SIGMA, np.log2(np.maximum(2 * ratio, 1)) // 1])
     opens = np.append(True, np.diff(kind, axis=0).any(axis=1))
-    run, first = np.cumsum(opens) - 1, np.flatnonzero(opens)
+    run = np.cumsum(opens) - 1
+    first = np.flatnonzero(opens)
     size = np.diff(np.append(first, len(beta)))
     span = ratio[first + size - 1] - ratio[first]
     cuts = np.ceil(np.sqrt(size * span / _BAND_COST))
@@ -163,35 +177,55 @@ def bands(beta: Floats, row: Ints, direction: Ints) -> tuple[Ints, Floats]:
 
 
 def pack(
-    law: Law, order: LegOrder, terms: PositionLosses, recovery: RandomRecovery
+    law: Law, order: LegOrder, losses: PositionLosses, recovery: RandomRecovery
 ) -> tuple[PackedBook, PositionLosses]:
-    """The kernel's arrays, and the terms with each position's claim filled in."""
-    issuer, tick, claims = order.issuer, tick_size(terms), NO_CLAIMS
+    """The kernel's arrays, and the positions' losses with each position's claim filled in."""
+    issuer = order.issuer
+    tick = tick_size(losses)
+    claims = NO_CLAIMS
     if recovery.drawn and len(issuer):
         laws = RecoveryLaws(recovery.table, SCORE_LIMIT)
-        claims, claim = pack_claims(terms, recovery.mean, len(issuer), tick, laws, recovery.correlation**0.5)
-        terms = terms._replace(claim=claim)
-    first = np.flatnonzero(np.diff(issuer, prepend=-1))
-    own, exposure = issuer[first], law.loadings
+        claims, claim = pack_claims(losses, recovery.mean, len(issuer), tick, laws, recovery.correlation**0.5)
+        losses = losses._replace(claim=claim)
+    first_leg = np.flatnonzero(np.diff(issuer, prepend=-1))
+    sorted_issuers = issuer[first_leg]
     names = pack_names(
-        order.name[first],
-        np.sqrt(law.correlation[own]),
-        law.chain[own] * law.ratings,
-        law.slot[own],
-        exposure.direction[own],
-        np.append(first, len(issuer)),
+        name=order.name[first_leg],
+        beta=np.sqrt(law.correlation[sorted_issuers]),
+        first_row=law.chain[sorted_issuers] * law.ratings,
+        rating=law.slot[sorted_issuers],
+        direction=law.loadings.direction[sorted_issuers],
+        first_leg=np.append(first_leg, len(issuer)),
     )
-    legs = pack_legs(order.period, law.steps, loss_table(terms, len(issuer), tick))
-    chains = pack_chains(law.rows, law.steps, law.dof)
-    return PackedBook(chains, names, legs, exposure.loadings, claims, tick, exposure.factors, law.dof), terms
+    book = PackedBook(
+        chains=pack_chains(law.rows, law.steps, law.dof),
+        names=names,
+        legs=pack_legs(order.period, law.steps, loss_table(losses, len(issuer), tick)),
+        loadings=law.loadings.loadings,
+        claims=claims,
+        tick=tick,
+        factors=law.loadings.factors,
+        dof=law.dof,
+    )
+    return book, losses
 
 
 def pack_names(name: Words, beta: Floats, first_row: Ints, rating: Ints, direction: Ints, first_leg: Ints) -> Names:
     """Sorted issuers, with their bands."""
-    return Names(name, beta, first_row, rating, direction, first_leg, *bands(beta, first_row + rating, direction))
+    band, band_beta = bands(beta, first_row + rating, direction)
+    return Names(
+        name=name,
+        beta=beta,
+        first_row=first_row,
+        rating=rating,
+        direction=direction,
+        first_leg=first_leg,
+        band=band,
+        band_beta=band_beta,
+    )
 
 
 def pack_legs(period: Ints, steps: int, loss: Ints) -> Legs:
     """Legs, with the steps in which their periods begin."""
-    resets = [sum(1 << step for step in (*range(0, steps, one), steps)) for one in range(1, MONTHS + 1)]
+    resets = [sum(1 << step for step in (*range(0, steps, length), steps)) for length in range(1, MONTHS + 1)]
     return Legs(period, np.array(resets)[period - 1], steps - steps % period, loss)
