@@ -27,7 +27,7 @@ def test_a_finite_pool_has_the_exact_law():
 def test_the_pool_kernel_and_the_portfolio_kernel_agree_on_one_pool():
     step = irc_sim.transition_matrix(books.CORPORATE).step.to_numpy()
     up, _, down, default = Pools(step, 12, 0.3, 1, 100).simulate(60_000)[:, 4]
-    book = pd.DataFrame(
+    portfolio = pd.DataFrame(
         {
             "issuer": range(100),
             "rating": "BB",
@@ -35,7 +35,7 @@ def test_the_pool_kernel_and_the_portfolio_kernel_agree_on_one_pool():
         }
     )
     losses = irc_sim.run(
-        book, matrix=books.CORPORATE, correlation=0.3, paths=60_000, sampling="plain", seed=2
+        portfolio, matrix=books.CORPORATE, correlation=0.3, paths=60_000, sampling="plain", seed=2
     )._run.losses
     assert stats.ks_2samp(down + 3 * default - up, losses).pvalue > 1e-3
 
