@@ -154,7 +154,7 @@ def _warn_of_faults(found: Calibration, notes: Notes) -> None:
         )
 
 
-def calibrate(levels: Levels, issuers: pd.DataFrame, options: CalibrateOptions, notes: Notes) -> Calibration:
+def fit_calibration(levels: Levels, issuers: pd.DataFrame, options: CalibrateOptions, notes: Notes) -> Calibration:
     """Every series belongs to one of the issuers, and they come in the same order."""
     levels, stale = quality.without_stale(levels)
     months, logs = month_ends(levels)

@@ -1,5 +1,6 @@
 """Parameters resolved into a model that can be simulated: the issuers' law, and what each position loses."""
 
+import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -200,6 +201,15 @@ def model_of(parameters: Parameters, notes: Notes) -> Model:
 def resolve(market: Market, portfolio: Portfolio, options: BookOptions, notes: Notes) -> Model:
     """The model of a portfolio, on the parameters that its inputs give."""
     return model_of(choose_parameters(market, portfolio, options, notes), notes)
+
+
+def fingerprint(model: Model) -> bytes:
+    """Equal for two models that simulate alike."""
+    book = model.book
+    digest = hashlib.sha256(repr((book.tick, book.dof, book.factors, book.claims.loading)).encode())
+    for part in (model.law.rows, *book.names, *book.legs, *book.loadings, *book.claims[:-1]):
+        digest.update(part.tobytes())
+    return digest.digest()
 
 
 def part_of(model: Model, positions: Mask) -> Model:

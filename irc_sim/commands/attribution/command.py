@@ -170,7 +170,7 @@ def _attribution_document(attribution: Attribution) -> Document:
     fall, rise = model_part["thresholds"]
     headline = [
         (
-            f"Change in the {new.setting.options.charge.upper()}",
+            f"Change in the {new.setting.options.chosen_charge.label}",
             f"{signed(new.irc - old.irc)} {new.setting.portfolio.currency}".strip(),
         ),
         ("Old", described(old)),

@@ -22,9 +22,8 @@ from irc_sim.commands.attribution.causes import (
     Setting,
     Substitution,
 )
-from irc_sim.commands.studies.study import fingerprint
 from irc_sim.errors import InputError, Notes, counted, some
-from irc_sim.model.resolve import Model, resolve
+from irc_sim.model.resolve import Model, fingerprint, resolve
 from irc_sim.options.base import flag
 from irc_sim.options.models import SimulationOptions
 from irc_sim.simulation import engine
@@ -35,8 +34,6 @@ from irc_sim.simulation.sampling import pilot, trust
 from irc_sim.simulation.sampling.sampler import Sampler
 from irc_sim.simulation.workers import Workers
 
-MATERIAL = {"irc": (-0.10, 0.10), "drc": (-0.15, 0.20)}
-"""Changes of the model that need approval: Regulation 529/2014, article 7a, and Regulation 2025/1311, article 2."""
 _ISSUERS_NAMED = 5
 """For each cause."""
 _DRAW_OPTIONS = ("seed", "sampling", "paths", "precision")
@@ -90,7 +87,8 @@ class Attribution:
 
         Its share is of the charge that the new portfolio and market would have had on the old model.
         """
-        causes, (fall, rise) = self.causes, MATERIAL[self.new.setting.options.charge]
+        causes = self.causes
+        fall, rise = self.new.setting.options.chosen_charge.material_change
         moved = float(causes["change"][list(MODEL_CAUSES)].sum())
         on_old_model = self.new.irc - moved
         if on_old_model > _NEGLIGIBLE_CHARGE * abs(moved):

@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-import irc_sim.calibration.calibrate
 from irc_sim.arrays import Floats
-from irc_sim.calibration.calibrate import Calibration
+from irc_sim.calibration.calibrate import Calibration, fit_calibration
 from irc_sim.calibration.evidence import EDGES, WINDOW
 from irc_sim.calibration.quality import OUTLIER
 from irc_sim.commands.call import Source, public
@@ -120,7 +119,7 @@ def calibrate(call: Call[CalibrateOptions], prices: Source) -> CalibrationResult
     """A global, region and industry factor model from share prices or spreads, for `run` to read."""
     levels, issuers = read_prices(call.reader, prices, call.options)
     with threadpool_limits(1, "blas"):  # NumPy's threads and SciPy's would fight, and could change the last digits
-        calibration = irc_sim.calibration.calibrate.calibrate(levels, issuers, call.options, call.notes)
+        calibration = fit_calibration(levels, issuers, call.options, call.notes)
     return CalibrationResult(call, levels.source, calibration)
 
 

@@ -1,6 +1,5 @@
 """Rerunning a book under other choices, on common random numbers."""
 
-import hashlib
 import math
 import sys
 from collections.abc import Callable, Sequence
@@ -17,7 +16,7 @@ from irc_sim.commands.run.layout import charge_line
 from irc_sim.errors import InputError, Notes, counted
 from irc_sim.io.records.record import Call
 from irc_sim.model.parameters import Parameters
-from irc_sim.model.resolve import Model, model_of
+from irc_sim.model.resolve import Model, fingerprint, model_of
 from irc_sim.model.stress import apply_stress
 from irc_sim.options.models import SimulationOptions, Stress
 from irc_sim.report import plots
@@ -60,15 +59,6 @@ class Variant:
 def of_stress(stress: Stress, kind: str) -> Variant:
     """The variant that applies a stress."""
     return Variant(name=stress.name, kind=kind, change=lambda parameters, notes: apply_stress(stress, parameters))
-
-
-def fingerprint(model: Model) -> bytes:
-    """Equal for two models that simulate alike."""
-    book = model.book
-    digest = hashlib.sha256(repr((book.tick, book.dof, book.factors, book.claims.loading)).encode())
-    for part in (model.law.rows, *book.names, *book.legs, *book.loadings, *book.claims[:-1]):
-        digest.update(part.tobytes())
-    return digest.digest()
 
 
 class Study:

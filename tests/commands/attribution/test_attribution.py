@@ -208,13 +208,13 @@ def test_every_input_of_the_model_belongs_to_a_step():
             assert not step or step in step_names, f"the option {name} names the step {step!r}, which does not exist"
 
     files = "matrix pd rating_map issuers issuer_map constituents curves factors recovery_table fx"
-    reading = "repair_factors charge currency"
+    reading = "repair_factors charge currency as_release"
     model_options = set(BookOptions.model_fields) - set(ReadOptions.model_fields)
     assert model_options - taken("options") == set(f"{files} {reading}".split())
     assert set(Issuers.__annotations__) - taken("issuers") == {"name", "pd"}
     assert set(Market.__annotations__) == taken("market")
     matched = {"line", "issuer", "kind", "coupon", "frequency", "seniority", "currency", "index", "supplied"}
-    assert set(Positions.__annotations__) - taken("positions") == matched
+    assert set(Positions.__annotations__) - taken("positions") == matched | {"jtd"}  # which no model reads
 
 
 def test_an_own_pd_moves_with_its_rating_and_a_rule_for_ratings_is_method(store):
