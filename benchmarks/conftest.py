@@ -1,12 +1,12 @@
 """The --quick switch, and the table of ratios that ends a run."""
 
-from collections.abc import Callable
+from collections.abc import Generator
 from typing import Any
 
 import pytest
 
-GROSS_FALL = 1 / 3
-"""Timings are noisy, so a benchmark fails only below this share of its target."""
+from benchmarks.targets import Report
+
 _ROWS: list[str] = []
 
 
@@ -28,17 +28,22 @@ def quick(request: pytest.FixtureRequest) -> bool:
 
 
 @pytest.fixture
-def report() -> Callable[..., None]:
-    """Record a figure beside its target: at least that, or with ``most`` at most."""
+def report() -> Report:
+    """Records a figure beside its target."""
+    return Report()
 
-    def record(name: str, figure: float, target: float | None, detail: str = "", *, most: bool = False) -> None:
-        met = target is None or (figure <= target if most else figure >= target)
-        aim = "" if target is None else f"{'<=' if most else '>='} {target:,g}"
-        _ROWS.append(f"{name:<58} {figure:>10,.2f} {aim:>9} {'' if met else 'MISSED':<6} {detail}")
-        if target is not None:
-            assert figure <= target / GROSS_FALL if most else figure >= target * GROSS_FALL, _ROWS[-1]
 
-    return record
+@pytest.hookimpl(wrapper=True)
+def pytest_pyfunc_call(pyfuncitem: pytest.Function) -> Generator[None, object, object]:
+    """Fail a benchmark only when it has ended, so that one bad figure does not hide the later ones."""
+    figures = pyfuncitem.funcargs.get("report", Report())
+    try:
+        outcome = yield
+    finally:
+        _ROWS.extend(figures.rows)
+    if figures.failed_rows:
+        pytest.fail("\n".join(figures.failed_rows), pytrace=False)
+    return outcome
 
 
 def pytest_terminal_summary(terminalreporter: Any) -> None:

@@ -9,6 +9,7 @@ import pandas as pd
 
 import irc_sim
 from benchmarks.books import MATRIX
+from benchmarks.targets import Estimate
 from irc_sim.commands.run import RunOptions
 from irc_sim.errors import Notes
 from irc_sim.model.resolve import Model
@@ -47,6 +48,19 @@ def simulate(model: Model, threads: int = 1, **options: Any) -> engine.Run:
 def half_width(quantiles: list[float]) -> float:
     """The relative half-width of a 95% interval, from the spread over independent seeds."""
     return float(Z95 * np.std(quantiles, ddof=1) / np.mean(quantiles))
+
+
+def variance_gain(beyond: np.ndarray) -> Estimate:
+    """The variance of plain sampling over the sampler's, from each path's weight if it exceeds a loss, and else 0.
+
+    The standard error is by the delta method: the gain is a function of the sample's mean and variance.
+    """
+    chance = beyond.mean()
+    variance = beyond.var()
+    gain = chance * (1 - chance) / variance
+    deviation = beyond - chance
+    influence = ((1 - 2 * chance) * deviation - gain * deviation**2) / variance
+    return Estimate(float(gain), float(influence.std() / np.sqrt(len(beyond))))
 
 
 def plain_paths_for_one_percent(model: Model, paths: int) -> float:

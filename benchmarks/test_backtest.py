@@ -5,6 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pytest
 
+from benchmarks.targets import Percentage
 from irc_sim.backtesting.correlation import from_rates_alone
 from tests.histories import default_counts, rejections, yearly_matrices
 
@@ -33,9 +34,11 @@ def test_size_and_power(report, name):
     with ProcessPoolExecutor(2) as pool:
         size, power = pool.map(rates_of, [name] * 2, (0.15, 0.3))
     for key in size:
-        report(f"{name}: {key}"[-58:], size[key], None, f"percent if right; {power[key]:.1f} at twice the correlation")
-    assert size["likelihood"] < 5 + 300 * np.sqrt(0.05 * 0.95 / HISTORIES)
-    assert power["likelihood"] > 50 or not name.startswith("30 years")
+        detail = f"percent if right; {power[key]:.1f} at twice the correlation"
+        target = 5 if key == "likelihood" else None
+        report(f"{name}: {key}"[-58:], Percentage(size[key], HISTORIES), target, detail, most=True)
+    if name.startswith("30 years"):
+        report(f"{name}: power", Percentage(power["likelihood"], HISTORIES), 50)
 
 
 @pytest.mark.parametrize(("pd_", "truth"), [(0.012, 0.05), (0.002, 0.2), (0.05, 0.2)])
@@ -44,4 +47,9 @@ def test_rates_alone(report, pd_, truth):
     tables = [default_counts(random, truth, pds=[pd_], rates_alone=True) for _ in range(200)]
     fits = [from_rates_alone(table["default_rate"].to_numpy()) for table in tables]
     held, mean = np.mean([fit.low <= truth <= fit.high for fit in fits]), np.mean([fit.correlation for fit in fits])
-    report(f"rates alone, PD {pd_:.1%}, correlation {truth:.0%}: coverage", 100 * held, 90, f"mean estimate {mean:.1%}")
+    report(
+        f"rates alone, PD {pd_:.1%}, correlation {truth:.0%}: coverage",
+        Percentage(100 * held, len(fits)),
+        90,
+        f"mean estimate {mean:.1%}",
+    )

@@ -1,4 +1,8 @@
-"""How often the stated 95% intervals hold the truth."""
+"""How often the stated 95% intervals hold the truth.
+
+Each target lies three to five binomial standard errors from the nominal rate (95% held, 2.5% wholly below). That is
+the allowance for sampling error, so the figures are `Strict`, and get no second one.
+"""
 
 from concurrent.futures import ProcessPoolExecutor
 
@@ -6,6 +10,7 @@ import numpy as np
 import pytest
 
 from benchmarks.coverage import BOOKS, FIGURES, Trial, sides
+from benchmarks.targets import Strict
 from tests.simulation.test_exact import coverage
 
 SEEDS, PRECISION, PLAIN_PATHS = 200, 0.03, 12_000_000
@@ -15,8 +20,7 @@ SEEDS, PRECISION, PLAIN_PATHS = 200, 0.03, 12_000_000
 @pytest.mark.parametrize(("case", "name"), [(0, "long pool"), (1, "net-short pool"), (2, "concentrated book")])
 def test_against_exact_laws(report, case, name):
     share = coverage(case, SEEDS)
-    report(f"coverage in percent, {name}", 100 * share, 90)
-    assert share >= 0.9
+    report(f"coverage in percent, {name}", Strict(100 * share), 90)
 
 
 def sides_of(name):
@@ -37,9 +41,11 @@ def test_against_long_plain_runs(report):
         found = np.array(list(pool.map(sides_of, BOOKS)))
     held, below = 100 * (found == 0).mean(axis=1), 100 * (found < 0).mean(axis=(0, 1))
     for i, figure in enumerate(FIGURES):
-        report(f"coverage in percent, {figure}, pooled", held[:, i].mean(), 93, " ".join(map(str, held[:, i].round(1))))
-        report("  of the worst book", held[:, i].min(), 88, list(BOOKS)[held[:, i].argmin()])
-        report("  wholly below the truth", below[i], 4, most=True)
-    assert held.mean(axis=0).min() >= 93
-    assert held.min() >= 88
-    assert below.max() <= 4
+        report(
+            f"coverage in percent, {figure}, pooled",
+            Strict(held[:, i].mean()),
+            93,
+            " ".join(map(str, held[:, i].round(1))),
+        )
+        report("  of the worst book", Strict(held[:, i].min()), 88, list(BOOKS)[held[:, i].argmin()])
+        report("  wholly below the truth", Strict(below[i]), 4, most=True)

@@ -13,6 +13,7 @@ import irc_sim
 from benchmarks import bank, books
 from benchmarks.baseline import Baseline, pool_by_name
 from benchmarks.measure import in_turns, model_of, seconds, simulate
+from benchmarks.targets import TimeRatio
 from irc_sim.backtesting.pool import Pools
 from irc_sim.model.chains import thresholds
 
@@ -34,7 +35,7 @@ def against_baseline(benchmark, model, rounds, theirs=None):
         benchmark, lambda: simulate(model, paths=paths, sampling="plain"), lambda: baseline(fewer), rounds
     )
     ours, theirs = 1e9 * ours / paths / issuers, 1e9 * theirs / fewer / issuers
-    return theirs / ours, f"{ours:.2f} against {theirs:.1f} ns per issuer-year"
+    return TimeRatio(theirs / ours), f"{ours:.2f} against {theirs:.1f} ns per issuer-year"
 
 
 @pytest.mark.parametrize(
@@ -83,7 +84,7 @@ def test_built_for_avx2(report):
     mine, theirs = 1e5 * np.median(turns[1:], axis=0)
     report(
         "kernel, granular book, built for AVX2 only",
-        theirs / mine,
+        TimeRatio(theirs / mine),
         None,
         f"{mine:.2f} against {theirs:.1f} ns per issuer-year",
     )
@@ -103,7 +104,12 @@ def test_two_threads(benchmark, report, quick):
             for _ in range(rounds)
         ]
     alone, together = np.median(turns, axis=0)
-    report("two threads over one", one / two, 1.8, f"two copies of the baseline reach {2 * alone / together:.2f}")
+    report(
+        "two threads over one",
+        TimeRatio(one / two),
+        1.8,
+        f"two copies of the baseline reach {2 * alone / together:.2f}",
+    )
 
 
 @pytest.mark.parametrize("name", ["trading", "bank", "drc"])
@@ -129,7 +135,7 @@ def test_pool_against_names(benchmark, report, quick, industrial):
     )
     report(
         "pool of 1,000 names, over name by name",
-        100 * theirs / ours,
+        TimeRatio(100 * theirs / ours),
         50,
         f"{50 * ours:.2f} against {5000 * theirs:.0f} us per path",
     )
@@ -141,4 +147,4 @@ def test_pool_size(benchmark, report, quick, industrial):
         *(lambda n=n: Pools(industrial, 12, 0.6372, 0, n).simulate(20_000, 1) for n in (10**6, 1000)),
         3 if quick else 15,
     )
-    report("pool of a million names, cost over a thousand", large / small, 3, most=True)
+    report("pool of a million names, cost over a thousand", TimeRatio(large / small), 3, most=True)

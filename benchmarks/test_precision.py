@@ -15,7 +15,9 @@ from benchmarks.measure import (
     seconds,
     seconds_for_one_percent,
     simulate,
+    variance_gain,
 )
+from benchmarks.targets import TimeRatio
 from irc_sim.simulation.tail import Tail
 from tests.books import glasserman_li
 
@@ -52,22 +54,22 @@ def test_against_baseline(benchmark, report, quick, name, target, paths, draw):
     ours, reached = seconds_for_one_percent(benchmark, model, seeds)
     theirs = needed * (before + seconds(lambda: baseline(500))) / 1000
     detail = f"{ours:.2f} s (spread {reached:.2%}) against {theirs:,.0f} s for {needed / 1e6:.1f}m paths"
-    report(f"time to 1%, {name}, book {draw}", theirs / ours, target, detail)
+    report(f"time to 1%, {name}, book {draw}", TimeRatio(theirs / ours), target, detail)
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", GAINS)
 def test_variance_gain(report, name):
     """The variance of plain sampling over the sampler's, for the chance of exceeding the charge."""
-    (draw, target), gains = GAINS[name], []
+    draw, target = GAINS[name]
     for seed in range(3):
         table, options = draw(seed)
         model = model_of(table, **options)
         runs = [simulate(model, 2, paths=50_000, seed=seed) for seed in range(8)]
         charge = np.mean([run.tail.quantile() for run in runs])
         beyond = np.concatenate([run.weights * (run.losses > charge) for run in runs])
-        gains.append(beyond.mean() * (1 - beyond.mean()) / beyond.var())
-    report(f"variance gain, {name} book, least of three", min(gains), target, ", ".join(f"{one:.0f}" for one in gains))
+        gain = variance_gain(beyond)
+        report(f"variance gain, {name} book {seed}", gain, target, f"standard error {gain.standard_error:.1f}")
 
 
 @pytest.mark.long
@@ -77,9 +79,7 @@ def test_glasserman_and_li(report):
     losses, weights = (np.concatenate([getattr(run, name) for run in runs]) for name in ("losses", "weights"))
     chances = ", ".join(f"{np.mean(weights * (losses > 1000 * level)):.5f}" for level in (10, 14, 18, 22, 30))
     beyond, detail = weights * (losses > 22_000), f"{chances}; 99.9% loss {Tail.of(losses, weights).quantile():,.0f}"
-    report(
-        "variance gain, Glasserman and Li at 22,000", beyond.mean() * (1 - beyond.mean()) / beyond.var(), None, detail
-    )
+    report("variance gain, Glasserman and Li at 22,000", variance_gain(beyond), None, detail)
 
 
 @pytest.mark.long
@@ -116,7 +116,7 @@ def test_against_riskvalidation(benchmark, report):
     )
     report(
         "time to 1%, over riskvalidation",
-        plain / ours,
+        TimeRatio(plain / ours),
         10,
         f"{ours:.2f} s (spread {reached:.2%}) against {plain:,.0f} s",
     )
@@ -131,7 +131,7 @@ def test_against_riskvalidation(benchmark, report):
     sampled = np.mean([seconds(sample) for _ in range(24)]) * (half_width(quantiles) / 0.01) ** 2
     report(
         "time to 1%, over riskvalidation's importance sampling",
-        sampled / ours,
+        TimeRatio(sampled / ours),
         10,
         f"{ours:.2f} s against {sampled:,.1f} s",
     )
@@ -152,7 +152,7 @@ def test_against_financialkit(benchmark, report):
     )
     report(
         "time to 1%, over financialkit",
-        theirs / ours,
+        TimeRatio(theirs / ours),
         10,
         f"{ours:.2f} s (spread {reached:.2%}) against {theirs:,.0f} s",
     )
@@ -167,4 +167,9 @@ def test_what_if(benchmark, report, quick):
         lambda: irc_sim.run(book, matrix=books.MATRIX),
         1 if quick else 5,
     )
-    report("what-if of one trade, over the full run", full / ours, 20, f"{1000 * ours:.0f} ms against {full:.2f} s")
+    report(
+        "what-if of one trade, over the full run",
+        TimeRatio(full / ours),
+        20,
+        f"{1000 * ours:.0f} ms against {full:.2f} s",
+    )

@@ -9,6 +9,7 @@ import pytest
 import irc_sim
 from benchmarks import books
 from benchmarks.measure import seconds
+from benchmarks.targets import Strict, TimeRatio
 from tests.test_limits import HEADER, capped
 
 pytestmark = pytest.mark.long
@@ -40,7 +41,7 @@ def test_growth(report, tmp_path, table, count):
         table(size).to_csv(tmp_path / "book.csv", index=False)
         times.append(min(reading(tmp_path / "book.csv") for _ in range(2)))
     detail = f"{times[0]:.2f} s for {count:,}, then {times[1]:.2f} s"
-    report(f"reading, ten times the {table.__name__}", times[1] / times[0], 12, detail, most=True)
+    report(f"reading, ten times the {table.__name__}", TimeRatio(times[1] / times[0]), 12, detail, most=True)
 
 
 def test_a_workbook(report, tmp_path):
@@ -51,7 +52,7 @@ def test_a_workbook(report, tmp_path):
     other = seconds(lambda: pd.read_excel(tmp_path / "book.xlsx", engine="openpyxl"))
     report(
         "200,000 rows of a workbook, openpyxl's time over ours",
-        other / ours,
+        TimeRatio(other / ours),
         None,
         f"{ours:.1f} s with valuing; {text:.1f} s as CSV",
     )
@@ -67,7 +68,13 @@ def test_the_standardised_charge_of_a_million_positions(report, tmp_path, monkey
     )
     whole = seconds(lambda: irc_sim.standardised(tmp_path / "book.csv", as_of="2026-03-31").summary())
     beyond = time.perf_counter() - started[0]
-    report("standardised, 1,000,000 positions, seconds beyond reading", beyond, 10, f"{whole:.0f} s in all", most=True)
+    report(
+        "standardised, 1,000,000 positions, seconds beyond reading",
+        Strict(beyond),
+        10,
+        f"{whole:.0f} s in all",
+        most=True,
+    )
 
 
 def wide(path, rows=60_000):

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from benchmarks import books
+from benchmarks.targets import TimeRatio
 
 pytestmark = pytest.mark.long
 ROOT, RELEASE = Path(__file__).parents[1], "399f56c"
@@ -54,4 +55,4 @@ def test_against_the_first_release(report, tmp_path, marked):
 
     ours, first = seconds(ROOT), seconds(tmp_path)
     name = f"valuing 1,000,000 positions{', all marked' * marked}, over 0.1.0"
-    report(name, ours / first, 1.5, f"{ours:.1f} s against {first:.1f} s", most=True)
+    report(name, TimeRatio(ours / first), 1.5, f"{ours:.1f} s against {first:.1f} s", most=True)

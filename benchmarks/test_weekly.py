@@ -6,6 +6,7 @@ import pytest
 import irc_sim
 from benchmarks import bank
 from benchmarks.measure import seconds
+from benchmarks.targets import Strict, TimeRatio
 
 pytestmark = pytest.mark.long
 
@@ -15,7 +16,7 @@ def test_the_ecbs_list(report, more):
     table, options = bank.bank()
     irc_sim.run(table[:50], paths=2000, **options).contributions()
     took = seconds(lambda: irc_sim.stress(table, set="ecb", precision=0.02, **options, **more))
-    report(f"the ECB's list for the {more.get('charge', 'irc').upper()} at 2%, seconds", took, 120, most=True)
+    report(f"the ECB's list for the {more.get('charge', 'irc').upper()} at 2%, seconds", Strict(took), 120, most=True)
 
 
 @pytest.mark.parametrize("precision", [None, 0.01])
@@ -31,7 +32,9 @@ def test_standalone(report, precision):
 
     usual, as_rough = each(), each(precision=0.02, paths=100_000)
     detail = f"{both - book:.1f} s against {usual:.1f} s, or {as_rough:.1f} s at the same 2%"
-    report(f"a run for each desk, over --standalone, precision {precision}", usual / (both - book), 3, detail)
+    report(
+        f"a run for each desk, over --standalone, precision {precision}", TimeRatio(usual / (both - book)), 3, detail
+    )
 
 
 def test_attribution(report, tmp_path):
@@ -44,4 +47,4 @@ def test_attribution(report, tmp_path):
     one = seconds(lambda: irc_sim.run(old, precision=0.01, **options).contributions())
     irc_sim.run(new, precision=0.01, random_recovery=True, **options | {"issuers": issuers}).write(tmp_path / "new")
     took = seconds(lambda: irc_sim.attribute(tmp_path / "old", tmp_path / "new"))
-    report("attribution in five steps, over one run", took / one, None, f"{took:.0f} s")
+    report("attribution in five steps, over one run", TimeRatio(took / one), None, f"{took:.0f} s")
