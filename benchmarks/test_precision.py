@@ -21,11 +21,11 @@ from benchmarks.targets import TimeRatio
 from irc_sim.simulation.tail import Tail
 from tests.books import glasserman_li
 
-CASES = [
-    ("granular", 1000, 10**6),
-    ("trading", 100, 4 * 10**6),
-    ("bank", 1000, 2 * 10**6),
-    ("bank, t copula and recovery", 500, 2 * 10**6),
+CASES = [  # the book, its target, the paths of its long plain run, and how many times it is drawn
+    ("granular", 1000, 10**6, 3),
+    ("trading", 100, 4 * 10**6, 4),
+    ("bank", 1000, 2 * 10**6, 3),
+    ("bank, t copula and recovery", 500, 2 * 10**6, 3),
 ]
 GAINS = {
     "ten-country": (bank.ten_countries, 30),
@@ -40,9 +40,9 @@ GAINS = {
 @pytest.mark.parametrize(
     ("name", "target", "paths", "draw"),
     [
-        pytest.param(*case, draw, marks=[] if (case[0], draw) == ("bank", 0) else [pytest.mark.long])
-        for case in CASES
-        for draw in range(3)
+        pytest.param(name, target, paths, draw, marks=[] if (name, draw) == ("bank", 0) else [pytest.mark.long])
+        for name, target, paths, draws in CASES
+        for draw in range(draws)
     ],
 )
 def test_against_baseline(benchmark, report, quick, name, target, paths, draw):
