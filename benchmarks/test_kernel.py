@@ -38,9 +38,7 @@ def against_baseline(benchmark, model, rounds, theirs=None):
     return TimeRatio(theirs / ours), f"{ours:.2f} against {theirs:.1f} ns per issuer-year"
 
 
-@pytest.mark.parametrize(
-    "feature", [pytest.param(one, marks=[] if one == "one factor" else [pytest.mark.long]) for one in books.FEATURES]
-)
+@pytest.mark.parametrize("feature", books.FEATURES)
 def test_granular_book(benchmark, report, quick, feature):
     table, options = books.with_feature(feature)
     ratio, detail = against_baseline(benchmark, model_of(table, **options), 3 if quick else 21)
