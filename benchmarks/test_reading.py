@@ -2,7 +2,6 @@
 
 import time
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -10,7 +9,8 @@ import irc_sim
 from benchmarks import books
 from benchmarks.measure import seconds
 from benchmarks.targets import Strict, TimeRatio
-from tests.test_limits import HEADER, capped
+from tests.io.cells.test_wide import CAP_GIB, CELLS, write_wide
+from tests.test_limits import capped
 
 pytestmark = pytest.mark.long
 
@@ -77,17 +77,8 @@ def test_the_standardised_charge_of_a_million_positions(report, tmp_path, monkey
     )
 
 
-def wide(path, rows=60_000):
-    """Nearly every cell of a stretch of rows is different."""
-    random = np.random.default_rng(0)
-    tails = [",".join(map(str, row)) for row in random.integers(10**6, 10**7, (2000, 996)).tolist()]
-    with path.open("w") as file:
-        file.write(HEADER + "".join(f",x{i}" for i in range(996)) + "\n")
-        file.writelines(f"name {i % 50},A,1,5,{tails[i % 2000]}\n" for i in range(rows))
-
-
 def test_sixty_million_cells_fit(tmp_path):
-    wide(tmp_path / "book.csv")
-    status, errors = capped("check", tmp_path / "book.csv")
+    write_wide(tmp_path / "book.csv", CELLS, columns=1000)
+    status, errors = capped("check", tmp_path / "book.csv", gigabytes=CAP_GIB)
     (tmp_path / "book.csv").unlink()
     assert status == 0, errors

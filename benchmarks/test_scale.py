@@ -1,10 +1,8 @@
 """Whole commands, each in a process of its own: start-up, large books and long runs."""
 
 import compileall
-import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -15,31 +13,11 @@ from pyarrow import csv
 import irc_sim
 from benchmarks import bank, books
 from benchmarks.measure import seconds as seconds_of
+from benchmarks.processes import EXAMPLE, command
 from benchmarks.targets import Strict, TimeRatio
 from tests.prices import market
 
 pytestmark = pytest.mark.long
-EXAMPLE = ["run", Path(__file__).parents[1] / "examples" / "trading_book.csv", "--as-of", "2026-03-31"]
-# A child inherits its parent's peak memory across a fork, so the command reports its own.
-_COMMAND = """
-import atexit
-from irc_sim.__main__ import start
-atexit.register(lambda: print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1]))
-start()
-"""
-
-
-def command(*arguments, **environment):
-    """Seconds, and peak memory in GB."""
-    started = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-c", _COMMAND, *map(str, arguments)],
-        env=os.environ | environment,
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    return time.perf_counter() - started, int(done.stdout.split()[-1]) * 1024 / 1e9
 
 
 def test_start_up(report, tmp_path):
