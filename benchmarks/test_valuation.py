@@ -1,44 +1,34 @@
 """Valuing a million positions, against release 0.1.0, which is taken from the git history."""
 
-import io
-import os
-import subprocess
-import sys
-import tarfile
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from benchmarks import books
+from benchmarks.processes import ROOT, python, unpack
 from benchmarks.targets import TimeRatio
 
 pytestmark = pytest.mark.long
-ROOT, RELEASE = Path(__file__).parents[1], "399f56c"
-# Both releases call `value` from the same module, so the same few lines time it in either.
+RELEASE = "399f56c"
+# The first argument names the module that calls `value`, which differs between the releases.
 _TIMED = """
-import sys, time, warnings
+import importlib, sys, time, warnings
 import irc_sim
-from irc_sim.simulation import model
+caller = importlib.import_module(sys.argv[1])
 warnings.simplefilter("ignore")
-def timed(*arguments, value=model.value):
+def timed(*arguments, value=caller.value):
     for _ in range(3):
         started = time.perf_counter()
         value(*arguments)
         print(time.perf_counter() - started)
     sys.exit()
-model.value = timed
-irc_sim.check(sys.argv[1], as_of="2026-03-31", matrix="moodys-corporate")
+caller.value = timed
+irc_sim.check(sys.argv[2], as_of="2026-03-31", matrix="moodys-corporate")
 """
 
 
 @pytest.mark.parametrize("marked", [False, True], ids=["on curves", "marked"])
 def test_against_the_first_release(report, tmp_path, marked):
-    archive = subprocess.run(["git", "archive", RELEASE, "irc_sim"], cwd=ROOT, capture_output=True, check=False)
-    if archive.returncode:
-        pytest.skip("the git history is not here")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(tmp_path, filter="data")
+    release = unpack(RELEASE, tmp_path / "release")
     table, random = books.positions(100_000), np.random.default_rng(1)
     if marked:  # 0.1.0 matches the prices, and ignores the spreads
         swap = table["instrument"] == "cds"
@@ -46,13 +36,12 @@ def test_against_the_first_release(report, tmp_path, marked):
         table["spread"] = np.where(swap, random.uniform(30, 600, len(table)).round(1), np.nan)
     table.to_csv(tmp_path / "book.csv", index=False)
 
-    def seconds(folder):
-        command = [sys.executable, "-c", _TIMED, str(tmp_path / "book.csv")]
-        done = subprocess.run(
-            command, cwd=folder, env=os.environ | {"PYTHONPATH": str(folder)}, capture_output=True, check=True
-        )
-        return np.median(list(map(float, done.stdout.split())))
+    def seconds(tree, caller):
+        times = python(tree, _TIMED, caller, tmp_path / "book.csv").split()
+        assert times, f"{caller} no longer calls `value`"
+        return np.median(list(map(float, times)))
 
-    ours, first = seconds(ROOT), seconds(tmp_path)
+    ours = seconds(ROOT, "irc_sim.model.resolve")
+    first = seconds(release, "irc_sim.simulation.model")
     name = f"valuing 1,000,000 positions{', all marked' * marked}, over 0.1.0"
     report(name, TimeRatio(ours / first), 1.5, f"{ours:.1f} s against {first:.1f} s", most=True)
