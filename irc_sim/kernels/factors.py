@@ -57,7 +57,7 @@ class Projection(NamedTuple):
 
 
 @stage
-def aim(loadings: Loadings, direction: int, work: Scratch) -> Projection:
+def prepare_projection(loadings: Loadings, direction: int, work: Scratch) -> Projection:
     """Lay out a direction's weights, as large as they can be if no sum is to overflow."""
     first, terms = loadings.start[direction], loadings.start[direction + 1] - loadings.start[direction]
     size = largest = 0.0
@@ -75,7 +75,7 @@ def aim(loadings: Loadings, direction: int, work: Scratch) -> Projection:
 
 @stage
 def project(work: Scratch, terms: int, cell: int) -> Any:
-    """The factor along the direction last aimed at, for 64 cells. It is also kept in ``work.projected``."""
+    """The factor along the direction last prepared, for 64 cells. It is also kept in ``work.projected``."""
     total = simd.load(work.rough_factors, 0, 64) * 0 + (MIDDLE + terms // 2)  # each product is rounded down
     for term in range(terms):
         half = simd.load(work.weights, 32 * term, 32)

@@ -140,44 +140,44 @@ class Forced(NamedTuple):
 
 
 POOLED, ANY = -1, -2
-"""In place of a shock's direction: any one of the plan's, and any at all."""
+"""In place of a shift's direction: any one of the mixture's, and any at all."""
 DEPTHS = 2
 
 
-class Plan(NamedTuple):
-    """A mixture to draw paths from. A *part* is a *base* and a number of picks.
+class MixtureParts(NamedTuple):
+    """A mixture to draw paths from. A *part* is a *base* and a number of forced downgrades.
 
-    The bases are the model's own law, then the shocks, then the events. See `simulation.sampler`.
+    The bases are the model's own law, then the factor shifts, then the forced outcomes. See `docs/sampler.md`.
     """
 
     stream: np.uint64
     cumulative: Floats  # [part]: the shares of the paths, summed
     part_base: Ints
-    part_picks: Ints
+    part_downgrades: Ints
     directions: Floats  # [direction, draw]
-    shocks: Ints  # [shock, 3]: the kinds of its worst step and its next worst, or -1; and the number of its drift
+    shifts: Ints  # [shift, 3]: the kinds of its worst step and its next worst, or -1; and the number of its drift
     direction: Ints  # [kind of bad step]
     centre: Floats
     drifts: Floats
 
 
-class EventLegs(NamedTuple):
+class OutcomeLegs(NamedTuple):
     """The legs that a mixture can make end a period in a state."""
 
     name: Words
     beta: Floats
-    direction: Floats  # [event, draw]: unit loadings on the independent draws
+    direction: Floats  # [outcome, draw]: unit loadings on the independent draws
     first_row: Ints
     rating: Ints
     period: Ints
-    odds: Floats  # [event, steps left, state]: the chance of ending in the event
+    odds: Floats  # [outcome, steps left, state]: the chance of ending in the outcome
     ratings: int
     below: Floats  # [row, state + 1]: the chance of falling below each threshold
     dof: float  # 0 under the Gaussian copula
     t_tables: Floats  # [3, score]: log scale, the same with one more degree of freedom, asinh of t
 
 
-class Picks(NamedTuple):
+class DowngradeNames(NamedTuple):
     """The names that a mixture can make fall, given the factors. Each has the direction of its own number."""
 
     stream: np.uint64

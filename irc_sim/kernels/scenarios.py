@@ -1,4 +1,4 @@
-"""Drawing a block's factors from a `Plan`, and the density of its shocks relative to the model's."""
+"""Drawing a block's factors from a mixture, and the density of its factor shifts relative to the model's."""
 
 import math
 from typing import Any
@@ -8,9 +8,20 @@ import numpy as np
 from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels import simd
 from irc_sim.kernels.compile import kernel, stage
-from irc_sim.kernels.events import along, first_above, force, push
 from irc_sim.kernels.exact import interpolate
-from irc_sim.kernels.layout import ANY, MONTHS, POOLED, ROW, EventLegs, Forced, Plan, Scenarios, Scratch, Words
+from irc_sim.kernels.layout import (
+    ANY,
+    MONTHS,
+    POOLED,
+    ROW,
+    Forced,
+    MixtureParts,
+    OutcomeLegs,
+    Scenarios,
+    Scratch,
+    Words,
+)
+from irc_sim.kernels.outcomes import along, first_above, force_outcome, push
 from irc_sim.kernels.random import GAMMA, counter, fill_uniforms, horner, stream_key, to_normals, uniform
 
 BAD_STEP_SD = 0.5
@@ -32,55 +43,61 @@ def draw(streams: Words, block: Scenarios, work: Scratch) -> None:
 
 
 @stage
-def _widening(plan: Plan, centre: float) -> float:
-    """The variance of a bad step in any direction, which lengthens it as much as a shift by the centre would."""
-    return float(1 + centre**2 / plan.directions.shape[1])
+def _widening(parts: MixtureParts, centre: float) -> float:
+    """The variance of a bad step in any direction, which lengthens it as much as a move by the centre would."""
+    return float(1 + centre**2 / parts.directions.shape[1])
 
 
 @stage
-def _shock(plan: Plan, shock: int, block: Scenarios, lane: int, key: Any) -> None:
+def _shift(parts: MixtureParts, shift: int, block: Scenarios, lane: int, key: Any) -> None:
     path, steps, normals = block.paths[lane], block.steps, block.normals
-    (worst, next_worst, drift), first = plan.shocks[shock], int(uniform(key, path, 1) * steps)
+    (worst, next_worst, drift), first = parts.shifts[shift], int(uniform(key, path, 1) * steps)
     second = (first + 1 + int(uniform(key, path, 2) * (steps - 1))) % steps
     for step in range(steps):
         cell, kind = steps * lane + step, worst if step == first else next_worst if step == second else -1
         if kind < 0:
-            push(plan.directions[0], normals, cell, plan.drifts[drift])
+            push(parts.directions[0], normals, cell, parts.drifts[drift])
             continue
-        direction, centre = plan.direction[kind], plan.centre[kind]
+        direction, centre = parts.direction[kind], parts.centre[kind]
         if direction == ANY:
             for row in range(normals.shape[0]):
-                normals[row, cell] *= math.sqrt(_widening(plan, centre))
+                normals[row, cell] *= math.sqrt(_widening(parts, centre))
         else:
             if direction == POOLED:
-                direction = min(int(uniform(key, path, 3 + step) * len(plan.directions)), len(plan.directions) - 1)
-            now = along(plan.directions[direction], normals, cell)
-            push(plan.directions[direction], normals, cell, centre + (BAD_STEP_SD - 1) * now)
+                direction = min(int(uniform(key, path, 3 + step) * len(parts.directions)), len(parts.directions) - 1)
+            now = along(parts.directions[direction], normals, cell)
+            push(parts.directions[direction], normals, cell, centre + (BAD_STEP_SD - 1) * now)
 
 
 @kernel
 def tilt(
-    plan: Plan, events: EventLegs, share: Floats, block: Scenarios, forced: Forced, picks: Ints, spared: Words
+    parts: MixtureParts,
+    outcomes: OutcomeLegs,
+    share: Floats,
+    block: Scenarios,
+    forced: Forced,
+    downgrades: Ints,
+    spared: Words,
 ) -> None:
-    """Turn some of a block's paths into draws from a plan, and say how many picks each is to get, sparing whom.
+    """Turn some of a block's paths into draws from a mixture, and say how many downgrades each gets, sparing whom.
 
-    The plan has the paths whose number on the unit circle lies in the range ``share``. That number
+    The mixture has the paths whose number on the unit circle lies in the range ``share``. That number
     goes round by the golden ratio from a random start, which stratifies the parts of the mixture.
     """
-    key, shocks = stream_key(block.seed, plan.stream), len(plan.shocks)
+    key, shifts = stream_key(block.seed, parts.stream), len(parts.shifts)
     for lane in range(block.paths.size):
         turn = np.int64((key + np.uint64(block.paths[lane]) * GAMMA) >> np.uint64(12)) * 2.0**-52
-        picks[lane], spared[lane] = 0, 0
+        downgrades[lane], spared[lane] = 0, 0
         if share[0] <= turn < share[1]:
-            part = first_above(plan.cumulative, (turn - share[0]) / (share[1] - share[0]))
-            base, picks[lane] = plan.part_base[part], plan.part_picks[part]
-            if base > shocks:
-                force(events, base - 1 - shocks, block, forced, lane, key)
-                spared[lane] = events.name[base - 1 - shocks]
+            part = first_above(parts.cumulative, (turn - share[0]) / (share[1] - share[0]))
+            base, downgrades[lane] = parts.part_base[part], parts.part_downgrades[part]
+            if base > shifts:
+                force_outcome(outcomes, base - 1 - shifts, block, forced, lane, key)
+                spared[lane] = outcomes.name[base - 1 - shifts]
             elif base > 0:
-                _shock(plan, base - 1, block, lane, key)
+                _shift(parts, base - 1, block, lane, key)
     for cell in range(block.paths.size * block.steps if block.scale.size else 0):
-        block.scale[cell] = math.exp(interpolate(events.t_tables[0], block.normals[-1, cell]))
+        block.scale[cell] = math.exp(interpolate(outcomes.t_tables[0], block.normals[-1, cell]))
 
 
 @stage
@@ -98,12 +115,12 @@ def _at(row: int, step: int) -> int:
 
 
 @stage
-def _odds(plan: Plan, room: Floats, kind: int, step: int) -> Any:
+def _odds(parts: MixtureParts, room: Floats, kind: int, step: int) -> Any:
     """A kind of bad step's density over the model's, given the step's distance along each direction."""
-    (count, size), direction, centre = plan.directions.shape, plan.direction[kind], plan.centre[kind]
+    (count, size), direction, centre = parts.directions.shape, parts.direction[kind], parts.centre[kind]
     length = simd.load(room, _at(count, step), 8)
     if direction == ANY:
-        wide = _widening(plan, centre)
+        wide = _widening(parts, centre)
         return _exp(length * (0.5 - 0.5 / wide) - size / 2 * math.log(wide))
     first, last, odds = (0, count, length * 0.0) if direction == POOLED else (direction, direction + 1, length * 0.0)
     for one in range(first, last):
@@ -114,34 +131,34 @@ def _odds(plan: Plan, room: Floats, kind: int, step: int) -> Any:
 
 
 @kernel
-def shock_ratios(plan: Plan, block: Scenarios, room: Floats, ratios: Floats) -> None:
-    """Fill ``ratios[shock, lane]`` with each shock's density over the model's, for eight paths at a time.
+def shift_ratios(parts: MixtureParts, block: Scenarios, room: Floats, ratios: Floats) -> None:
+    """Fill ``ratios[shift, lane]`` with each shift's density over the model's, for eight paths at a time.
 
     ``room`` is zeros [row, month, 8]. Its rows are for the distance along each direction, the squared
     length, the odds of each kind of bad step, and for each drift the odds against it and the year's for it.
     """
-    steps, (count, size), zero = block.steps, plan.directions.shape, simd.load(room, 0, 8)
-    kinds, drifts = count + 1, count + 1 + plan.centre.size
-    for lane in range(0, block.paths.size if len(plan.shocks) else 0, 8):
+    steps, (count, size), zero = block.steps, parts.directions.shape, simd.load(room, 0, 8)
+    kinds, drifts = count + 1, count + 1 + parts.centre.size
+    for lane in range(0, block.paths.size if len(parts.shifts) else 0, 8):
         cells = (simd.load(simd.COUNTING, 0, 8) + lane) * steps
         for row in range(size):
             for step in range(steps):
                 z = simd.gather(block.normals, cells + (row * ROW + step), np.float64)
                 for one in range(count + 1):
-                    term = z * z if one == count else z * plan.directions[one, row]
+                    term = z * z if one == count else z * parts.directions[one, row]
                     simd.store(room, _at(one, step), simd.load(room, _at(one, step), 8) + term if row else term)
-        for kind in range(plan.centre.size):
+        for kind in range(parts.centre.size):
             for step in range(steps):
-                simd.store(room, _at(kinds + kind, step), _odds(plan, room, kind, step))
-        for i, drift in enumerate(plan.drifts):
+                simd.store(room, _at(kinds + kind, step), _odds(parts, room, kind, step))
+        for i, drift in enumerate(parts.drifts):
             year = zero + 1.0
             for step in range(steps):
                 against = _exp((drift / 2 - simd.load(room, _at(0, step), 8)) * drift)
                 simd.store(room, _at(drifts + 2 * i, step), against)
                 year = year * against
             simd.store(room, _at(drifts + 2 * i + 1, 0), 1.0 / year)
-        for shock in range(len(plan.shocks)):
-            (worst, next_worst, drift), firsts, seconds, pairs = plan.shocks[shock], zero, zero, zero
+        for shift in range(len(parts.shifts)):
+            (worst, next_worst, drift), firsts, seconds, pairs = parts.shifts[shift], zero, zero, zero
             for step in range(steps):
                 against = simd.load(room, _at(drifts + 2 * drift, step), 8)
                 first = simd.load(room, _at(kinds + worst, step), 8) * against if worst >= 0 else zero + 1.0
@@ -150,4 +167,4 @@ def shock_ratios(plan: Plan, block: Scenarios, room: Floats, ratios: Floats) -> 
                     pairs, seconds = pairs + firsts * second + seconds * first, seconds + second
                 firsts = firsts + first
             bad = pairs * (1 / (steps * (steps - 1))) if next_worst >= 0 else firsts * (1 / steps)
-            simd.store(ratios, shock * ratios.shape[1] + lane, simd.load(room, _at(drifts + 2 * drift + 1, 0), 8) * bad)
+            simd.store(ratios, shift * ratios.shape[1] + lane, simd.load(room, _at(drifts + 2 * drift + 1, 0), 8) * bad)

@@ -11,7 +11,7 @@ import numpy as np
 from irc_sim.arrays import Ints
 from irc_sim.kernels.booking import add_losses, keep, recover
 from irc_sim.kernels.compile import kernel, stage
-from irc_sim.kernels.factors import Projection, aim
+from irc_sim.kernels.factors import Projection, prepare_projection
 from irc_sim.kernels.layout import (
     BUCKETS,
     LEG_LOG,
@@ -100,7 +100,8 @@ def walk(
             chains.stay[names.first_row[number] + names.rating[number]],
         )
         if names.band[number] != band:
-            band, projection = names.band[number], aim(loadings, names.direction[number], work)
+            band = names.band[number]
+            projection = prepare_projection(loadings, names.direction[number], work)
             tabulated = number + _WORTH_A_TABLE <= last and names.band[number + _WORTH_A_TABLE - 1] == band
             tabulated = tabulated and not lens_of(names.band_beta[band, 1], projection).widened
             if tabulated:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irc_sim.arrays import Floats, Ints
-from irc_sim.kernels import picks, scenarios
+from irc_sim.kernels import downgrades, scenarios
 from irc_sim.kernels.beside import compiling_beside
 from irc_sim.kernels.factors import correlate
 from irc_sim.kernels.fields import unpack_moves
@@ -34,13 +34,13 @@ from irc_sim.kernels.layout import (
 )
 from irc_sim.kernels.walk import walk
 from irc_sim.model.packing import PackedBook
-from irc_sim.simulation.sampling.plans import Packed, packed, streams
+from irc_sim.simulation.sampling.packing import PackedMixture, packed, streams
 from irc_sim.simulation.sampling.sampler import Sampler
 
 _ISSUERS_AT_ONCE = 8192
 """Kernels cannot be interrupted, so each call is kept to under a tenth of a second."""
-_MOST_FORCED = max(lanes_for(steps) * (steps + picks.ORDERS) for steps in (1, 4, MONTHS))
-"""On every path of a block, an event forces a draw in each step, and each pick forces one."""
+_MOST_FORCED = max(lanes_for(steps) * (steps + downgrades.ORDERS) for steps in (1, 4, MONTHS))
+"""On every path of a block, an outcome forces a draw in each step, and each downgrade forces one."""
 _NO_LOG = new_log()
 _Arrays = tuple[Chains, Names, Legs, Loadings, Claims, Scenarios, Forced, Scratch]
 _PATHS = 32
@@ -60,19 +60,19 @@ class Ratios(NamedTuple):
     """The densities of a mixture's parts over the model's, on some paths."""
 
     bases: Floats
-    """[path, base]: of the model's own law, which is 1, and of each shock."""
-    picks: Floats
-    """[path, number of picks]: what they multiply those by."""
-    event_path: Ints
-    event: Ints
-    events: Floats
-    """[an event on a path, number of picks]. An event that a path does not hold has a density of zero."""
+    """[path, base]: of the model's own law, which is 1, and of each shift."""
+    downgrades: Floats
+    """[path, number of downgrades]: what they multiply those by."""
+    outcome_path: Ints
+    outcome: Ints
+    outcomes: Floats
+    """[an outcome on a path, number of downgrades]. An outcome that a path does not hold has a density of zero."""
 
-    def density(self, shares: Floats, event_shares: Floats) -> Floats:
+    def density(self, shares: Floats, outcome_shares: Floats) -> Floats:
         """Of the mixture with these shares."""
-        forced = np.einsum("ej,j->e", self.events, shares[-1]) * event_shares[self.event]
-        shocked = (np.einsum("pb,bj->pj", self.bases, shares[:-1]) * self.picks).sum(axis=1)
-        return np.asarray(shocked + np.bincount(self.event_path, forced, len(shocked)))
+        forced = np.einsum("ej,j->e", self.outcomes, shares[-1]) * outcome_shares[self.outcome]
+        shocked = (np.einsum("pb,bj->pj", self.bases, shares[:-1]) * self.downgrades).sum(axis=1)
+        return np.asarray(shocked + np.bincount(self.outcome_path, forced, len(shocked)))
 
 
 class _Buffers:
@@ -106,7 +106,7 @@ class Driver:
         self._buffers = _Buffers.of_this_thread(len(job.book.factors), job.book.dof is not None)
         self._streams = streams(job.sampler)
         self._root: Floats | None = None
-        self._rates: dict[Packed, Floats] = {}
+        self._rates: dict[PackedMixture, Floats] = {}
 
     def blocks(self, paths: Ints) -> Iterator[tuple[slice, Scenarios]]:
         """Draw each block of some paths in turn."""
@@ -122,12 +122,21 @@ class Driver:
             )
             spared = np.zeros(counts.shape, np.uint64)
             for i, mixture in enumerate(self.mixtures):
-                scenarios.tilt(mixture.plan, mixture.events, edges[i : i + 2], block, own.forced, counts[i], spared[i])
+                scenarios.tilt(
+                    mixture.parts, mixture.outcomes, edges[i : i + 2], block, own.forced, counts[i], spared[i]
+                )
             for mixture, count, names in zip(self.mixtures, counts, spared, strict=True):
                 if count.any():
-                    rates = self._pick_rates(mixture, block)
-                    picks.pick(
-                        mixture.picks, mixture.pick_book.loadings, block, own.work, rates, count, names, own.forced
+                    rates = self._downgrade_rates(mixture, block)
+                    downgrades.force_downgrades(
+                        mixture.downgrades,
+                        mixture.downgrade_book.loadings,
+                        block,
+                        own.work,
+                        rates,
+                        count,
+                        names,
+                        own.forced,
                     )
             yield part, block
 
@@ -136,11 +145,13 @@ class Driver:
             self._root = book.loadings.root
             correlate(self._root, block, self._buffers.work)
 
-    def _pick_rates(self, mixture: Packed, block: Scenarios) -> Floats:
-        self._correlate(mixture.pick_book, block)
+    def _downgrade_rates(self, mixture: PackedMixture, block: Scenarios) -> Floats:
+        self._correlate(mixture.downgrade_book, block)
         if mixture not in self._rates:
-            self._rates[mixture] = np.empty((-(-len(mixture.picks.name) // picks.GROUP), ROW))
-            picks.sum_rates(mixture.picks, mixture.pick_book.loadings, block, self._buffers.work, self._rates[mixture])
+            self._rates[mixture] = np.empty((-(-len(mixture.downgrades.name) // downgrades.GROUP), ROW))
+            downgrades.sum_rates(
+                mixture.downgrades, mixture.downgrade_book.loadings, block, self._buffers.work, self._rates[mixture]
+            )
         return self._rates[mixture]
 
     def _arrays(self, book: PackedBook, block: Scenarios) -> _Arrays:
@@ -176,51 +187,60 @@ class Driver:
         parts = [[one[:count].copy() for one in log] for log, count in self.moves(book, block)]
         return Log(*map(np.concatenate, zip(_NO_LOG, *parts, strict=True)))
 
-    def ratios(self, mixture: Packed, block: Scenarios) -> Ratios:
+    def ratios(self, mixture: PackedMixture, block: Scenarios) -> Ratios:
         """The density of each part of a mixture over the model's. It need not be the one that drew the block."""
-        lanes, book, plan = len(block.paths), mixture.event_book, mixture.plan
+        lanes, book, plan = len(block.paths), mixture.outcome_book, mixture.parts
         bases = np.ones((len(mixture.shares) - 1, lanes + 8))
-        scenarios.shock_ratios(
-            mixture.plan,
+        scenarios.shift_ratios(
+            mixture.parts,
             block,
             np.zeros(((len(plan.directions) + 1) + len(plan.centre) + 2 * len(plan.drifts), MONTHS, 8)),
             bases[1:],
         )
         log = self.whole_log(book, block)
-        (lane, _, old, new), state = unpack_moves(log.moves), mixture.event_state[log.legs]
+        (lane, _, old, new), state = unpack_moves(log.moves), mixture.outcome_state[log.legs]
         change = (np.minimum(new, book.chains.ratings) == state) * 1.0 - (old == state)
-        events = max(len(mixture.event_state), 1)
-        found, which = np.unique((lane.astype(np.int64) * events + log.legs)[change != 0], return_inverse=True)
+        outcomes = max(len(mixture.outcome_state), 1)
+        found, which = np.unique((lane.astype(np.int64) * outcomes + log.legs)[change != 0], return_inverse=True)
         count = np.bincount(which, change[change != 0], len(found))
-        (lane, event), count = np.divmod(found[count != 0], events), count[count != 0]
-        of_paths, of_events = self._pick_ratios(mixture, block, lane, mixture.event_pick[event])
+        (lane, outcome), count = np.divmod(found[count != 0], outcomes), count[count != 0]
+        of_paths, of_outcomes = self._downgrade_ratios(mixture, block, lane, mixture.outcome_downgrade[outcome])
         return Ratios(
-            bases[:, :lanes].T, of_paths, lane, event, of_events * (count / mixture.event_count[event])[:, None]
+            bases[:, :lanes].T, of_paths, lane, outcome, of_outcomes * (count / mixture.outcome_count[outcome])[:, None]
         )
 
-    def _pick_ratios(self, mixture: Packed, block: Scenarios, lane: Ints, spared: Ints) -> list[Floats]:
-        """What each number of picks multiplies the density by: on every path, and on some with a name spared."""
-        lanes, book = len(block.paths), mixture.pick_book
+    def _downgrade_ratios(self, mixture: PackedMixture, block: Scenarios, lane: Ints, spared: Ints) -> list[Floats]:
+        """What each number of downgrades multiplies the density by: on every path, and on some with a name spared."""
+        lanes, book = len(block.paths), mixture.downgrade_book
         ratios = np.ones((lanes + len(lane), mixture.shares.shape[1]))
         if ratios.shape[1] > 1:
-            rates, falls = self._pick_rates(mixture, block), self.whole_log(book, block)
+            rates, falls = self._downgrade_rates(mixture, block), self.whole_log(book, block)
             of_fall = unpack_moves(falls.moves)[0].astype(np.uint16)
             by_lane, rows = np.argsort(of_fall, kind="stable"), np.append(np.arange(lanes), lane)
             falls, order = (
                 Log(falls.moves[by_lane], falls.legs[by_lane], _NO_LOG.scores),
                 np.argsort(rows, kind="stable"),
             )
-            room = np.zeros((2, np.bincount(of_fall, minlength=1).max() + 2, picks.ORDERS))
+            room = np.zeros((2, np.bincount(of_fall, minlength=1).max() + 2, downgrades.ORDERS))
             spared = np.append(np.full(lanes, -1), spared)[order]
-            picks.weigh(
-                mixture.picks, book.loadings, block, self._buffers.work, rates, falls, rows[order], spared, room, ratios
+            downgrades.weigh(
+                mixture.downgrades,
+                book.loadings,
+                block,
+                self._buffers.work,
+                rates,
+                falls,
+                rows[order],
+                spared,
+                room,
+                ratios,
             )
             ratios[order] = ratios.copy()
         return np.split(ratios, [lanes])
 
     def weights(self, block: Scenarios) -> Floats:
         """The model's density over the sampler's."""
-        densities = (self.ratios(one, block).density(one.shares, one.event_shares) for one in self.mixtures)
+        densities = (self.ratios(one, block).density(one.shares, one.outcome_shares) for one in self.mixtures)
         return len(self.mixtures) / sum(densities, np.zeros(len(block.paths)))
 
 
@@ -261,7 +281,7 @@ class _Rehearsal(Driver):
 
 def compile_kernels(job: Job) -> None:
     """It costs nothing the second time."""
-    needs = job.sampler.weighted, any(mixture.picks for mixture in job.sampler.mixtures)
+    needs = job.sampler.weighted, any(mixture.downgrades for mixture in job.sampler.mixtures)
     if needs not in _READY:
         _Rehearsal(job).rehearse()
         simulate(job, range(1))

@@ -55,15 +55,15 @@ def _as_released(sampler: Sampler) -> str:
         events = [
             f"Event(name={name(one.name)}, first_row={one.first_row}, rating={one.rating}, period={one.period},"
             f" state={one.state})"
-            for one in own.events
+            for one in own.outcomes
         ]
         picks = [
-            f"Pick(name={name(one.name)}, thresholds={one.thresholds}, weights={one.weights})" for one in own.picks
+            f"Pick(name={name(one.name)}, thresholds={one.thresholds}, weights={one.weights})" for one in own.downgrades
         ]
         return (
             f"Mixture(root={own.root}, ratings={own.ratings}, thresholds={own.thresholds}, directions={own.directions},"
             f" shocks={listed(shocks)}, events={listed(events)}, picks={listed(picks)}, shares={own.shares},"
-            f" event_shares={own.event_shares})"
+            f" event_shares={own.outcome_shares})"
         )
 
     mixtures = listed([mixture(one) for one in sampler.mixtures])

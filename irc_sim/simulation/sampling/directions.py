@@ -13,7 +13,7 @@ _RADIUS = 3.6
 _MOST = 48
 _ALIKE = 0.9
 _TERMS = 1500
-_WORTH_A_SHOCK = 0.25
+_WORTH_A_SHIFT = 0.25
 """A further direction must lose at least this share of what the worst does."""
 
 
@@ -102,7 +102,7 @@ def bad_directions(profile: Profile) -> Floats:
     loss, peaks = step.climb(starts, 2.0)
     found: list[Floats] = []
     for i in np.argsort(-np.round(loss / np.abs(loss).max(), 6), kind="stable"):
-        if not found or (loss[i] > _WORTH_A_SHOCK * loss.max() and max(peaks[i] @ one for one in found) < _ALIKE):
+        if not found or (loss[i] > _WORTH_A_SHIFT * loss.max() and max(peaks[i] @ one for one in found) < _ALIKE):
             found.append(peaks[i])
     mild = _unit(step.loss(0.3 * _unit(np.sum(found, axis=0))[None], 2.0)[1][0])
     if mild.any() and mild @ found[0] < _ALIKE:

@@ -1,4 +1,4 @@
-"""The names whose own luck matters to the tail, as candidates for events and for picks."""
+"""The names whose own luck matters to the tail, as candidates for outcomes and for downgrades."""
 
 from typing import NamedTuple
 
@@ -7,10 +7,10 @@ import numpy as np
 from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels.layout import Words
 from irc_sim.simulation.sampling.profile import Profile, running_sums
-from irc_sim.simulation.sampling.sampler import MOST_PICKS, Event, Pick
+from irc_sim.simulation.sampling.sampler import MOST_DOWNGRADES, ForcedDowngrade, ForcedOutcome
 from irc_sim.simulation.tail import LEVEL, Tail
 
-_MOST_EVENTS = 160
+_MOST_OUTCOMES = 160
 _DEPTHS = np.array([0.25, 0.72])
 """Where a name's two thresholds lie, as quantiles of its rate."""
 _TAIL = 1 - float(LEVEL)
@@ -19,28 +19,30 @@ _RATE = 1.5
 """The part of a bad year's rarity, as a logarithm, that is put down to the names' own luck."""
 
 
-def _best_events(profile: Profile, score: Floats) -> tuple[tuple[Event, ...], Floats]:
-    """The events that score highest, and their shares of the score."""
+def _best_outcomes(profile: Profile, score: Floats) -> tuple[tuple[ForcedOutcome, ...], Floats]:
+    """The outcomes that score highest, and their shares of the score."""
     flat, book = np.round(score / max(float(score.max(initial=0)), 1e-300), 6), profile.book
     places = np.flatnonzero(flat > 1e-3)
-    places = np.sort(places[np.argsort(-flat[places], kind="stable")[:_MOST_EVENTS]])
-    legs, states = profile.events.leg[places], profile.events.state[places]
+    places = np.sort(places[np.argsort(-flat[places], kind="stable")[:_MOST_OUTCOMES]])
+    legs, states = profile.outcomes.leg[places], profile.outcomes.state[places]
     issuers = book.owner[legs]
     traits = np.column_stack(
         [book.names.first_row[issuers], book.names.rating[issuers], book.legs.period[legs], states]
     )
-    events = tuple(Event(profile.name(issuer), *own) for issuer, own in zip(issuers, traits.tolist(), strict=True))
-    return events, flat[places] / flat[places].sum()
+    outcomes = tuple(
+        ForcedOutcome(profile.name(issuer), *own) for issuer, own in zip(issuers, traits.tolist(), strict=True)
+    )
+    return outcomes, flat[places] / flat[places].sum()
 
 
-def likely_events(profile: Profile, tail: Tail | None) -> tuple[tuple[Event, ...], Floats]:
-    """Events and a guess at their shares: each one's chance, times the root of the chance that it reaches the tail."""
-    count, loss = profile.events.rate, profile.events.loss
+def likely_outcomes(profile: Profile, tail: Tail | None) -> tuple[tuple[ForcedOutcome, ...], Floats]:
+    """Outcomes and a guess at their shares: each one's chance, times the root of its chance of reaching the tail."""
+    count, loss = profile.outcomes.rate, profile.outcomes.loss
     if tail is None:
-        return _best_events(profile, np.sqrt(count) * loss**2)
+        return _best_outcomes(profile, np.sqrt(count) * loss**2)
     gap = np.searchsorted(tail.loss, tail.quantile() - loss - 1e-6).clip(max=len(tail.loss) - 1)
     reaches = np.minimum((tail.above + tail.mass)[gap] / tail.paths, 1.0)
-    return _best_events(profile, count * np.maximum(np.sqrt(reaches) - np.sqrt(2 * _TAIL), 0.0))
+    return _best_outcomes(profile, count * np.maximum(np.sqrt(reaches) - np.sqrt(2 * _TAIL), 0.0))
 
 
 class _Falls(NamedTuple):
@@ -58,7 +60,7 @@ class _Falls(NamedTuple):
         names, jumps = profile.book.names, np.diff(profile.losses)
         group = np.unique(names.name, return_inverse=True)[1]
         size = np.bincount(group, np.abs(jumps).sum(axis=1))
-        large = size[group] >= np.sort(size)[-4 * MOST_PICKS :][0]
+        large = size[group] >= np.sort(size)[-4 * MOST_DOWNGRADES :][0]
         downwards = (np.arange(jumps.shape[1]) >= names.rating[:, None]) & (np.abs(profile.cuts) < 1e5)
         issuer, place = np.nonzero(downwards & (large & (names.beta < 0.99))[:, None])
         order = np.lexsort((-profile.cuts[issuer, place], names.name[issuer]))
@@ -93,7 +95,7 @@ def _twisted(falls: _Falls, steps: int) -> Floats:
     return falls.chance * np.maximum(falls.increments(np.expm1(twist * loss)), 0.0)
 
 
-def likely_picks(profile: Profile) -> tuple[Pick, ...]:
+def likely_downgrades(profile: Profile) -> tuple[ForcedDowngrade, ...]:
     """The names with the highest rates of extra falls, each with the two thresholds that best stand for its own."""
     falls = _Falls.of(profile)
     if not falls.loss.any():
@@ -101,12 +103,14 @@ def likely_picks(profile: Profile) -> tuple[Pick, ...]:
     rate = _twisted(falls, profile.book.chains.steps)
     edges = np.flatnonzero(np.concatenate([[True], np.diff(falls.name) != 0, [True]]))
     totals = np.add.reduceat(rate, edges[:-1])
-    best = np.argsort(-np.round(totals / totals.max(), 9), kind="stable")[:MOST_PICKS]
-    picks = []
+    best = np.argsort(-np.round(totals / totals.max(), 9), kind="stable")[:MOST_DOWNGRADES]
+    downgrades = []
     for one in np.sort(best[totals[best] > 2e-4 * totals.sum()]):
         own = slice(edges[one], edges[one + 1])
         depths = edges[one] + np.searchsorted(np.cumsum(rate[own]), _DEPTHS * totals[one])
         leader = falls.issuer[own][np.argmax(rate[own])]
         weights = (totals[one] / totals.max() / 2 / falls.chance[depths]).astype(np.float32)
-        picks.append(Pick(profile.name(leader), tuple(falls.cut[depths].tolist()), tuple(weights.tolist())))
-    return tuple(picks)
+        downgrades.append(
+            ForcedDowngrade(profile.name(leader), tuple(falls.cut[depths].tolist()), tuple(weights.tolist()))
+        )
+    return tuple(downgrades)

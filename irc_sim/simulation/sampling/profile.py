@@ -12,15 +12,15 @@ from irc_sim.arrays import Floats, Ints
 from irc_sim.model.factors import dense
 from irc_sim.model.packing import PackedBook
 from irc_sim.model.resolve import Model
-from irc_sim.simulation.sampling.plans import RAREST_EVENT
+from irc_sim.simulation.sampling.packing import RAREST_OUTCOME
 from irc_sim.simulation.sampling.sampler import Name
 
-_MOST_EVENTS = 10_000
+_MOST_OUTCOMES = 10_000
 _RESOLUTION = 2.0**-24
 """Of losses, relative to the largest. Rounding in a book's values then cannot change its sampler."""
 
 
-class EventTable(NamedTuple):
+class OutcomeTable(NamedTuple):
     """Legs ending a period in a state."""
 
     leg: Ints
@@ -29,12 +29,12 @@ class EventTable(NamedTuple):
     """The number expected in a year."""
     loss: Floats
 
-    def largest(self) -> "EventTable":
+    def largest(self) -> "OutcomeTable":
         """Those worth a look."""
-        if len(self.leg) <= _MOST_EVENTS:
+        if len(self.leg) <= _MOST_OUTCOMES:
             return self
-        large = self.loss >= np.partition(self.loss, -_MOST_EVENTS)[-_MOST_EVENTS]
-        return EventTable(self.leg[large], self.state[large], self.rate[large], self.loss[large])
+        large = self.loss >= np.partition(self.loss, -_MOST_OUTCOMES)[-_MOST_OUTCOMES]
+        return OutcomeTable(self.leg[large], self.state[large], self.rate[large], self.loss[large])
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +88,8 @@ class Profile:
         return Name(int(names.name[issuer]), float(names.beta[issuer]), factors, weights)
 
     @cached_property
-    def events(self) -> EventTable:
-        """The events that could be forced, and the loss that comes with each.
+    def outcomes(self) -> OutcomeTable:
+        """The outcomes that could be forced, and the loss that comes with each.
 
         That loss is the leg's own, or if more that of its issuer, or in default that of its legal group.
         """
@@ -107,9 +107,9 @@ class Profile:
             own = self.scaled(by_state(odds * book.legs.loss[legs]) * book.tick / np.maximum(count, 1e-300))
             whole = np.column_stack([self.losses[owner, :ratings], in_default[owner]])
             loss = np.where(longest[legs, None], np.maximum(own, whole), own)
-            leg, state = np.nonzero((count > RAREST_EVENT) & (loss > 0))
-            found.append(EventTable(leg + legs.start, state, count[leg, state], loss[leg, state]).largest())
-        return EventTable(*map(np.concatenate, zip(*found, strict=True))).largest()
+            leg, state = np.nonzero((count > RAREST_OUTCOME) & (loss > 0))
+            found.append(OutcomeTable(leg + legs.start, state, count[leg, state], loss[leg, state]).largest())
+        return OutcomeTable(*map(np.concatenate, zip(*found, strict=True))).largest()
 
     def _group_default(self) -> Floats:
         """Each issuer's loss in default, with that of the members of its legal group that default no less easily."""

@@ -18,16 +18,16 @@ from pydantic import TypeAdapter, ValidationError
 from irc_sim import limits
 from irc_sim.arrays import Floats
 from irc_sim.errors import InputError
+from irc_sim.kernels.downgrades import ORDERS
 from irc_sim.kernels.layout import ANY, MONTHS
-from irc_sim.kernels.picks import ORDERS
 from irc_sim.model.packing import PackedBook
 
-MOST_PICKS = 160
+MOST_DOWNGRADES = 160
 Vector = tuple[float, ...]
-Rows = tuple[Vector, ...]
+FrozenMatrix = tuple[Vector, ...]
 
 
-class Shock(NamedTuple):
+class FactorShift(NamedTuple):
     """Sets one or two random steps far along a direction, and moves the others along the first direction."""
 
     direction: int
@@ -51,7 +51,7 @@ class Name(NamedTuple):
         return loaded and set(self.factors) <= set(range(factors)) and 0 <= self.hash < 2**64 and 0 <= self.beta <= 1
 
 
-class Event(NamedTuple):
+class ForcedOutcome(NamedTuple):
     """A leg ending a period in a rating, or in default."""
 
     name: Name
@@ -66,8 +66,8 @@ class Event(NamedTuple):
         return placed and self.state != self.rating and 0 < self.period <= steps
 
 
-class Pick(NamedTuple):
-    """A name that can be made to fall below either of two thresholds. See `kernels.picks`."""
+class ForcedDowngrade(NamedTuple):
+    """A name that can be made to fall below either of two thresholds. See `kernels.downgrades`."""
 
     name: Name
     thresholds: tuple[float, float]
@@ -79,29 +79,29 @@ class Pick(NamedTuple):
 
 
 class Mixture(NamedTuple):
-    """The model's own law, some shocks and some events, each followed by a number of picks."""
+    """The model's own law, some factor shifts and some forced outcomes, each followed by forced downgrades."""
 
-    root: Rows
+    root: FrozenMatrix
     """Of the factors' correlation matrix."""
     ratings: int
-    thresholds: Rows
-    """Of the events' matrices: the rows of `Chains.thresholds`."""
-    directions: Rows
-    shocks: tuple[Shock, ...]
-    events: tuple[Event, ...]
-    picks: tuple[Pick, ...]
-    shares: Rows
-    """[the model's law, each shock and last the events together; number of picks]. They sum to 1."""
-    event_shares: Vector
-    """Within those of the events together."""
+    thresholds: FrozenMatrix
+    """Of the outcomes' matrices: the rows of `Chains.thresholds`."""
+    directions: FrozenMatrix
+    shocks: tuple[FactorShift, ...]
+    outcomes: tuple[ForcedOutcome, ...]
+    downgrades: tuple[ForcedDowngrade, ...]
+    shares: FrozenMatrix
+    """[the model's law, each shift and last the outcomes together; number of downgrades]. They sum to 1."""
+    outcome_shares: Vector
+    """Within those of the outcomes together."""
 
     def is_sound(self, steps: int, factors: int, draws: int) -> bool:
         """Whether every size and index is one that the kernels can take, and the shares are shares."""
         root, cuts, directions, shares = map(np.array, (self.root, self.thresholds, self.directions, self.shares))
         if {one.ndim for one in (root, cuts, directions, shares)} != {2} or not 0 < self.ratings < cuts.shape[1] - 1:
             return False
-        names = [event.name for event in self.events] + [pick.name for pick in self.picks]
-        vectors = [name.weights for name in names] + [pick.weights for pick in self.picks]
+        names = [outcome.name for outcome in self.outcomes] + [downgrade.name for downgrade in self.downgrades]
+        vectors = [name.weights for name in names] + [downgrade.weights for downgrade in self.downgrades]
         numbers = [root, directions, *vectors, *((*one.centres, one.drift) for one in self.shocks)]
         return bool(
             (root.shape, directions.shape[1], len(shares)) == ((factors, factors), draws, len(self.shocks) + 2)
@@ -112,15 +112,15 @@ class Mixture(NamedTuple):
             and (cuts[:, [0, -1]] == [np.inf, -np.inf]).all()
             and all((np.abs(np.asarray(one)) < 1e30).all() for one in numbers)
             and 0 < shares.shape[1] <= ORDERS
-            and (shares.shape[1] > 1) == (0 < len(self.picks) <= MOST_PICKS)
+            and (shares.shape[1] > 1) == (0 < len(self.downgrades) <= MOST_DOWNGRADES)
             and _are_shares(shares)
             and shares[0, 0] > 0
-            and len(self.event_shares) == len(self.events)
-            and (_are_shares(np.array(self.event_shares)) if self.events else not shares[-1].any())
+            and len(self.outcome_shares) == len(self.outcomes)
+            and (_are_shares(np.array(self.outcome_shares)) if self.outcomes else not shares[-1].any())
             and all(ANY <= one.direction < len(directions) and (steps > 1 or not one.centres[1]) for one in self.shocks)
             and all(name.is_sound(factors) for name in names)
-            and all(one.is_sound(steps, self.ratings, len(cuts)) for one in self.events)
-            and all(one.is_sound() for one in self.picks)
+            and all(one.is_sound(steps, self.ratings, len(cuts)) for one in self.outcomes)
+            and all(one.is_sound() for one in self.downgrades)
         )
 
 

@@ -10,7 +10,7 @@ from irc_sim.simulation.sampling.sampler import Sampler
 from irc_sim.simulation.tail import LEVEL, Tail
 
 _MISSED_NAME = 2
-"""A sampler misses a name if one event that it leaves to chance should add this many times the sample's variance."""
+"""A sampler misses a name if one outcome that it leaves to chance should add this many times the sample's variance."""
 ENOUGH_TAIL = 50
 """Effective paths."""
 _FEWEST = 10
@@ -18,22 +18,22 @@ _HEAVIEST = 0.1
 
 
 def unforced_variance(model: Model, sampler: Sampler, tail: Tail) -> Floats:
-    """What each event that a sampler leaves to chance adds to the variance of a tail, as a share of it.
+    """What each outcome that a sampler leaves to chance adds to the variance of a tail, as a share of it.
 
     A sample cannot tell, since the paths that it lacks leave no trace in it. So this is worked out from the exact
-    chance of each name's events, and from how often the rest of the book comes near the tail.
+    chance of each name's outcomes, and from how often the rest of the book comes near the tail.
     """
     profile, names = Profile(model), model.book.names
     if not profile.unit:
         return np.zeros(0)
-    events = profile.events
-    forced = {(event.name.hash, event.state) for mixture in sampler.mixtures for event in mixture.events}
-    name = names.name[model.book.owner[events.leg]]
-    left = np.array([pair not in forced for pair in zip(name.tolist(), events.state.tolist(), strict=True)], bool)
+    outcomes = profile.outcomes
+    forced = {(outcome.name.hash, outcome.state) for mixture in sampler.mixtures for outcome in mixture.outcomes}
+    name = names.name[model.book.owner[outcomes.leg]]
+    left = np.array([pair not in forced for pair in zip(name.tolist(), outcomes.state.tolist(), strict=True)], bool)
     squares, row = np.append(np.cumsum(tail.square[::-1])[::-1], 0.0), tail.row()
-    reached = np.searchsorted(tail.loss, tail.quantile() - events.loss[left] * profile.unit, side="right")
+    reached = np.searchsorted(tail.loss, tail.quantile() - outcomes.loss[left] * profile.unit, side="right")
     own = tail.allowed(LEVEL) ** 2 / tail.effective_tail_size()
-    return np.asarray(events.rate[left] * np.maximum(squares[reached] - squares[row + 1], 0.0) / own)
+    return np.asarray(outcomes.rate[left] * np.maximum(squares[reached] - squares[row + 1], 0.0) / own)
 
 
 def is_enough(tail: Tail) -> bool:

@@ -6,7 +6,7 @@ import irc_sim
 from benchmarks import bank
 from benchmarks.books import book as benchmark_book
 from irc_sim.errors import Notes
-from irc_sim.kernels.picks import ORDERS
+from irc_sim.kernels.downgrades import ORDERS
 from irc_sim.simulation.blocks import Job, simulate
 from irc_sim.simulation.sampling import pilot, trust
 from irc_sim.simulation.sampling.profile import Profile
@@ -122,7 +122,7 @@ def test_forced_falls_of_several_names_keep_the_exact_law():
     values, chances = np.array(list(law)) @ sizes, np.array(list(law.values()))
     model = irc_sim.check(books.pool(sizes), matrix=books.default_only(0.02), correlation=0.1)._model
     mixture = pilot._with_shares(*pilot._Candidates(Profile(model)).given(None))
-    assert (len(mixture.picks), len(mixture.shares[0]), bool(mixture.events)) == (8, ORDERS, True)
+    assert (len(mixture.downgrades), len(mixture.shares[0]), bool(mixture.outcomes)) == (8, ORDERS, True)
     losses, weights = simulate(Job(model.book, Sampler.of(model.book, mixture), 0), range(400_000))
     for level in (0, 50, 100, 150, 200, 230):
         terms = weights * (losses > level)

@@ -13,12 +13,12 @@ from irc_sim.kernels.layout import (
     MONTHS,
     SCORE_LIMIT,
     Chains,
-    EventLegs,
+    DowngradeNames,
     Legs,
     Loadings,
+    MixtureParts,
     Names,
-    Picks,
-    Plan,
+    OutcomeLegs,
     Words,
 )
 from irc_sim.model.chains import chains_of, chi_scale
@@ -26,26 +26,26 @@ from irc_sim.model.factors import dense
 from irc_sim.model.packing import NO_CLAIMS, PackedBook, hash_names, pack_legs
 from irc_sim.simulation.sampling.sampler import Mixture, Name, Sampler
 
-RAREST_EVENT = 1e-7
+RAREST_OUTCOME = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Packed:
-    """One mixture. Walking its two small books shows which events and which falls a path holds."""
+class PackedMixture:
+    """One mixture. Walking its two small books shows which outcomes and which falls a path holds."""
 
-    plan: Plan
+    parts: MixtureParts
     shares: Floats
-    event_shares: Floats
-    event_pick: Ints
-    """The place among the picks of each event's name, or -1."""
-    events: EventLegs
-    event_book: PackedBook
-    """A name and a leg for each event."""
-    event_state: Ints
-    event_count: Floats
-    """The expected number of each event in a year."""
-    picks: Picks
-    pick_book: PackedBook
+    outcome_shares: Floats
+    outcome_downgrade: Ints
+    """The place among the downgrades of each outcome's name, or -1."""
+    outcomes: OutcomeLegs
+    outcome_book: PackedBook
+    """A name and a leg for each outcome."""
+    outcome_state: Ints
+    outcome_count: Floats
+    """The expected number of each outcome in a year."""
+    downgrades: DowngradeNames
+    downgrade_book: PackedBook
 
 
 @lru_cache(maxsize=8)
@@ -57,7 +57,7 @@ def _t_tables(dof: float | None) -> Floats:
     return np.array([np.log(chi_scale(scores, dof, dof)), np.log(chi_scale(scores, dof + 1, dof)), np.arcsinh(student)])
 
 
-def _event_odds(rows: Floats) -> Floats:
+def _outcome_odds(rows: Floats) -> Floats:
     """[end state, steps left, state now]: the chance of ending there. Every default state counts as default."""
     ratings, states = rows.shape
     odds = np.zeros((ratings + 1, MONTHS + 1, states))
@@ -86,22 +86,22 @@ def _book(
     return PackedBook(chains, packed, legs, Loadings(root, start, *terms), NO_CLAIMS, 1.0, sampler.factors, sampler.dof)
 
 
-def _pack_events(sampler: Sampler, mixture: Mixture, root: Floats) -> tuple[EventLegs, PackedBook, Ints, Floats]:
+def _pack_outcomes(sampler: Sampler, mixture: Mixture, root: Floats) -> tuple[OutcomeLegs, PackedBook, Ints, Floats]:
     cuts, ratings, steps = np.array(mixture.thresholds), mixture.ratings, sampler.steps
     below = special.ndtr(cuts) if sampler.dof is None else special.stdtr(sampler.dof, cuts)
     first_row, rating, period, state = (
-        np.array([event[1:] for event in mixture.events], np.int64).reshape(-1, 4).T.copy()
+        np.array([outcome[1:] for outcome in mixture.outcomes], np.int64).reshape(-1, 4).T.copy()
     )
     each, odds = np.arange(len(state)), np.zeros((len(state), MONTHS + 1, cuts.shape[1] - 1))
     for row in set(first_row.tolist()):
-        odds[first_row == row] = _event_odds(-np.diff(below[row : row + ratings]))[state[first_row == row]]
+        odds[first_row == row] = _outcome_odds(-np.diff(below[row : row + ratings]))[state[first_row == row]]
     count = np.asarray(odds[each, period, rating] * (steps // period) + odds[each, steps % period, rating], float)
     legs = pack_legs(period, steps, np.zeros((len(state), 2 * ratings + MONTHS), np.int64))
     book = _book(
         sampler,
         root,
         chains_of(cuts, ratings, steps),
-        [event.name for event in mixture.events],
+        [outcome.name for outcome in mixture.outcomes],
         first_row,
         rating,
         legs,
@@ -109,63 +109,72 @@ def _pack_events(sampler: Sampler, mixture: Mixture, root: Floats) -> tuple[Even
     directions = np.einsum("ef,fg->eg", dense(book.loadings, each), root, order="C")
     traits = book.names.name, book.names.beta, directions, first_row, rating, period
     return (
-        EventLegs(*traits, odds, ratings, below, float(sampler.dof or 0.0), _t_tables(sampler.dof)),
+        OutcomeLegs(*traits, odds, ratings, below, float(sampler.dof or 0.0), _t_tables(sampler.dof)),
         book,
         state,
         count,
     )
 
 
-def _pack_picks(sampler: Sampler, mixture: Mixture, root: Floats, stream: np.uint64) -> tuple[Picks, PackedBook]:
-    """In the picks' book each name has a row of its own, and starts anew in every step."""
-    count = len(mixture.picks)
+def _pack_downgrades(
+    sampler: Sampler, mixture: Mixture, root: Floats, stream: np.uint64
+) -> tuple[DowngradeNames, PackedBook]:
+    """In the downgrades' book each name has a row of its own, and starts anew in every step."""
+    count = len(mixture.downgrades)
     cuts, weights = (
-        np.array([pick[field] for pick in mixture.picks], float).reshape(count, DEPTHS) for field in (1, 2)
+        np.array([downgrade[field] for downgrade in mixture.downgrades], float).reshape(count, DEPTHS)
+        for field in (1, 2)
     )
     chains = chains_of(np.column_stack([np.full(count, np.inf), cuts, np.full(count, -np.inf)]), 1, sampler.steps)
     legs = pack_legs(np.ones(count, np.int64), sampler.steps, np.zeros((count, 2 + MONTHS + DEPTHS), np.int64))
     book = _book(
-        sampler, root, chains, [pick.name for pick in mixture.picks], np.arange(count), np.zeros(count, np.int64), legs
+        sampler,
+        root,
+        chains,
+        [downgrade.name for downgrade in mixture.downgrades],
+        np.arange(count),
+        np.zeros(count, np.int64),
+        legs,
     )
     sigma = np.sqrt(1 - book.names.beta**2)
-    return Picks(stream, book.names.name, book.names.beta / sigma, cuts / sigma[:, None], weights), book
+    return DowngradeNames(stream, book.names.name, book.names.beta / sigma, cuts / sigma[:, None], weights), book
 
 
-def _pack(sampler: Sampler, mixture: Mixture) -> Packed:
+def _pack(sampler: Sampler, mixture: Mixture) -> PackedMixture:
     root, shares, stream = np.array(mixture.root), np.array(mixture.shares), hash_names(["mixture"], b"sampler")[0]
-    parts = np.vstack([shares[:-1], np.outer(mixture.event_shares, shares[-1])])
-    base, picks = np.nonzero(parts)
-    place = {pick.name.hash: i for i, pick in enumerate(mixture.picks)}
-    kinds = sorted({(shock.direction, centre) for shock in mixture.shocks for centre in shock.centres if centre})
-    drifts, kind = sorted({shock.drift for shock in mixture.shocks}), {one: i for i, one in enumerate(kinds)}
-    shocks = [
-        (*(kind.get((shock.direction, centre), -1) for centre in shock.centres), drifts.index(shock.drift))
-        for shock in mixture.shocks
+    parts = np.vstack([shares[:-1], np.outer(mixture.outcome_shares, shares[-1])])
+    base, downgrades = np.nonzero(parts)
+    place = {downgrade.name.hash: i for i, downgrade in enumerate(mixture.downgrades)}
+    kinds = sorted({(shift.direction, centre) for shift in mixture.shocks for centre in shift.centres if centre})
+    drifts, kind = sorted({shift.drift for shift in mixture.shocks}), {one: i for i, one in enumerate(kinds)}
+    shifts = [
+        (*(kind.get((shift.direction, centre), -1) for centre in shift.centres), drifts.index(shift.drift))
+        for shift in mixture.shocks
     ]
-    plan = Plan(
+    plan = MixtureParts(
         stream=stream,
-        cumulative=np.cumsum(parts[base, picks]),
+        cumulative=np.cumsum(parts[base, downgrades]),
         part_base=np.ascontiguousarray(base),
-        part_picks=np.ascontiguousarray(picks),
+        part_downgrades=np.ascontiguousarray(downgrades),
         directions=np.array(mixture.directions, float),
-        shocks=np.array(shocks, np.int64).reshape(-1, 3),
+        shifts=np.array(shifts, np.int64).reshape(-1, 3),
         direction=_ints(direction for direction, _ in kinds),
         centre=np.array([centre for _, centre in kinds], float),
         drifts=np.array(drifts, float),
     )
-    spared = _ints(place.get(event.name.hash, -1) for event in mixture.events)
-    return Packed(
+    spared = _ints(place.get(outcome.name.hash, -1) for outcome in mixture.outcomes)
+    return PackedMixture(
         plan,
         shares,
-        np.array(mixture.event_shares, float),
+        np.array(mixture.outcome_shares, float),
         spared,
-        *_pack_events(sampler, mixture, root),
-        *_pack_picks(sampler, mixture, root, stream),
+        *_pack_outcomes(sampler, mixture, root),
+        *_pack_downgrades(sampler, mixture, root, stream),
     )
 
 
 @lru_cache(maxsize=8)
-def packed(sampler: Sampler) -> tuple[Packed, ...]:
+def packed(sampler: Sampler) -> tuple[PackedMixture, ...]:
     """Each mixture of a sampler. Plain sampling is one with a single part."""
     size = len(sampler.factors) + (sampler.dof is not None)
     plain = Mixture(((1.0,),), 1, ((np.inf, 0.0, -np.inf),), ((0.0,) * size,), (), (), (), ((1.0,), (0.0,)), ())

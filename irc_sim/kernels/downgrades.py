@@ -1,13 +1,14 @@
-"""*Picks*: given a path's factors, make a few large names fall, the likelier and the costlier the more often.
+"""*Forced downgrades*: given a path's factors, make a few large names fall, the likely and costly ones most often.
 
-A pick chooses a name, a step and one of the name's two *depths* (thresholds), with a chance ``s`` in
+Each chooses a name, a step and one of the name's two *depths* (thresholds), with a chance ``s`` in
 proportion to the depth's weight times a rough chance of falling below it. It then redraws the name's
-return from the model's law below that depth. With ``p`` the exact chance, the density of a path
-with j picks, over the model's, is j! times the coefficient of u**j in the product of::
+return from the model's law below that depth. With ``p`` the exact chance, the density of a path with
+j forced names, over the model's, is j! times the coefficient of u**j in the product of::
 
     1 + (exp(u S) - 1) / S * sum(s / p)
 
 over the cells in which a name fell. The sum is over the depths that it passed, and S sums ``s`` over both.
+`docs/sampler.md` derives this.
 """
 
 import math
@@ -18,14 +19,25 @@ import numpy as np
 from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels import simd
 from irc_sim.kernels.compile import kernel, stage
-from irc_sim.kernels.events import add_forced
 from irc_sim.kernels.exact import interpolate, systematic
 from irc_sim.kernels.fields import unpack_move
-from irc_sim.kernels.layout import DEPTHS, ROW, SCORE_LIMIT, Forced, Loadings, Log, Picks, Scenarios, Scratch, Words
+from irc_sim.kernels.layout import (
+    DEPTHS,
+    ROW,
+    SCORE_LIMIT,
+    DowngradeNames,
+    Forced,
+    Loadings,
+    Log,
+    Scenarios,
+    Scratch,
+    Words,
+)
+from irc_sim.kernels.outcomes import add_forced
 from irc_sim.kernels.random import mix, normal, stream_key, uniform
 
 ORDERS = 8
-"""A path has fewer picks than this."""
+"""A path has fewer forced downgrades than this."""
 _ONE, _ZEROS, _FACTORIALS = (
     np.eye(ORDERS)[0].copy(),
     np.zeros(ORDERS),
@@ -33,7 +45,7 @@ _ONE, _ZEROS, _FACTORIALS = (
 )
 _TIMES_U = simd.shuffler([ORDERS, *range(ORDERS - 1)])
 GROUP = 16
-"""Rates are summed by so many names, so that a pick need not go through them all."""
+"""Rates are summed by so many names, so that a downgrade need not go through them all."""
 
 
 @stage
@@ -47,29 +59,29 @@ def _rough_chance(score: Any) -> Any:
 
 
 @kernel
-def sum_rates(picks: Picks, loadings: Loadings, block: Scenarios, work: Scratch, rates: Floats) -> None:
+def sum_rates(names: DowngradeNames, loadings: Loadings, block: Scenarios, work: Scratch, rates: Floats) -> None:
     """Fill ``rates[group, cell]`` with the weights times the rough chances, summed up to each group of names."""
     for cell in range(0, block.paths.size * block.steps, 32):
         total = simd.load(work.factors, cell, 32) * 0.0
         scale = simd.load(block.scale, cell, 32) if block.scale.size else total + 1.0
-        for name in range(picks.name.size):
+        for name in range(names.name.size):
             first = loadings.start[name]
             shift = simd.load(work.factors, loadings.factor[first] * ROW + cell, 32) * loadings.weight[first]
             for term in range(first + 1, loadings.start[name + 1]):
                 shift = shift + simd.load(work.factors, loadings.factor[term] * ROW + cell, 32) * loadings.weight[term]
-            shift = shift * picks.slope[name]
+            shift = shift * names.slope[name]
             for depth in range(DEPTHS):
-                total = total + _rough_chance(scale * picks.depth[name, depth] - shift) * picks.weight[name, depth]
-            if (name + 1) % GROUP == 0 or name + 1 == picks.name.size:
+                total = total + _rough_chance(scale * names.depth[name, depth] - shift) * names.weight[name, depth]
+            if (name + 1) % GROUP == 0 or name + 1 == names.name.size:
                 simd.store(rates, name // GROUP * ROW + cell, total)
 
 
 @stage
 def _score(
-    picks: Picks, loadings: Loadings, block: Scenarios, work: Scratch, name: int, cell: int
+    names: DowngradeNames, loadings: Loadings, block: Scenarios, work: Scratch, name: int, cell: int
 ) -> tuple[Any, float]:
     """The scale and the shift that make a depth into a bound on the name's own draw."""
-    return block.scale[cell] if block.scale.size else 1.0, systematic(loadings, work, name, cell) * picks.slope[name]
+    return block.scale[cell] if block.scale.size else 1.0, systematic(loadings, work, name, cell) * names.slope[name]
 
 
 @stage
@@ -91,12 +103,12 @@ _ROUGH_OVER_EXACT = np.array(
         for score in np.linspace(-SCORE_LIMIT, SCORE_LIMIT, 9 * 1024 + 1).tolist()
     ]
 )
-"""To a relative 1e-6 where a pick can land, which is far less than any run can see."""
+"""To a relative 1e-6 where a downgrade can land, which is far less than any run can see."""
 
 
 @kernel
-def pick(
-    picks: Picks,
+def force_downgrades(
+    names: DowngradeNames,
     loadings: Loadings,
     block: Scenarios,
     work: Scratch,
@@ -105,8 +117,8 @@ def pick(
     spared: Words,
     forced: Forced,
 ) -> None:
-    """Give each path its count of picks. One that lands on the name that the path spares does nothing."""
-    key = mix(mix(stream_key(block.seed, picks.stream)))
+    """Give each path its count of forced downgrades. One that lands on the name that the path spares does nothing."""
+    key = mix(mix(stream_key(block.seed, names.stream)))
     for lane in range(block.paths.size):
         for turn in range(counts[lane]):
             left, cell = uniform(key, block.paths[lane], 2 * turn) * _path_rate(block, rates, lane), block.steps * lane
@@ -116,19 +128,19 @@ def pick(
             while left > rates[group, cell] and group < len(rates) - 1:
                 group += 1
             left -= rates[group - 1, cell] if group else 0.0
-            for name in range(group * GROUP, min((group + 1) * GROUP, picks.name.size)):
-                scale, shift = _score(picks, loadings, block, work, name, cell)
+            for name in range(group * GROUP, min((group + 1) * GROUP, names.name.size)):
+                scale, shift = _score(names, loadings, block, work, name, cell)
                 for depth in range(DEPTHS):
-                    score = scale * picks.depth[name, depth] - shift
-                    rate = _rough_chance(score) * picks.weight[name, depth]
+                    score = scale * names.depth[name, depth] - shift
+                    rate = _rough_chance(score) * names.weight[name, depth]
                     if rate > 0 and left > 0:
                         chosen, bound, left = name, score, left - rate
                 if left <= 0:
                     break
-            if chosen >= 0 and picks.name[chosen] != spared[lane]:
+            if chosen >= 0 and names.name[chosen] != spared[lane]:
                 add_forced(
                     forced,
-                    picks.name[chosen],
+                    names.name[chosen],
                     cell,
                     normal(uniform(key, block.paths[lane], 2 * turn + 1) * _chance(bound)),
                 )
@@ -136,14 +148,14 @@ def pick(
 
 @stage
 def _fall(
-    picks: Picks, loadings: Loadings, block: Scenarios, work: Scratch, name: int, cell: int, passed: int
+    names: DowngradeNames, loadings: Loadings, block: Scenarios, work: Scratch, name: int, cell: int, passed: int
 ) -> tuple[float, float]:
     """A name's rate in a cell; and over the depths that it passed, the sum of their rates over their exact chances."""
-    (scale, shift), total, ratio = _score(picks, loadings, block, work, name, cell), 0.0, 0.0
+    (scale, shift), total, ratio = _score(names, loadings, block, work, name, cell), 0.0, 0.0
     for depth in range(DEPTHS):
-        score = scale * picks.depth[name, depth] - shift
-        total += _rough_chance(score) * picks.weight[name, depth]
-        ratio += interpolate(_ROUGH_OVER_EXACT, score) * picks.weight[name, depth] * (depth < passed)
+        score = scale * names.depth[name, depth] - shift
+        total += _rough_chance(score) * names.weight[name, depth]
+        ratio += interpolate(_ROUGH_OVER_EXACT, score) * names.weight[name, depth] * (depth < passed)
     return total, ratio
 
 
@@ -160,7 +172,7 @@ def _times(series: Any, chosen: float, ratio: float) -> Any:
 
 @kernel
 def weigh(
-    picks: Picks,
+    names: DowngradeNames,
     loadings: Loadings,
     block: Scenarios,
     work: Scratch,
@@ -171,9 +183,9 @@ def weigh(
     room: Floats,
     out: Floats,
 ) -> None:
-    """Fill ``out[row, j]`` with the density over the model's that j picks give the path in ``lanes[row]``.
+    """Fill ``out[row, j]`` with the density over the model's that j forced downgrades give the path in ``lanes[row]``.
 
-    Picks of the name ``spared[row]``, if it is not -1, do nothing: an event has already decided its
+    Those of the name ``spared[row]``, if it is not -1, do nothing: a forced outcome has already decided its
     draws. Rows are in order of lane, the first of each sparing none; falls, of lane and then of name.
     ``room`` is [2, a lane's falls and 2, `ORDERS`], for the products from the first fall on and from the last back.
     """
@@ -189,7 +201,7 @@ def weigh(
                     unpack_move(np.int64(falls.moves[first + count])),
                 )
                 terms[2 * count], terms[2 * count + 1] = _fall(
-                    picks, loadings, block, work, name, block.steps * lane + step, passed
+                    names, loadings, block, work, name, block.steps * lane + step, passed
                 )
                 count += 1
             for i in range(count):
@@ -206,7 +218,7 @@ def weigh(
             for i in range(first, first + count):
                 start, end = start + (falls.legs[i] < spared[row]), end + (falls.legs[i] <= spared[row])
             for step in range(block.steps):
-                idle += _fall(picks, loadings, block, work, spared[row], block.steps * lane + step, 0)[0]
+                idle += _fall(names, loadings, block, work, spared[row], block.steps * lane + step, 0)[0]
         idle = idle * share if share else 1.0
         series, total = _times(simd.load(before, start * ORDERS, ORDERS), idle, idle), one * 0.0
         for power in range(ORDERS):
