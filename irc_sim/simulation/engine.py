@@ -1,5 +1,6 @@
 """A whole simulation: fit the sampler, run paths until enough are in, and keep what is needed."""
 
+import math
 import sys
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -23,11 +24,24 @@ KEPT_PATHS = 1 << 21
 """The first paths are kept one by one, for replays. Later ones survive only in the `Tail`."""
 OUTSIDE = "(path P&L)"
 """What the P&L that a user priced on the paths is called, among issuers and other groups."""
-PRECISION_CAP = 20_000_000
 _MISFIT = "this sampler was fitted under other steps, factors or copula. Leave it out, to fit a new one."
-_FIRST_CHECK = 4 * BLOCK
 _Checks = dict[int, tuple[float, float, float]]
 """The charge and its interval, by the number of paths."""
+
+# The stopping rule of --precision. It was tuned, and no record of the trials was kept. It trades paths that are run
+# needlessly against looks at the interval, each of which sorts the sample and is a chance to stop on a lucky one.
+PRECISION_CAP = 20_000_000
+"""The most paths, unless --paths says otherwise. It ends a run whose interval cannot narrow."""
+_FIRST_CHECK = 4 * BLOCK
+"""The paths before the first look: about as many as the pilot takes, so an earlier look would save little."""
+_BLIND_GROWTH = 2.0
+"""What the paths are multiplied by while the interval cannot yet say how many are needed."""
+_UNDERSHOOT = 0.85
+"""Otherwise a run goes to this share of the paths that the interval predicts, since that prediction is noisy."""
+_LEAST_GROWTH = 1.08
+"""Between two looks. It narrows the interval by 4%, so that looks do not crowd together near the end."""
+_MOST_GROWTH = 4.0
+"""Between two looks. It halves the interval, and keeps one wide early interval from causing a long run."""
 
 
 def charge(tail: Tail) -> tuple[float, float, float]:
@@ -57,7 +71,8 @@ class Run:
         """Exact, but for the mean of any P&L that the user priced."""
         if self.outside is None:
             return self.model.expected_loss
-        return self.model.expected_loss + float(np.mean(self.outside * (1.0 if self.weights is None else self.weights)))
+        weighted = self.outside if self.weights is None else self.outside * self.weights
+        return self.model.expected_loss + float(np.mean(weighted))
 
     def first(self, paths: int) -> Tail:
         """The tail of the first paths alone."""
@@ -78,7 +93,7 @@ class _Collector:
 
     def __init__(self) -> None:
         self.paths = 0
-        self.kept: tuple[Floats, Floats | None] = (np.zeros(0), None)
+        self.first_paths: tuple[Floats, Floats | None] = (np.zeros(0), None)
         self._pooled: Tail | None = None
         self._parts: list[tuple[Floats, Floats | None]] = []
 
@@ -87,27 +102,33 @@ class _Collector:
         self.paths += len(losses)
 
     def tail(self) -> Tail:
+        """The tail of all the paths so far."""
         losses = np.concatenate([part[0] for part in self._parts])
         weights = None if self._parts[0][1] is None else np.concatenate([part[1] for part in self._parts])
         self._parts = [(losses, weights)]
         if self._pooled is None:
-            self.kept = losses, weights
+            self.first_paths = losses, weights
         return Tail.of(losses, weights, self._pooled)
 
     def pool(self, tail: Tail) -> None:
-        self._pooled, self._parts = tail.compacted(), []
+        """Forget the paths so far, but for their tail."""
+        self._pooled = tail.compacted()
+        self._parts = []
 
 
 def _paths_wanted(tail: Tail, precision: float) -> int:
     """The paths to have run before the next look: no more than now, if the precision is reached."""
     estimate, low, high = charge(tail)
     if not trust.is_enough(tail):
-        growth = 2.0
+        growth = _BLIND_GROWTH
     elif high - low <= 2 * precision * estimate:
         return tail.paths
+    elif estimate:
+        growth = _UNDERSHOOT * ((high - low) / (2 * precision * estimate)) ** 2
     else:
-        growth = 0.85 * ((high - low) / (2 * precision * estimate)) ** 2 if estimate else 2.0
-    return -int(-tail.paths * min(max(growth, 1.08), 4.0) // BLOCK) * BLOCK
+        growth = _BLIND_GROWTH
+    growth = min(max(growth, _LEAST_GROWTH), _MOST_GROWTH)
+    return math.ceil(tail.paths * growth / BLOCK) * BLOCK
 
 
 def _warn(tail: Tail, options: SimulationOptions, notes: Notes) -> None:
@@ -124,21 +145,23 @@ def _warn(tail: Tail, options: SimulationOptions, notes: Notes) -> None:
 def run(
     model: Model, options: SimulationOptions, workers: Workers, notes: Notes, sampler: Sampler | None = None
 ) -> Run:
-    """Simulate a model, on a sampler of its own or on one that it is to share."""
+    """A model's simulation, on a sampler of its own or on one that it is to share."""
     with stopwatch() as seconds:
         if sampler is None:
             plain = options.sampling == "plain"
             sampler = Sampler.of(model.book) if plain else pilot.fit(model, options.seed, workers)
         elif not sampler.can_draw_for(model.book):
             raise InputError(_MISFIT)
-        job, collector = Job(model.book, sampler, options.seed), _Collector()
+        job = Job(model.book, sampler, options.seed)
+        collector = _Collector()
         tail, checks = _collect(job, options, workers, collector)
     _warn(tail, options, notes)
-    return Run(model, job, tail, *collector.kept, seconds(), checks)
+    losses, weights = collector.first_paths
+    return Run(model=model, job=job, tail=tail, losses=losses, weights=weights, seconds=seconds(), checks=checks)
 
 
 def _collect(job: Job, options: SimulationOptions, workers: Workers, collector: _Collector) -> tuple[Tail, _Checks]:
-    """Run paths until there are enough."""
+    """The tail once enough paths are in, and the charge at each look on the way."""
     compile_kernels(job)
     checks: _Checks = {}
     cap = options.paths or (PRECISION_CAP if options.precision else DEFAULT_PATHS)
@@ -147,14 +170,16 @@ def _collect(job: Job, options: SimulationOptions, workers: Workers, collector: 
         total=wanted, unit=" paths", unit_scale=True, delay=1.0, leave=False, disable=None, file=sys.stderr
     ) as bar:
         while True:
-            paths = range(collector.paths, min(wanted, (collector.paths // KEPT_PATHS + 1) * KEPT_PATHS))
+            next_pooling = (collector.paths // KEPT_PATHS + 1) * KEPT_PATHS
+            paths = range(collector.paths, min(wanted, next_pooling))
             for losses, weights in workers.map(simulate, job, split(paths, job, workers)):
                 collector.add(losses, weights)
                 bar.update(len(losses))
             tail = collector.tail()
             checks[tail.paths] = charge(tail)
             if options.precision and tail.paths == wanted:
-                bar.total = wanted = min(_paths_wanted(tail, options.precision), cap)
+                wanted = min(_paths_wanted(tail, options.precision), cap)
+                bar.total = wanted
             if tail.paths == wanted:
                 return tail, checks
             if tail.paths % KEPT_PATHS == 0:
@@ -170,12 +195,12 @@ class Simulator:
     """Any that are here already are used, in place of fitting them."""
 
     def run(self, label: str, model: Model, options: SimulationOptions, notes: Notes) -> Run:
-        """Simulate a model on its own sampler."""
-        done = run(model, options, self.workers, notes, self.samplers.get(label))
+        """A model's simulation, on the sampler of this label."""
+        finished = run(model, options, self.workers, notes, self.samplers.get(label))
         if label in self.samplers:
-            trust.warn_of_misfit(model, done.job.sampler, done.tail, notes)
-        self.samplers[label] = done.job.sampler
-        return done
+            trust.warn_of_misfit(model, finished.job.sampler, finished.tail, notes)
+        self.samplers[label] = finished.job.sampler
+        return finished
 
     def fit(self, label: str, model: Model, seed: int) -> Sampler:
         """A model's sampler alone."""

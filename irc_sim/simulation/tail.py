@@ -14,8 +14,14 @@ from irc_sim.arrays import Floats
 LEVEL = "0.999"
 LEVELS = ("0.99", LEVEL, "0.9995")
 """As text, so that a rank is computed from the decimal and not from its nearest float."""
+TAIL_CHANCE = 1 - float(LEVEL)
 Z95 = 1.959963984540054
 _POOLED_ROWS = 20_000
+"""About how many rows a compacted sample keeps, besides those that it keeps exactly."""
+_UNPOOLED_LARGEST = 2000
+"""The largest losses lie far apart, and pooling them would hide their variance."""
+_UNPOOLED_ERRORS = 12.0
+"""Later paths cannot move a quantile by this many standard errors, so rows within them are not pooled."""
 
 
 def _beyond(values: Floats) -> Floats:
@@ -43,18 +49,25 @@ class Tail:
         """A sample, added to an earlier one if there is one."""
         if weights is None and earlier is None:
             distinct, counts = np.unique(losses, return_counts=True)
-            return cls(distinct + 0.0, counts.astype(float), counts.astype(float), len(losses), False)
+            mass = counts.astype(float)
+            return cls(loss=distinct + 0.0, mass=mass, square=mass.copy(), paths=len(losses), weighted=False)
         mass = np.ones(len(losses)) if weights is None else weights
-        square, paths = mass * mass, len(losses)
+        square = mass * mass
+        paths = len(losses)
         if earlier is not None:
-            losses, mass, square = map(
-                np.concatenate, ([earlier.loss, losses], [earlier.mass, mass], [earlier.square, square])
-            )
+            losses = np.concatenate([earlier.loss, losses])
+            mass = np.concatenate([earlier.mass, mass])
+            square = np.concatenate([earlier.square, square])
             paths += earlier.paths
         # Sums run in the order of the paths, whatever the sort does with ties.
         distinct, row = np.unique(losses, return_inverse=True)
-        mass, square = (np.bincount(row, one).astype(float, copy=False) for one in (mass, square))
-        return cls(distinct + 0.0, mass, square, paths, weights is not None)
+        return cls(
+            loss=distinct + 0.0,
+            mass=np.bincount(row, mass).astype(float, copy=False),
+            square=np.bincount(row, square).astype(float, copy=False),
+            paths=paths,
+            weighted=weights is not None,
+        )
 
     @cached_property
     def above(self) -> Floats:
@@ -86,10 +99,12 @@ class Tail:
 
     def window(self, level: str, errors: float) -> tuple[int, int]:
         """The rows that a test at this many standard errors does not rule out as the quantile."""
-        row, allowed = self.row(level), self.allowed(level)
+        row = self.row(level)
+        allowed = self.allowed(level)
         too_low = np.flatnonzero(self.above[:row] - errors * self._above_error[:row] > allowed)
         high_enough = self.above[row:] + errors * self._above_error[row:] <= allowed
-        return int(too_low[-1]) + 1 if too_low.size else 0, row + int(np.argmax(high_enough))
+        low = int(too_low[-1]) + 1 if too_low.size else 0
+        return low, row + int(np.argmax(high_enough))
 
     def interval(self, level: str = LEVEL) -> tuple[float, float]:
         """A 95% interval: order statistics at binomial ranks, or with weights the inverted normal test."""
@@ -116,24 +131,29 @@ class Tail:
 
     def effective_tail_size(self, level: str = LEVEL) -> float:
         """The effective number of paths at or beyond a quantile, counting an atom only for the part needed."""
-        row, allowed = self.row(level), self.allowed(level)
+        row = self.row(level)
+        allowed = self.allowed(level)
         part = min((allowed - self.above[row]) / self.mass[row], 1.0)
         return float(allowed**2 / (self.square[row + 1 :].sum() + part * self.square[row]))
 
     def compacted(self) -> "Tail":
         """The sample with rows far from every reported quantile pooled at their mean loss.
 
-        The quantiles and the shortfall stay exact, because later paths cannot move a quantile by
-        the twelve standard errors that are kept either side of it.
+        The quantiles and the shortfall stay exact, because the rows either side of each quantile are not pooled.
         """
         opens = np.arange(len(self.loss)) % (len(self.loss) // _POOLED_ROWS + 1) == 0
-        opens[-_POOLED_ROWS // 10 :] = True  # the largest losses lie far apart, and pooling would hide their variance
+        opens[-_UNPOOLED_LARGEST:] = True
         for level in LEVELS:
-            low, high = self.window(level, 12.0)
+            low, high = self.window(level, _UNPOOLED_ERRORS)
             opens[max(low - 1, 0) : high + 3] = True
         first = np.flatnonzero(opens)
-        mass, square, moment = (
-            np.add.reduceat(values, first) for values in (self.mass, self.square, self.mass * self.loss)
-        )
+        mass = np.add.reduceat(self.mass, first)
+        mean_loss = np.add.reduceat(self.mass * self.loss, first) / mass
         alone = np.diff(np.append(first, len(self.loss))) == 1
-        return Tail(np.where(alone, self.loss[first], moment / mass), mass, square, self.paths, self.weighted)
+        return Tail(
+            loss=np.where(alone, self.loss[first], mean_loss),
+            mass=mass,
+            square=np.add.reduceat(self.square, first),
+            paths=self.paths,
+            weighted=self.weighted,
+        )
