@@ -1,5 +1,10 @@
-"""The block driver: the unit of work that threads, Dask workers and replays all run."""
+"""Losses and weights of paths, a block at a time: the unit of work that threads, Dask workers and replays all run.
 
+`Driver` makes every call to the path kernels. `simulate` is the task that a run gives to its workers, and
+`compile_kernels` readies the kernels before the workers start. `docs/sampler.md` derives the weights.
+"""
+
+import math
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -42,9 +47,11 @@ _ISSUERS_AT_ONCE = 8192
 _MOST_FORCED = max(lanes_for(steps) * (steps + downgrades.ORDERS) for steps in (1, 4, MONTHS))
 """On every path of a block, an outcome forces a draw in each step, and each downgrade forces one."""
 _NO_LOG = new_log()
-_Arrays = tuple[Chains, Names, Legs, Loadings, Claims, Scenarios, Forced, Scratch]
-_PATHS = 32
-_READY: set[tuple[bool, bool]] = set()
+_WalkArguments = tuple[Chains, Names, Legs, Loadings, Claims, Scenarios, Forced, Scratch]
+_REHEARSED_PATHS = 32
+"""Enough that some path is likely to have a forced downgrade, and so to call that kernel."""
+_COMPILED: set[tuple[bool, bool]] = set()
+"""The samplers whose kernels are ready, by whether they have weights and whether they force downgrades."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,85 +67,101 @@ class Ratios(NamedTuple):
     """The densities of a mixture's parts over the model's, on some paths."""
 
     bases: Floats
-    """[path, base]: of the model's own law, which is 1, and of each shift."""
+    """[path, base]: of the model's own law, which is 1, and of each factor shift."""
     downgrades: Floats
-    """[path, number of downgrades]: what they multiply those by."""
+    """[path, number of forced downgrades]: what they multiply those by."""
     outcome_path: Ints
+    """The path of each row of `outcomes`."""
     outcome: Ints
+    """And its outcome."""
     outcomes: Floats
-    """[an outcome on a path, number of downgrades]. An outcome that a path does not hold has a density of zero."""
+    """[an outcome on a path, number of forced downgrades]. One that a path does not hold has a density of zero."""
 
     def density(self, shares: Floats, outcome_shares: Floats) -> Floats:
-        """Of the mixture with these shares."""
-        forced = np.einsum("ej,j->e", self.outcomes, shares[-1]) * outcome_shares[self.outcome]
-        shocked = (np.einsum("pb,bj->pj", self.bases, shares[:-1]) * self.downgrades).sum(axis=1)
-        return np.asarray(shocked + np.bincount(self.outcome_path, forced, len(shocked)))
+        """[path]: the density of the mixture with these shares, over the model's."""
+        of_outcomes = np.einsum("ej,j->e", self.outcomes, shares[-1]) * outcome_shares[self.outcome]
+        of_bases = (np.einsum("pb,bj->pj", self.bases, shares[:-1]) * self.downgrades).sum(axis=1)
+        return np.asarray(of_bases + np.bincount(self.outcome_path, of_outcomes, len(of_bases)))
 
 
 class _Buffers:
     """What a thread needs for one block. They take longer to make than a small book takes to walk, so it keeps them."""
 
-    _own = threading.local()
+    _by_thread = threading.local()
 
     def __init__(self, factors: int, student: bool) -> None:
         self.shape = factors, student
-        self.work, self.forced, self.log = (
-            new_scratch(factors),
-            new_forced(_MOST_FORCED),
-            new_log((MONTHS + 1) * LEG_LOG),
-        )
-        self.normals = aligned((factors + student) * ROW, np.float64).reshape(-1, ROW)
-        self.scale = np.ones(ROW * student)
+        self.work = new_scratch(factors)
+        self.forced = new_forced(_MOST_FORCED)
+        self.log = new_log((MONTHS + 1) * LEG_LOG)
+        draws = factors + 1 if student else factors
+        self.normals = aligned(draws * ROW, np.float64).reshape(draws, ROW)
+        self.scale = np.ones(ROW if student else 0)
 
     @classmethod
     def of_this_thread(cls, factors: int, student: bool) -> "_Buffers":
-        kept: _Buffers | None = getattr(cls._own, "buffers", None)
-        if kept is None or kept.shape != (factors, student):
-            kept = cls._own.buffers = cls(factors, student)
-        return kept
+        buffers: _Buffers | None = getattr(cls._by_thread, "buffers", None)
+        if buffers is None or buffers.shape != (factors, student):
+            buffers = cls._by_thread.buffers = cls(factors, student)
+        return buffers
 
 
 class Driver:
     """The kernels' calls on one block of paths at a time. A thread's block is valid until it draws another."""
 
     def __init__(self, job: Job, stop: threading.Event | None = None) -> None:
-        self.job, self.stop, self.mixtures = job, stop or threading.Event(), packed(job.sampler)
+        self.job = job
+        self.stop = stop or threading.Event()
+        self.mixtures = packed(job.sampler)
         self._buffers = _Buffers.of_this_thread(len(job.book.factors), job.book.dof is not None)
         self._streams = streams(job.sampler)
+        # What has been worked out for the current block.
         self._root: Floats | None = None
         self._rates: dict[PackedMixture, Floats] = {}
 
+    # Drawing a block.
+
     def blocks(self, paths: Ints) -> Iterator[tuple[slice, Scenarios]]:
-        """Draw each block of some paths in turn."""
-        steps, own = self.job.sampler.steps, self._buffers
-        for start in range(0, len(paths), lanes_for(steps)):
-            part = slice(start, start + lanes_for(steps))
-            block = Scenarios(np.uint64(self.job.seed), paths[part], steps, own.normals, own.scale)
-            self._root, self._rates, own.forced.head[:], own.forced.head[BUCKETS] = None, {}, -1, 0
-            scenarios.draw(self._streams, block, own.work)
-            counts, edges = (
-                np.zeros((len(self.mixtures), len(block.paths)), np.int64),
-                np.linspace(0, 1, len(self.mixtures) + 1),
-            )
-            spared = np.zeros(counts.shape, np.uint64)
-            for i, mixture in enumerate(self.mixtures):
-                scenarios.tilt(
-                    mixture.parts, mixture.outcomes, edges[i : i + 2], block, own.forced, counts[i], spared[i]
+        """Each block of some paths in turn, with its place among them."""
+        lanes = lanes_for(self.job.sampler.steps)
+        for start in range(0, len(paths), lanes):
+            part = slice(start, start + lanes)
+            yield part, self._draw(paths[part])
+
+    def _blank_block(self, paths: Ints) -> Scenarios:
+        """A block on this thread's buffers, with nothing drawn or forced yet."""
+        buffers = self._buffers
+        self._root = None
+        self._rates = {}
+        buffers.forced.head[:] = -1
+        buffers.forced.head[BUCKETS] = 0
+        return Scenarios(
+            seed=np.uint64(self.job.seed),
+            paths=paths,
+            steps=self.job.sampler.steps,
+            normals=buffers.normals,
+            scale=buffers.scale,
+        )
+
+    def _draw(self, paths: Ints) -> Scenarios:
+        """A block drawn from the model, tilted by each path's base, and then given its forced downgrades."""
+        work = self._buffers.work
+        forced = self._buffers.forced
+        block = self._blank_block(paths)
+        scenarios.draw(self._streams, block, work)
+        edges = np.linspace(0, 1, len(self.mixtures) + 1)
+        counts = np.zeros((len(self.mixtures), len(paths)), np.int64)
+        spared = np.zeros(counts.shape, np.uint64)
+        for i, mixture in enumerate(self.mixtures):
+            scenarios.tilt(mixture.parts, mixture.outcomes, edges[i : i + 2], block, forced, counts[i], spared[i])
+        for i, mixture in enumerate(self.mixtures):
+            if counts[i].any():
+                rates = self._downgrade_rates(mixture, block)
+                loadings = mixture.downgrade_book.loadings
+                downgrades.force_downgrades(
+                    mixture.downgrades, loadings, block, work, rates, counts[i], spared[i], forced
                 )
-            for mixture, count, names in zip(self.mixtures, counts, spared, strict=True):
-                if count.any():
-                    rates = self._downgrade_rates(mixture, block)
-                    downgrades.force_downgrades(
-                        mixture.downgrades,
-                        mixture.downgrade_book.loadings,
-                        block,
-                        own.work,
-                        rates,
-                        count,
-                        names,
-                        own.forced,
-                    )
-            yield part, block
+        return block
 
     def _correlate(self, book: PackedBook, block: Scenarios) -> None:
         if self._root is None or not np.array_equal(self._root, book.loadings.root):
@@ -146,107 +169,138 @@ class Driver:
             correlate(self._root, block, self._buffers.work)
 
     def _downgrade_rates(self, mixture: PackedMixture, block: Scenarios) -> Floats:
-        self._correlate(mixture.downgrade_book, block)
+        """[group of names, cell]: see `downgrades.sum_rates`."""
+        book = mixture.downgrade_book
+        self._correlate(book, block)
         if mixture not in self._rates:
-            self._rates[mixture] = np.empty((-(-len(mixture.downgrades.name) // downgrades.GROUP), ROW))
-            downgrades.sum_rates(
-                mixture.downgrades, mixture.downgrade_book.loadings, block, self._buffers.work, self._rates[mixture]
-            )
+            groups = math.ceil(len(mixture.downgrades.name) / downgrades.GROUP)
+            self._rates[mixture] = np.empty((groups, ROW))
+            downgrades.sum_rates(mixture.downgrades, book.loadings, block, self._buffers.work, self._rates[mixture])
         return self._rates[mixture]
 
-    def _arrays(self, book: PackedBook, block: Scenarios) -> _Arrays:
-        own = self._buffers
-        return book.chains, book.names, book.legs, book.loadings, book.claims, block, own.forced, own.work
+    # Walking a book through it.
 
-    def _walk(self, book: PackedBook, block: Scenarios, losses: Ints, log: Log, issuers: range) -> Iterator[int]:
+    def _walk_arguments(self, book: PackedBook, block: Scenarios) -> _WalkArguments:
+        buffers = self._buffers
+        return book.chains, book.names, book.legs, book.loadings, book.claims, block, buffers.forced, buffers.work
+
+    def _walk(self, book: PackedBook, block: Scenarios, losses: Ints, log: Log, issuers: range | None) -> Iterator[int]:
+        """The number of moves in the log after each call of the kernel, which also adds to ``losses``."""
+        if issuers is None:
+            issuers = range(len(book.names.name))
         first = issuers.start
         while first < issuers.stop:
             if self.stop.is_set():
                 raise InterruptedError
             self._correlate(book, block)
-            first, moves = walk(
-                *self._arrays(book, block), log, first, min(first + _ISSUERS_AT_ONCE, issuers.stop), losses
-            )
+            last = min(first + _ISSUERS_AT_ONCE, issuers.stop)
+            first, moves = walk(*self._walk_arguments(book, block), log, first, last, losses)
             yield moves
-
-    def moves(self, book: PackedBook, block: Scenarios, issuers: range | None = None) -> Iterator[tuple[Log, int]]:
-        """The moves of a book, or of some of its issuers, on a block: the log and its length, whenever it is full."""
-        log, losses = self._buffers.log, np.zeros(len(block.paths), np.int64)
-        issuers = range(len(book.names.name)) if issuers is None else issuers
-        return ((log, count) for count in self._walk(book, block, losses, log, issuers))
 
     def losses(self, book: PackedBook, block: Scenarios, issuers: range | None = None) -> Ints:
         """The loss of a book, or of some of its issuers, on each path of a block, in ticks."""
         losses = np.zeros(len(block.paths), np.int64)
-        for _ in self._walk(book, block, losses, _NO_LOG, range(len(book.names.name)) if issuers is None else issuers):
+        for _ in self._walk(book, block, losses, _NO_LOG, issuers):
             pass
         return losses
 
+    def moves(self, book: PackedBook, block: Scenarios, issuers: range | None = None) -> Iterator[tuple[Log, int]]:
+        """The moves of a book, or of some of its issuers, on a block: the log and its length, whenever it is full."""
+        log = self._buffers.log
+        losses = np.zeros(len(block.paths), np.int64)
+        return ((log, count) for count in self._walk(book, block, losses, log, issuers))
+
     def whole_log(self, book: PackedBook, block: Scenarios) -> Log:
         """All of a book's moves on a block."""
-        parts = [[one[:count].copy() for one in log] for log, count in self.moves(book, block)]
-        return Log(*map(np.concatenate, zip(_NO_LOG, *parts, strict=True)))
+        parts = [[field[:count].copy() for field in log] for log, count in self.moves(book, block)]
+        return Log._make(np.concatenate(field) for field in zip(_NO_LOG, *parts, strict=True))
+
+    # Weighing its paths.
+
+    def weights(self, block: Scenarios) -> Floats:
+        """[path]: the model's density over the sampler's."""
+        density = np.zeros(len(block.paths))
+        for mixture in self.mixtures:
+            density += self.ratios(mixture, block).density(mixture.shares, mixture.outcome_shares)
+        return len(self.mixtures) / density
 
     def ratios(self, mixture: PackedMixture, block: Scenarios) -> Ratios:
         """The density of each part of a mixture over the model's. It need not be the one that drew the block."""
-        lanes, book, plan = len(block.paths), mixture.outcome_book, mixture.parts
-        bases = np.ones((len(mixture.shares) - 1, lanes + 8))
-        scenarios.shift_ratios(
-            mixture.parts,
-            block,
-            np.zeros(((len(plan.directions) + 1) + len(plan.centre) + 2 * len(plan.drifts), MONTHS, 8)),
-            bases[1:],
-        )
-        log = self.whole_log(book, block)
-        (lane, _, old, new), state = unpack_moves(log.moves), mixture.outcome_state[log.legs]
-        change = (np.minimum(new, book.chains.ratings) == state) * 1.0 - (old == state)
-        outcomes = max(len(mixture.outcome_state), 1)
-        found, which = np.unique((lane.astype(np.int64) * outcomes + log.legs)[change != 0], return_inverse=True)
-        count = np.bincount(which, change[change != 0], len(found))
-        (lane, outcome), count = np.divmod(found[count != 0], outcomes), count[count != 0]
-        of_paths, of_outcomes = self._downgrade_ratios(mixture, block, lane, mixture.outcome_downgrade[outcome])
+        bases = _base_ratios(mixture, block)
+        lane, outcome, count = self._outcomes_held(mixture, block)
+        on_paths, on_outcomes = self._downgrade_ratios(mixture, block, lane, mixture.outcome_spares[outcome])
         return Ratios(
-            bases[:, :lanes].T, of_paths, lane, outcome, of_outcomes * (count / mixture.outcome_count[outcome])[:, None]
+            bases=bases,
+            downgrades=on_paths,
+            outcome_path=lane,
+            outcome=outcome,
+            outcomes=on_outcomes * (count / mixture.outcome_count[outcome])[:, None],
         )
+
+    def _outcomes_held(self, mixture: PackedMixture, block: Scenarios) -> tuple[Ints, Ints, Floats]:
+        """For each outcome that a path holds: the lane, the outcome, and the number of periods that ended in it."""
+        book = mixture.outcome_book
+        log = self.whole_log(book, block)
+        lane, _, old, new = unpack_moves(log.moves)
+        state = mixture.outcome_state[log.legs]
+        # No period starts in the outcome's state, so the moves into it less those out of it count those that end there.
+        change = (np.minimum(new, book.chains.ratings) == state).astype(float) - (old == state)
+        outcomes = max(len(mixture.outcome_state), 1)
+        pairs, pair = np.unique((lane.astype(np.int64) * outcomes + log.legs)[change != 0], return_inverse=True)
+        count = np.bincount(pair, change[change != 0], len(pairs))
+        lane, outcome = np.divmod(pairs[count != 0], outcomes)
+        return lane, outcome, np.asarray(count[count != 0], float)
 
     def _downgrade_ratios(self, mixture: PackedMixture, block: Scenarios, lane: Ints, spared: Ints) -> list[Floats]:
-        """What each number of downgrades multiplies the density by: on every path, and on some with a name spared."""
-        lanes, book = len(block.paths), mixture.downgrade_book
+        """What each number of forced downgrades multiplies the density by, as two arrays [row, number].
+
+        The first has a row for every path. The second has one for each of ``lane``, with that name ``spared``.
+        """
+        lanes = len(block.paths)
         ratios = np.ones((lanes + len(lane), mixture.shares.shape[1]))
-        if ratios.shape[1] > 1:
-            rates, falls = self._downgrade_rates(mixture, block), self.whole_log(book, block)
-            of_fall = unpack_moves(falls.moves)[0].astype(np.uint16)
-            by_lane, rows = np.argsort(of_fall, kind="stable"), np.append(np.arange(lanes), lane)
-            falls, order = (
-                Log(falls.moves[by_lane], falls.legs[by_lane], _NO_LOG.scores),
-                np.argsort(rows, kind="stable"),
-            )
-            room = np.zeros((2, np.bincount(of_fall, minlength=1).max() + 2, downgrades.ORDERS))
-            spared = np.append(np.full(lanes, -1), spared)[order]
-            downgrades.weigh(
-                mixture.downgrades,
-                book.loadings,
-                block,
-                self._buffers.work,
-                rates,
-                falls,
-                rows[order],
-                spared,
-                room,
-                ratios,
-            )
-            ratios[order] = ratios.copy()
+        if ratios.shape[1] == 1:
+            return np.split(ratios, [lanes])
+        book = mixture.downgrade_book
+        rates = self._downgrade_rates(mixture, block)
+        log = self.whole_log(book, block)
+        # The kernel takes both the falls and the rows in order of lane.
+        lane_of_fall = unpack_moves(log.moves)[0].astype(np.uint16)
+        by_lane = np.argsort(lane_of_fall, kind="stable")
+        falls = Log(log.moves[by_lane], log.legs[by_lane], _NO_LOG.scores)
+        lane_of_row = np.append(np.arange(lanes), lane)
+        spared_in_row = np.append(np.full(lanes, -1), spared)
+        order = np.argsort(lane_of_row, kind="stable")
+        room = np.zeros((2, np.bincount(lane_of_fall, minlength=1).max() + 2, downgrades.ORDERS))
+        downgrades.weigh(
+            mixture.downgrades,
+            book.loadings,
+            block,
+            self._buffers.work,
+            rates,
+            falls,
+            lane_of_row[order],
+            spared_in_row[order],
+            room,
+            ratios,
+        )
+        ratios[order] = ratios.copy()
         return np.split(ratios, [lanes])
 
-    def weights(self, block: Scenarios) -> Floats:
-        """The model's density over the sampler's."""
-        densities = (self.ratios(one, block).density(one.shares, one.outcome_shares) for one in self.mixtures)
-        return len(self.mixtures) / sum(densities, np.zeros(len(block.paths)))
+
+def _base_ratios(mixture: PackedMixture, block: Scenarios) -> Floats:
+    """[path, base]: see `Ratios.bases`."""
+    parts = mixture.parts
+    lanes = len(block.paths)
+    ratios = np.ones((len(mixture.shares) - 1, lanes + 8))  # the kernel writes eight paths at a time
+    room = np.zeros((len(parts.directions) + 1 + len(parts.centre) + 2 * len(parts.drifts), MONTHS, 8))
+    scenarios.shift_ratios(parts, block, room, ratios[1:])
+    return ratios[:, :lanes].T
 
 
 def simulate(job: Job, paths: range, stop: threading.Event | None = None) -> tuple[Floats, Floats | None]:
     """Each path's loss in money, and its weight if the sampler has any."""
-    driver, losses = Driver(job, stop), np.empty(len(paths))
+    driver = Driver(job, stop)
+    losses = np.empty(len(paths))
     weights = np.empty(len(paths)) if job.sampler.weighted else None
     for part, block in driver.blocks(np.arange(paths.start, paths.stop)):
         losses[part] = driver.losses(job.book, block) * job.book.tick
@@ -265,24 +319,25 @@ def simulate_losses(job: Job, paths: range, stop: threading.Event | None = None)
 class _Rehearsal(Driver):
     """Calls every kernel but the walk, which takes as long to compile as all the others."""
 
-    def _walk(self, book: PackedBook, block: Scenarios, losses: Ints, log: Log, issuers: range) -> Iterator[int]:
+    def _walk(self, book: PackedBook, block: Scenarios, losses: Ints, log: Log, issuers: range | None) -> Iterator[int]:
         self._correlate(book, block)
         return iter(())
 
     def rehearse(self) -> None:
-        own, paths = self._buffers, np.arange(_PATHS)
-        blank = Scenarios(np.uint64(0), paths, 1, own.normals, own.scale)
-        with compiling_beside(walk, *self._arrays(self.job.book, blank), new_log(), 0, 0, paths):
+        """Compile those kernels here, while a second process compiles the walk."""
+        paths = np.arange(_REHEARSED_PATHS)
+        arguments = self._walk_arguments(self.job.book, self._blank_block(paths))
+        with compiling_beside(walk, *arguments, new_log(), 0, 0, paths):
             for _, block in self.blocks(paths):
                 self._correlate(self.job.book, block)
-                if self.mixtures:
-                    self.weights(block)
+                self.weights(block)
 
 
 def compile_kernels(job: Job) -> None:
-    """It costs nothing the second time."""
-    needs = job.sampler.weighted, any(mixture.downgrades for mixture in job.sampler.mixtures)
-    if needs not in _READY:
+    """Compile or load the kernels that a job needs, in this thread. It costs nothing the second time."""
+    forces_downgrades = any(mixture.downgrades for mixture in job.sampler.mixtures)
+    needs = job.sampler.weighted, forces_downgrades
+    if needs not in _COMPILED:
         _Rehearsal(job).rehearse()
         simulate(job, range(1))
-        _READY.add(needs)
+        _COMPILED.add(needs)

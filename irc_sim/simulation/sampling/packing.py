@@ -24,9 +24,10 @@ from irc_sim.kernels.layout import (
 from irc_sim.model.chains import chains_of, chi_scale
 from irc_sim.model.factors import dense
 from irc_sim.model.packing import NO_CLAIMS, PackedBook, hash_names, pack_legs
-from irc_sim.simulation.sampling.sampler import Mixture, Name, Sampler
+from irc_sim.simulation.sampling.sampler import Mixture, Name, Sampler, draws_per_step
 
-RAREST_OUTCOME = 1e-7
+_T_TABLE_NODES = 2**14 + 1
+"""Of the t copula's tables. Their error falls with the square of this; `docs/sampler.md` gives its size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,28 +37,30 @@ class PackedMixture:
     parts: MixtureParts
     shares: Floats
     outcome_shares: Floats
-    outcome_downgrade: Ints
-    """The place among the downgrades of each outcome's name, or -1."""
     outcomes: OutcomeLegs
     outcome_book: PackedBook
     """A name and a leg for each outcome."""
     outcome_state: Ints
     outcome_count: Floats
     """The expected number of each outcome in a year."""
+    outcome_spares: Ints
+    """The place of each outcome's name among the names to downgrade, or -1."""
     downgrades: DowngradeNames
     downgrade_book: PackedBook
+    """A name and a leg for each name to downgrade. Its moves are the falls below the name's thresholds."""
 
 
 @lru_cache(maxsize=8)
 def _t_tables(dof: float | None) -> Floats:
+    """[3, score]: see `OutcomeLegs.t_tables`. Empty under the Gaussian copula."""
     if dof is None:
         return np.zeros((3, 0))
-    scores = np.linspace(-SCORE_LIMIT, SCORE_LIMIT, 2**14 + 1)
+    scores = np.linspace(-SCORE_LIMIT, SCORE_LIMIT, _T_TABLE_NODES)
     student = -np.sign(scores) * special.stdtrit(dof, special.ndtr(-np.abs(scores)))
     return np.array([np.log(chi_scale(scores, dof, dof)), np.log(chi_scale(scores, dof + 1, dof)), np.arcsinh(student)])
 
 
-def _outcome_odds(rows: Floats) -> Floats:
+def _end_state_odds(rows: Floats) -> Floats:
     """[end state, steps left, state now]: the chance of ending there. Every default state counts as default."""
     ratings, states = rows.shape
     odds = np.zeros((ratings + 1, MONTHS + 1, states))
@@ -72,88 +75,121 @@ def _ints(values: Iterable[int]) -> Ints:
 
 
 def _book(
-    sampler: Sampler, root: Floats, chains: Chains, names: Sequence[Name], rows: Ints, rating: Ints, legs: Legs
+    sampler: Sampler, root: Floats, chains: Chains, names: Sequence[Name], first_row: Ints, rating: Ints, legs: Legs
 ) -> PackedBook:
     """A book with one leg for each name, and no two names in a band."""
-    each, beta = np.arange(len(names) + 1), np.array([name.beta for name in names], float)
-    start = np.cumsum([0, *(len(name.factors) for name in names)])
-    terms = (
-        _ints(one for name in names for one in name.factors),
-        np.array([one for name in names for one in name.weights], float),
+    numbers = np.arange(len(names) + 1)
+    beta = np.array([name.beta for name in names], float)
+    return PackedBook(
+        chains=chains,
+        names=Names(
+            name=np.array([name.hash for name in names], np.uint64),
+            beta=beta,
+            first_row=first_row,
+            rating=rating,
+            direction=numbers[:-1],
+            first_leg=numbers,
+            band=numbers[:-1],
+            band_beta=np.column_stack([beta, beta]),
+        ),
+        legs=legs,
+        loadings=Loadings(
+            root=root,
+            start=np.cumsum([0, *(len(name.factors) for name in names)]),
+            factor=_ints(factor for name in names for factor in name.factors),
+            weight=np.array([weight for name in names for weight in name.weights], float),
+        ),
+        claims=NO_CLAIMS,
+        tick=1.0,
+        factors=sampler.factors,
+        dof=sampler.dof,
     )
-    hashes = np.array([name.hash for name in names], np.uint64)
-    packed = Names(hashes, beta, rows, rating, each[:-1], each, each[:-1], np.column_stack([beta, beta]))
-    return PackedBook(chains, packed, legs, Loadings(root, start, *terms), NO_CLAIMS, 1.0, sampler.factors, sampler.dof)
 
 
-def _pack_outcomes(sampler: Sampler, mixture: Mixture, root: Floats) -> tuple[OutcomeLegs, PackedBook, Ints, Floats]:
-    cuts, ratings, steps = np.array(mixture.thresholds), mixture.ratings, sampler.steps
-    below = special.ndtr(cuts) if sampler.dof is None else special.stdtr(sampler.dof, cuts)
-    first_row, rating, period, state = (
-        np.array([outcome[1:] for outcome in mixture.outcomes], np.int64).reshape(-1, 4).T.copy()
+def _outcome_book(sampler: Sampler, mixture: Mixture) -> PackedBook:
+    outcomes = mixture.outcomes
+    no_losses = np.zeros((len(outcomes), 2 * mixture.ratings + MONTHS), np.int64)
+    return _book(
+        sampler,
+        root=np.array(mixture.root),
+        chains=chains_of(np.array(mixture.thresholds), mixture.ratings, sampler.steps),
+        names=[outcome.name for outcome in outcomes],
+        first_row=_ints(outcome.first_row for outcome in outcomes),
+        rating=_ints(outcome.rating for outcome in outcomes),
+        legs=pack_legs(_ints(outcome.period for outcome in outcomes), sampler.steps, no_losses),
     )
-    each, odds = np.arange(len(state)), np.zeros((len(state), MONTHS + 1, cuts.shape[1] - 1))
-    for row in set(first_row.tolist()):
-        odds[first_row == row] = _outcome_odds(-np.diff(below[row : row + ratings]))[state[first_row == row]]
-    count = np.asarray(odds[each, period, rating] * (steps // period) + odds[each, steps % period, rating], float)
-    legs = pack_legs(period, steps, np.zeros((len(state), 2 * ratings + MONTHS), np.int64))
+
+
+def _outcome_legs(book: PackedBook, state: Ints) -> OutcomeLegs:
+    """The legs of the outcomes' book, with their odds of ending in each one's state."""
+    names = book.names
+    ratings = book.chains.ratings
+    cuts = book.chains.thresholds
+    below = special.ndtr(cuts) if book.dof is None else special.stdtr(book.dof, cuts)
+    odds = np.zeros((len(state), MONTHS + 1, cuts.shape[1] - 1))
+    for row in set(names.first_row.tolist()):
+        on_matrix = names.first_row == row
+        odds[on_matrix] = _end_state_odds(-np.diff(below[row : row + ratings]))[state[on_matrix]]
+    return OutcomeLegs(
+        name=names.name,
+        beta=names.beta,
+        direction=np.einsum("ef,fg->eg", dense(book.loadings, names.direction), book.loadings.root, order="C"),
+        first_row=names.first_row,
+        rating=names.rating,
+        period=book.legs.period,
+        odds=odds,
+        ratings=ratings,
+        below=below,
+        dof=float(book.dof or 0.0),
+        t_tables=_t_tables(book.dof),
+    )
+
+
+def _expected_counts(legs: OutcomeLegs, steps: int) -> Floats:
+    """[outcome]: the expected number of a year's periods that end in it, a short last period included."""
+    outcome = np.arange(len(legs.name))
+    full = legs.odds[outcome, legs.period, legs.rating]
+    short = legs.odds[outcome, steps % legs.period, legs.rating]
+    return np.asarray(full * (steps // legs.period) + short, float)
+
+
+def _pack_downgrades(sampler: Sampler, mixture: Mixture, stream: np.uint64) -> tuple[DowngradeNames, PackedBook]:
+    """The names to downgrade, and their book. There each name has a row of its own, and starts anew in every step."""
+    downgrades = mixture.downgrades
+    count = len(downgrades)
+    cuts = np.array([downgrade.thresholds for downgrade in downgrades], float).reshape(count, DEPTHS)
+    weights = np.array([downgrade.weights for downgrade in downgrades], float).reshape(count, DEPTHS)
     book = _book(
         sampler,
-        root,
-        chains_of(cuts, ratings, steps),
-        [outcome.name for outcome in mixture.outcomes],
-        first_row,
-        rating,
-        legs,
-    )
-    directions = np.einsum("ef,fg->eg", dense(book.loadings, each), root, order="C")
-    traits = book.names.name, book.names.beta, directions, first_row, rating, period
-    return (
-        OutcomeLegs(*traits, odds, ratings, below, float(sampler.dof or 0.0), _t_tables(sampler.dof)),
-        book,
-        state,
-        count,
-    )
-
-
-def _pack_downgrades(
-    sampler: Sampler, mixture: Mixture, root: Floats, stream: np.uint64
-) -> tuple[DowngradeNames, PackedBook]:
-    """In the downgrades' book each name has a row of its own, and starts anew in every step."""
-    count = len(mixture.downgrades)
-    cuts, weights = (
-        np.array([downgrade[field] for downgrade in mixture.downgrades], float).reshape(count, DEPTHS)
-        for field in (1, 2)
-    )
-    chains = chains_of(np.column_stack([np.full(count, np.inf), cuts, np.full(count, -np.inf)]), 1, sampler.steps)
-    legs = pack_legs(np.ones(count, np.int64), sampler.steps, np.zeros((count, 2 + MONTHS + DEPTHS), np.int64))
-    book = _book(
-        sampler,
-        root,
-        chains,
-        [downgrade.name for downgrade in mixture.downgrades],
-        np.arange(count),
-        np.zeros(count, np.int64),
-        legs,
+        root=np.array(mixture.root),
+        chains=chains_of(np.column_stack([np.full(count, np.inf), cuts, np.full(count, -np.inf)]), 1, sampler.steps),
+        names=[downgrade.name for downgrade in downgrades],
+        first_row=np.arange(count),
+        rating=np.zeros(count, np.int64),
+        legs=pack_legs(np.ones(count, np.int64), sampler.steps, np.zeros((count, 2 + MONTHS + DEPTHS), np.int64)),
     )
     sigma = np.sqrt(1 - book.names.beta**2)
-    return DowngradeNames(stream, book.names.name, book.names.beta / sigma, cuts / sigma[:, None], weights), book
+    names = DowngradeNames(
+        stream=stream, name=book.names.name, slope=book.names.beta / sigma, depth=cuts / sigma[:, None], weight=weights
+    )
+    return names, book
 
 
-def _pack(sampler: Sampler, mixture: Mixture) -> PackedMixture:
-    root, shares, stream = np.array(mixture.root), np.array(mixture.shares), hash_names(["mixture"], b"sampler")[0]
-    parts = np.vstack([shares[:-1], np.outer(mixture.outcome_shares, shares[-1])])
-    base, downgrades = np.nonzero(parts)
-    place = {downgrade.name.hash: i for i, downgrade in enumerate(mixture.downgrades)}
+def _pack_parts(mixture: Mixture, stream: np.uint64) -> MixtureParts:
+    """The parts that have a share. Shifts list their kinds of bad step and their drifts once, to share the work."""
+    shares = np.array(mixture.shares)
+    by_base = np.vstack([shares[:-1], np.outer(mixture.outcome_shares, shares[-1])])
+    base, downgrades = np.nonzero(by_base)
     kinds = sorted({(shift.direction, centre) for shift in mixture.shocks for centre in shift.centres if centre})
-    drifts, kind = sorted({shift.drift for shift in mixture.shocks}), {one: i for i, one in enumerate(kinds)}
+    number_of = {kind: number for number, kind in enumerate(kinds)}
+    drifts = sorted({shift.drift for shift in mixture.shocks})
     shifts = [
-        (*(kind.get((shift.direction, centre), -1) for centre in shift.centres), drifts.index(shift.drift))
+        (*(number_of.get((shift.direction, centre), -1) for centre in shift.centres), drifts.index(shift.drift))
         for shift in mixture.shocks
     ]
-    plan = MixtureParts(
+    return MixtureParts(
         stream=stream,
-        cumulative=np.cumsum(parts[base, downgrades]),
+        cumulative=np.cumsum(by_base[base, downgrades]),
         part_base=np.ascontiguousarray(base),
         part_downgrades=np.ascontiguousarray(downgrades),
         directions=np.array(mixture.directions, float),
@@ -162,27 +198,52 @@ def _pack(sampler: Sampler, mixture: Mixture) -> PackedMixture:
         centre=np.array([centre for _, centre in kinds], float),
         drifts=np.array(drifts, float),
     )
-    spared = _ints(place.get(outcome.name.hash, -1) for outcome in mixture.outcomes)
+
+
+def _pack(sampler: Sampler, mixture: Mixture) -> PackedMixture:
+    stream = hash_names(["mixture"], b"sampler")[0]
+    outcome_book = _outcome_book(sampler, mixture)
+    outcome_state = _ints(outcome.state for outcome in mixture.outcomes)
+    outcomes = _outcome_legs(outcome_book, outcome_state)
+    downgrades, downgrade_book = _pack_downgrades(sampler, mixture, stream)
+    place_of = {downgrade.name.hash: place for place, downgrade in enumerate(mixture.downgrades)}
     return PackedMixture(
-        plan,
-        shares,
-        np.array(mixture.outcome_shares, float),
-        spared,
-        *_pack_outcomes(sampler, mixture, root),
-        *_pack_downgrades(sampler, mixture, root, stream),
+        parts=_pack_parts(mixture, stream),
+        shares=np.array(mixture.shares),
+        outcome_shares=np.array(mixture.outcome_shares, float),
+        outcomes=outcomes,
+        outcome_book=outcome_book,
+        outcome_state=outcome_state,
+        outcome_count=_expected_counts(outcomes, sampler.steps),
+        outcome_spares=_ints(place_of.get(outcome.name.hash, -1) for outcome in mixture.outcomes),
+        downgrades=downgrades,
+        downgrade_book=downgrade_book,
+    )
+
+
+def _plain_mixture(draws: int) -> Mixture:
+    """The mixture whose only part is the model's own law. Its other fields only give the kernels' arrays a shape."""
+    return Mixture(
+        root=((1.0,),),
+        ratings=1,
+        thresholds=((np.inf, 0.0, -np.inf),),
+        directions=((0.0,) * draws,),
+        shocks=(),
+        outcomes=(),
+        downgrades=(),
+        shares=((1.0,), (0.0,)),
+        outcome_shares=(),
     )
 
 
 @lru_cache(maxsize=8)
 def packed(sampler: Sampler) -> tuple[PackedMixture, ...]:
     """Each mixture of a sampler. Plain sampling is one with a single part."""
-    size = len(sampler.factors) + (sampler.dof is not None)
-    plain = Mixture(((1.0,),), 1, ((np.inf, 0.0, -np.inf),), ((0.0,) * size,), (), (), (), ((1.0,), (0.0,)), ())
-    return tuple(_pack(sampler, mixture) for mixture in sampler.mixtures or (plain,))
+    mixtures = sampler.mixtures or (_plain_mixture(draws_per_step(sampler)),)
+    return tuple(_pack(sampler, mixture) for mixture in mixtures)
 
 
 def streams(sampler: Sampler) -> Words:
     """The hashed names of the factors, and of the t copula's scale if there is one."""
-    return np.append(
-        hash_names(sampler.factors, b"factor"), hash_names(["t scale"] * (sampler.dof is not None), b"sampler")
-    )
+    scale = [] if sampler.dof is None else ["t scale"]
+    return np.append(hash_names(sampler.factors, b"factor"), hash_names(scale, b"sampler"))

@@ -1,4 +1,4 @@
-"""What a sampler's designer needs to know of a book: what each issuer can lose, and how likely that is."""
+"""What fitting a sampler needs to know of a book: what each issuer can lose, and how likely that is."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,10 +12,14 @@ from irc_sim.arrays import Floats, Ints
 from irc_sim.model.factors import dense
 from irc_sim.model.packing import PackedBook
 from irc_sim.model.resolve import Model
-from irc_sim.simulation.sampling.packing import RAREST_OUTCOME
-from irc_sim.simulation.sampling.sampler import Name
+from irc_sim.simulation.sampling.sampler import FAR_THRESHOLD, Name
 
-_MOST_OUTCOMES = 10_000
+TINY = 1e-300
+"""The least divisor, so that zero over zero is zero."""
+_RAREST_OUTCOME = 1e-7
+"""In a year. An outcome rarer than this is under a ten-thousandth of the 0.1% tail, and is not considered."""
+_MOST_LISTED = 10_000
+"""Only so many outcomes are considered, those that lose most. It is a round number that bounds the memory."""
 _RESOLUTION = 2.0**-24
 """Of losses, relative to the largest. Rounding in a book's values then cannot change its sampler."""
 
@@ -30,28 +34,29 @@ class OutcomeTable(NamedTuple):
     loss: Floats
 
     def largest(self) -> "OutcomeTable":
-        """Those worth a look."""
-        if len(self.leg) <= _MOST_OUTCOMES:
+        """Those that lose most, if there are too many."""
+        if len(self.leg) <= _MOST_LISTED:
             return self
-        large = self.loss >= np.partition(self.loss, -_MOST_OUTCOMES)[-_MOST_OUTCOMES]
+        large = self.loss >= np.partition(self.loss, -_MOST_LISTED)[-_MOST_LISTED]
         return OutcomeTable(self.leg[large], self.state[large], self.rate[large], self.loss[large])
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Losses are in units of the largest that a leg can have, and issuers are in the book's order."""
+    """A model's losses and chances, by issuer in the book's order. Losses are in `unit`s."""
 
     model: Model
 
     @property
     def book(self) -> PackedBook:
-        """The model's."""
+        """The model's packed book."""
         return self.model.book
 
     @cached_property
     def unit(self) -> float:
-        """In money."""
-        loss, exposure = self.book.legs.loss, self.book.claims.exposure
+        """The largest amount that a leg can lose or gain, in money. It is zero if the book has no risk."""
+        loss = self.book.legs.loss
+        exposure = self.book.claims.exposure
         return float(max(loss.max(initial=0), -loss.min(initial=0), np.abs(exposure).max(initial=0)) * self.book.tick)
 
     def scaled(self, money: Floats) -> Floats:
@@ -62,12 +67,14 @@ class Profile:
     def cuts(self) -> Floats:
         """[issuer, threshold]: those between the states of its first step."""
         names = self.book.names
-        return np.asarray(np.clip(self.book.chains.thresholds[:, 1:-1], -1e6, 1e6)[names.first_row + names.rating])
+        cuts = np.clip(self.book.chains.thresholds[:, 1:-1], -FAR_THRESHOLD, FAR_THRESHOLD)
+        return np.asarray(cuts[names.first_row + names.rating])
 
     @cached_property
     def losses(self) -> Floats:
         """[issuer, state]: the loss of all its legs, if it moves there in the first step."""
-        book, ratings = self.book, self.book.chains.ratings
+        book = self.book
+        ratings = book.chains.ratings
         columns = [*range(ratings), *range(ratings + self.cuts.shape[1], 2 * ratings - 1, -1)]
         return self.scaled(np.add.reduceat(book.legs.loss[:, columns], book.names.first_leg[:-1]) * book.tick)
 
@@ -81,10 +88,13 @@ class Profile:
         return np.asarray(np.einsum("df,fg->dg", dense(loadings, self.book.names.direction[issuers]), loadings.root))
 
     def name(self, issuer: int) -> Name:
-        """An issuer, for a sampler."""
-        names, loadings = self.book.names, self.book.loadings
-        terms = slice(*loadings.start[names.direction[issuer] :][:2])
-        factors, weights = tuple(loadings.factor[terms].tolist()), tuple(loadings.weight[terms].tolist())
+        """An issuer, as a sampler describes it."""
+        names = self.book.names
+        loadings = self.book.loadings
+        direction = names.direction[issuer]
+        terms = slice(loadings.start[direction], loadings.start[direction + 1])
+        factors = tuple(loadings.factor[terms].tolist())
+        weights = tuple(loadings.weight[terms].tolist())
         return Name(int(names.name[issuer]), float(names.beta[issuer]), factors, weights)
 
     @cached_property
@@ -93,27 +103,32 @@ class Profile:
 
         That loss is the leg's own, or if more that of its issuer, or in default that of its legal group.
         """
-        book, ratings, found = self.book, self.book.chains.ratings, []
-        longest, in_default = np.diff(book.owner, append=-1) != 0, self._group_default()
+        book = self.book
+        ratings = book.chains.ratings
+        is_longest = np.diff(book.owner, append=-1) != 0  # of its issuer's legs
+        in_default = self._group_default()
 
         def by_state(columns: Floats) -> Floats:
             return np.column_stack(
                 [columns[:, :ratings] + columns[:, ratings : 2 * ratings], columns[:, 2 * ratings :].sum(axis=1)]
             )
 
+        tables = []
         for legs in self.model.parts():
-            odds, owner = self.model.odds(legs), book.owner[legs]
+            odds = self.model.odds(legs)
+            owner = book.owner[legs]
             count = by_state(odds)
-            own = self.scaled(by_state(odds * book.legs.loss[legs]) * book.tick / np.maximum(count, 1e-300))
-            whole = np.column_stack([self.losses[owner, :ratings], in_default[owner]])
-            loss = np.where(longest[legs, None], np.maximum(own, whole), own)
-            leg, state = np.nonzero((count > RAREST_OUTCOME) & (loss > 0))
-            found.append(OutcomeTable(leg + legs.start, state, count[leg, state], loss[leg, state]).largest())
-        return OutcomeTable(*map(np.concatenate, zip(*found, strict=True))).largest()
+            of_leg = self.scaled(by_state(odds * book.legs.loss[legs]) * book.tick / np.maximum(count, TINY))
+            of_issuer = np.column_stack([self.losses[owner, :ratings], in_default[owner]])
+            loss = np.where(is_longest[legs, None], np.maximum(of_leg, of_issuer), of_leg)
+            leg, state = np.nonzero((count > _RAREST_OUTCOME) & (loss > 0))
+            tables.append(OutcomeTable(leg + legs.start, state, count[leg, state], loss[leg, state]).largest())
+        return OutcomeTable._make(np.concatenate(column) for column in zip(*tables, strict=True)).largest()
 
     def _group_default(self) -> Floats:
         """Each issuer's loss in default, with that of the members of its legal group that default no less easily."""
-        name, loss = self.book.names.name, self.losses[:, -1]
+        name = self.book.names.name
+        loss = self.losses[:, -1]
         order = np.lexsort((-self.cuts[:, self.book.chains.ratings - 1], name))
         result = np.empty(len(loss))
         result[order] = running_sums(loss[order], name[order])
@@ -122,5 +137,6 @@ class Profile:
 
 def running_sums(values: Floats, groups: NDArray[Any]) -> Floats:
     """Cumulative sums that start anew with each run of a group."""
-    sums, opens = np.cumsum(values), np.append(True, groups[1:] != groups[:-1])
+    sums = np.cumsum(values)
+    opens = np.append(True, groups[1:] != groups[:-1])
     return np.asarray(sums - (sums - values)[opens][np.cumsum(opens) - 1])

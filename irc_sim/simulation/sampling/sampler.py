@@ -1,10 +1,12 @@
-"""Importance sampling from mixtures, of which plain sampling is the simplest case.
+"""The importance sampler as plain data: its parts, their shares, and its stored form.
 
-A path's weight is the model's density over the sampler's. The model's own law always has a share,
-so no weight exceeds one over that share.
+A sampler is one or more mixtures, of which plain sampling is the simplest case. A path's weight is
+the model's density over the sampler's. The model's own law always has a share, so no weight exceeds
+one over that share. `docs/sampler.md` derives each part's density.
 
-A sampler is plain data, and describes the issuers whose draws it forces. It therefore fixes the
-draws and their weights whatever book is run on them, and a record can store it.
+A sampler describes the issuers whose draws it forces. It therefore fixes the draws and their weights
+whatever book is run on them, and a record can store it. Each named tuple here is stored as a list,
+so the order of its fields is a stored format. So are the names of the four fields of `Sampler`.
 """
 
 import json
@@ -23,8 +25,15 @@ from irc_sim.kernels.layout import ANY, MONTHS
 from irc_sim.model.packing import PackedBook
 
 MOST_DOWNGRADES = 160
+"""The most names that a mixture can downgrade. Each costs time on every path. Lowering it refuses stored samplers."""
+FAR_THRESHOLD = 1e6
+"""Stands for an infinite threshold where a sampler's arithmetic needs a finite one."""
+_LARGEST_NUMBER = 1e30
+"""A stored number beyond this is damage."""
+
 Vector = tuple[float, ...]
 FrozenMatrix = tuple[Vector, ...]
+"""A matrix as a tuple of rows, which can be compared and stored."""
 
 
 class FactorShift(NamedTuple):
@@ -33,8 +42,13 @@ class FactorShift(NamedTuple):
     direction: int
     """One of the mixture's; or `POOLED`, for any of them at random; or `ANY`, for a wider law in all directions."""
     centres: tuple[float, float]
-    """Of the worst step and the next worst; zero where there is none."""
+    """Of the worst step and the next worst, in standard deviations; zero where there is none."""
     drift: float
+    """How far each other step moves."""
+
+    def is_sound(self, steps: int, directions: int) -> bool:
+        """See `Mixture.is_sound`."""
+        return ANY <= self.direction < directions and (steps > 1 or not self.centres[1])
 
 
 class Name(NamedTuple):
@@ -56,9 +70,13 @@ class ForcedOutcome(NamedTuple):
 
     name: Name
     first_row: int
+    """Of its matrix in `Mixture.thresholds`."""
     rating: int
+    """In which each period starts."""
     period: int
+    """The liquidity horizon, in steps."""
     state: int
+    """In which the period ends: a rating, or the number of ratings for default."""
 
     def is_sound(self, steps: int, ratings: int, rows: int) -> bool:
         """See `Mixture.is_sound`."""
@@ -67,15 +85,17 @@ class ForcedOutcome(NamedTuple):
 
 
 class ForcedDowngrade(NamedTuple):
-    """A name that can be made to fall below either of two thresholds. See `kernels.downgrades`."""
+    """A name whose return in a step can be made to fall below either of two thresholds. See `kernels.downgrades`."""
 
     name: Name
     thresholds: tuple[float, float]
     weights: tuple[float, float]
+    """Each threshold is chosen in proportion to its weight times a rough chance of falling below it."""
 
     def is_sound(self) -> bool:
         """See `Mixture.is_sound`."""
-        return self.name.beta < 1 and min(self.weights) >= 0 and 1e6 > self.thresholds[0] >= self.thresholds[1] > -1e6
+        in_order = FAR_THRESHOLD > self.thresholds[0] >= self.thresholds[1] > -FAR_THRESHOLD
+        return self.name.beta < 1 and min(self.weights) >= 0 and in_order
 
 
 class Mixture(NamedTuple):
@@ -87,40 +107,60 @@ class Mixture(NamedTuple):
     thresholds: FrozenMatrix
     """Of the outcomes' matrices: the rows of `Chains.thresholds`."""
     directions: FrozenMatrix
+    """[direction, independent draw]: unit vectors."""
     shocks: tuple[FactorShift, ...]
     outcomes: tuple[ForcedOutcome, ...]
     downgrades: tuple[ForcedDowngrade, ...]
     shares: FrozenMatrix
-    """[the model's law, each shift and last the outcomes together; number of downgrades]. They sum to 1."""
+    """[the model's law, each shift and last the outcomes together; number of forced downgrades]. They sum to 1."""
     outcome_shares: Vector
     """Within those of the outcomes together."""
 
     def is_sound(self, steps: int, factors: int, draws: int) -> bool:
         """Whether every size and index is one that the kernels can take, and the shares are shares."""
-        root, cuts, directions, shares = map(np.array, (self.root, self.thresholds, self.directions, self.shares))
-        if {one.ndim for one in (root, cuts, directions, shares)} != {2} or not 0 < self.ratings < cuts.shape[1] - 1:
+        if any(np.ndim(matrix) != 2 for matrix in (self.root, self.thresholds, self.directions, self.shares)):
             return False
         names = [outcome.name for outcome in self.outcomes] + [downgrade.name for downgrade in self.downgrades]
-        vectors = [name.weights for name in names] + [downgrade.weights for downgrade in self.downgrades]
-        numbers = [root, directions, *vectors, *((*one.centres, one.drift) for one in self.shocks)]
+        numbers = [
+            self.root,
+            self.directions,
+            *(name.weights for name in names),
+            *(downgrade.weights for downgrade in self.downgrades),
+            *((*shift.centres, shift.drift) for shift in self.shocks),
+        ]
+        return (
+            np.shape(self.root) == (factors, factors)
+            and len(self.directions[0]) == draws
+            and self._has_sound_thresholds(steps)
+            and self._has_sound_shares()
+            and all((np.abs(np.asarray(values)) < _LARGEST_NUMBER).all() for values in numbers)
+            and all(name.is_sound(factors) for name in names)
+            and all(shift.is_sound(steps, len(self.directions)) for shift in self.shocks)
+            and all(outcome.is_sound(steps, self.ratings, len(self.thresholds)) for outcome in self.outcomes)
+            and all(downgrade.is_sound() for downgrade in self.downgrades)
+        )
+
+    def _has_sound_thresholds(self, steps: int) -> bool:
+        cuts = np.array(self.thresholds)
+        default_states = cuts.shape[1] - 1 - self.ratings
         return bool(
-            (root.shape, directions.shape[1], len(shares)) == ((factors, factors), draws, len(self.shocks) + 2)
+            0 < self.ratings < limits.STATES
             and len(cuts) % self.ratings == 0
-            and cuts.shape[1] - 1 - self.ratings in (1, MONTHS // steps if steps == 1 else 1)
-            and self.ratings < limits.STATES
+            and (default_states == 1 or (default_states == MONTHS and steps == 1))
             and (cuts[:, 1:] <= cuts[:, :-1]).all()
             and (cuts[:, [0, -1]] == [np.inf, -np.inf]).all()
-            and all((np.abs(np.asarray(one)) < 1e30).all() for one in numbers)
+        )
+
+    def _has_sound_shares(self) -> bool:
+        shares = np.array(self.shares)
+        return bool(
+            len(shares) == len(self.shocks) + 2
             and 0 < shares.shape[1] <= ORDERS
             and (shares.shape[1] > 1) == (0 < len(self.downgrades) <= MOST_DOWNGRADES)
             and _are_shares(shares)
             and shares[0, 0] > 0
             and len(self.outcome_shares) == len(self.outcomes)
             and (_are_shares(np.array(self.outcome_shares)) if self.outcomes else not shares[-1].any())
-            and all(ANY <= one.direction < len(directions) and (steps > 1 or not one.centres[1]) for one in self.shocks)
-            and all(name.is_sound(factors) for name in names)
-            and all(one.is_sound(steps, self.ratings, len(cuts)) for one in self.outcomes)
-            and all(one.is_sound() for one in self.downgrades)
         )
 
 
@@ -140,7 +180,7 @@ class Sampler:
 
     @classmethod
     def of(cls, book: PackedBook, *mixtures: Mixture) -> "Sampler":
-        """For the books like this one."""
+        """A sampler of these mixtures, for any book with this one's steps, factors and copula."""
         return cls(book.chains.steps, book.factors, book.dof, mixtures)
 
     @property
@@ -148,30 +188,37 @@ class Sampler:
         """Whether paths have weights other than 1."""
         return bool(self.mixtures)
 
-    def is_sound(self) -> bool:
-        """For one that was read from a file. See `Mixture.is_sound`."""
-        sizes = self.steps, len(self.factors), len(self.factors) + (self.dof is not None)
-        return self.steps in (1, 4, MONTHS) and all(mixture.is_sound(*sizes) for mixture in self.mixtures)
-
     def joined(self, other: "Sampler") -> "Sampler":
-        """One that reaches all the tail that either does."""
+        """A sampler that reaches all the tail that either does."""
         return replace(self, mixtures=self.mixtures + other.mixtures)
 
     def can_draw_for(self, book: PackedBook) -> bool:
         """Whether a book has the same steps, factors and copula, and so can run on these draws."""
         return (self.steps, self.factors, self.dof) == (book.chains.steps, book.factors, book.dof)
 
+    def is_sound(self) -> bool:
+        """Whether the kernels can take a sampler that was read from a file. See `Mixture.is_sound`."""
+        if self.steps not in (1, 4, MONTHS):
+            return False
+        return all(mixture.is_sound(self.steps, len(self.factors), draws_per_step(self)) for mixture in self.mixtures)
+
+
+def draws_per_step(sampler: Sampler) -> int:
+    """The number of normals that all issuers share in a step: one for each factor, and one for a t copula's scale."""
+    return len(sampler.factors) if sampler.dof is None else len(sampler.factors) + 1
+
 
 def to_bytes(samplers: Mapping[str, Sampler]) -> bytes:
-    """Every float keeps all its bits. An infinite threshold is written as ``Infinity``."""
+    """Samplers by label, as JSON. Every float keeps all its bits, and an infinite threshold is ``Infinity``."""
     stored = {
-        label: {one.name: getattr(sampler, one.name) for one in fields(sampler)} for label, sampler in samplers.items()
+        label: {field.name: getattr(sampler, field.name) for field in fields(sampler)}
+        for label, sampler in samplers.items()
     }
     return json.dumps(stored, separators=(",", ":")).encode()
 
 
 def from_bytes(data: bytes, source: str) -> dict[str, Sampler]:
-    """Checked, since the kernels trust what they are given."""
+    """The samplers that `to_bytes` stored. They are checked, since the kernels trust what they are given."""
     try:
         samplers = TypeAdapter(dict[str, Sampler]).validate_python(json.loads(data))
         if all(sampler.is_sound() for sampler in samplers.values()):
