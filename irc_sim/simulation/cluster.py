@@ -34,7 +34,7 @@ def build() -> str:
 
 
 def loaded(key: str, data: bytes) -> Any:
-    """Unpickle on a worker, once."""
+    """The book or sampler in some bytes, which a worker unpickles only once."""
     with _LOADING:
         _LOADED[key] = _LOADED.pop(key) if key in _LOADED else pickle.loads(data)
         while len(_LOADED) > 4:
@@ -43,9 +43,9 @@ def loaded(key: str, data: bytes) -> Any:
 
 
 def _guarded_task() -> Callable[..., Any]:
-    """A local function travels by value.
+    """The function that a worker runs for each task. It returns a fault, or else no text and the task's result.
 
-    So it can run, and say what is wrong, where the package is absent or differs.
+    A local function travels by value. So it can run, and say what is wrong, where the package is absent or differs.
     """
 
     def run(expected: str, work: bytes, keys: list[str], book: bytes, sampler: bytes) -> tuple[str, Any]:
@@ -55,15 +55,17 @@ def _guarded_task() -> Callable[..., Any]:
         import distributed
 
         try:
-            found = f"irc-sim {importlib.import_module('irc_sim').__version__}"
-            own = importlib.import_module("irc_sim.simulation.cluster")
-            found = own.build() if hasattr(own, "build") else found
+            installed = f"irc-sim {importlib.import_module('irc_sim').__version__}"
+            module = importlib.import_module("irc_sim.simulation.cluster")
+            if hasattr(module, "build"):
+                installed = module.build()
         except ImportError as error:
-            found = f"no working irc-sim ({error})"
-        if found != expected:
-            return f"the worker {distributed.get_worker().address} has {found}", None
+            installed = f"no working irc-sim ({error})"
+        if installed != expected:
+            return f"the worker {distributed.get_worker().address} has {installed}", None
         task, seed, part = pickle.loads(work)
-        return "", task(own.Job(own.loaded(keys[0], book), own.loaded(keys[1], sampler), seed), part, None)
+        job = module.Job(module.loaded(keys[0], book), module.loaded(keys[1], sampler), seed)
+        return "", task(job, part, None)
 
     return run
 
@@ -74,9 +76,11 @@ class Cluster:
     task_seconds = 0.5
 
     def __init__(self, client: Any) -> None:
-        self.client, self._run = client, _guarded_task()
+        self.client = client
+        self._run = _guarded_task()
         self._sent: dict[str, tuple[Any, Any]] = {}
-        self._threads, self._asked = 0, -float("inf")
+        self._threads = 0
+        self._asked = -float("inf")
 
     @contextlib.contextmanager
     def _connected(self) -> Iterator[None]:
@@ -102,12 +106,13 @@ class Cluster:
         """The workers' threads, as of a moment ago."""
         if time.monotonic() > self._asked + 0.5:
             with self._connected():
-                self._threads, self._asked = sum(self.client.nthreads().values()), time.monotonic()
+                self._threads = sum(self.client.nthreads().values())
+                self._asked = time.monotonic()
         return self._threads
 
     @property
     def count(self) -> int:
-        """It grows as workers join."""
+        """How many tasks can run at once. It grows as workers join."""
         return max(self._present(), 1)
 
     def _send(self, slot: str, value: Any) -> Any:
@@ -120,8 +125,8 @@ class Cluster:
         return self._sent[slot][1]
 
     def _result(self, future: Any) -> Any:
-        """Tasks are submitted even to an empty cluster, since that is what makes an adaptive one grow."""
-        alone = 0
+        """A task's result. Tasks are submitted even to an empty cluster, since that makes an adaptive one grow."""
+        seconds_empty = 0
         while True:
             with self._connected(), contextlib.suppress(TimeoutError):
                 fault, result = future.result(timeout=1)
@@ -130,12 +135,12 @@ class Cluster:
                         f"--scheduler: {fault}, and this machine has {build()}. Install the same on every worker."
                     )
                 return result
-            alone = 0 if self._present() else alone + 1
-            if alone == 2:
+            seconds_empty = 0 if self._present() else seconds_empty + 1
+            if seconds_empty == 2:
                 logging.getLogger("irc_sim").warning(
                     f"The cluster has no workers. Waiting {PATIENCE:.0f} seconds for one."
                 )
-            if alone > PATIENCE:
+            if seconds_empty > PATIENCE:
                 raise InputError(
                     "--scheduler: the cluster has no workers. Start some, or leave out --scheduler to run here."
                 )

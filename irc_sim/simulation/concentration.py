@@ -10,16 +10,21 @@ from irc_sim.simulation.contributions import tail_shares
 from irc_sim.simulation.engine import Run, charge
 from irc_sim.simulation.replay import issuer_losses
 from irc_sim.simulation.sampling.trust import ENOUGH_TAIL
-from irc_sim.simulation.tail import LEVEL, Tail
+from irc_sim.simulation.tail import TAIL_CHANCE, Tail
 
 _NEAR = 1.25
 """A jump is beside the charge if its chance is within this factor of 0.1%."""
-_STEEP, _LARGE = 1.045, 0.2
-"""Across a jump, the loss changes by this share of itself while its chance changes by this factor either way."""
-_HIDDEN_SHARE, _HIDDEN_RATIO = 0.15, 3.0
-"""A name hides beyond the charge if it has this share of the shortfall, and this many times its share of the charge."""
-_MOST_ISSUERS, _MOST_PATHS = 60, 4096
-_TAIL = 1 - float(LEVEL)
+_LARGE = 0.2
+"""Across a jump, the loss changes by this share of itself."""
+_STEEP = 1.045
+"""Meanwhile its chance changes by no more than this factor either way."""
+_HIDDEN_SHARE = 0.15
+"""A name hides beyond the charge if it has this share of the shortfall."""
+_HIDDEN_RATIO = 3.0
+"""That must also be this many times its share of the charge."""
+_MOST_ISSUERS = 60
+_MOST_PATHS = 4096
+"""What is replayed to find the names behind either warning."""
 
 
 class Jump(NamedTuple):
@@ -31,17 +36,24 @@ class Jump(NamedTuple):
     """Of a loss above the gap."""
 
 
+def _losses_around(tail: Tail, chance: float) -> tuple[float, float]:
+    """The losses that are exceeded with a little more and a little less than this chance, floored at zero."""
+    below = tail.exceeded(chance * _STEEP)
+    above = tail.exceeded(chance * (1 / _STEEP))
+    return max(below, 0.0), max(above, 0.0)
+
+
 def nearest_jump(tail: Tail) -> Jump | None:
     """The jump beside the 99.9% level, if there is one. One that would raise the charge comes first."""
     jumps = []
-    for chance in _TAIL * _NEAR ** np.linspace(-1, 1, 21):
-        below, above = (max(tail.exceeded(chance * factor), 0.0) for factor in (_STEEP, 1 / _STEEP))
+    for chance in TAIL_CHANCE * _NEAR ** np.linspace(-1, 1, 21):
+        below, above = _losses_around(tail, chance)
         if above - below > _LARGE * above:
             middle = np.searchsorted(tail.loss, (below + above) / 2, side="right") - 1
             beyond = float(tail.above[middle] / tail.paths)
-            below, above = (max(tail.exceeded(beyond * factor), 0.0) for factor in (_STEEP, 1 / _STEEP))
+            below, above = _losses_around(tail, beyond)
             jumps.append(Jump(below, above, beyond))
-    return min(jumps, key=lambda jump: (jump.chance > _TAIL, abs(jump.chance - _TAIL)), default=None)
+    return min(jumps, key=lambda jump: (jump.chance > TAIL_CHANCE, abs(jump.chance - TAIL_CHANCE)), default=None)
 
 
 def _largest(run: Run, least: float) -> Ints:
@@ -63,13 +75,16 @@ def mean_losses(run: Run, issuers: Ints, shares: Floats) -> Floats:
 
 def _causes(run: Run, jump: Jump) -> list[str]:
     """The issuers that lose far more just above a jump than just below it."""
-    size, middle = jump.above - jump.below, (jump.above + jump.below) / 2
-    issuers, weights = _largest(run, size / 4), np.ones(len(run.losses)) if run.weights is None else run.weights
-    highest, lowest = run.tail.exceeded(jump.chance / 2), run.tail.exceeded(jump.chance * 2)
-    above, below = (
-        mean_losses(run, issuers, weights * ((low <= run.losses) & (run.losses <= high)))
-        for low, high in ((middle, highest), (lowest, middle))
-    )
+    size = jump.above - jump.below
+    middle = (jump.above + jump.below) / 2
+    issuers = _largest(run, size / 4)
+    weights = np.ones(len(run.losses)) if run.weights is None else run.weights
+
+    def mean_between(low: float, high: float) -> Floats:
+        return mean_losses(run, issuers, weights * ((low <= run.losses) & (run.losses <= high)))
+
+    above = mean_between(middle, run.tail.exceeded(jump.chance / 2))
+    below = mean_between(run.tail.exceeded(jump.chance * 2), middle)
     order = np.argsort(below - above, kind="stable")
     return list(run.model.portfolio.issuers.name[issuers[order[(above - below)[order] > size / 10]]])
 
@@ -78,26 +93,31 @@ def _warn_of_jump(run: Run, notes: Notes) -> None:
     jump = nearest_jump(run.tail)
     if jump is None:
         return
-    upwards, change = jump.chance <= _TAIL, abs(_TAIL / jump.chance - 1)
-    names, other = _causes(run, jump), amount(jump.above if upwards else jump.below)
+    upwards = jump.chance <= TAIL_CHANCE
+    other = amount(jump.above if upwards else jump.below)
+    distance = 1e4 * abs(TAIL_CHANCE - jump.chance)
+    change = abs(TAIL_CHANCE / jump.chance - 1)
+    how_much = f"about {change:.0%}" if change >= 0.01 else "under 1%"
+    which_way = "higher" if upwards else "lower"
+    names = _causes(run, jump)
+    cause = f"It comes from {some(names)}." if names else "It is one more default among names of like size."
     notes.warn(
         f"The charge of {amount(charge(run.tail)[0])} sits beside a jump, and on its other side is {other}. The larger"
-        f" loss has a chance of {jump.chance:.4%}, {1e4 * abs(_TAIL - jump.chance):.2g} bp from the 0.1% level, so PDs"
-        f" and downgrade rates {f'about {change:.0%}' if change >= 0.01 else 'under 1%'}"
-        f" {'higher' if upwards else 'lower'} would cross it. "
-        + (f"It comes from {some(names)}." if names else "It is one more default among names of like size."),
+        f" loss has a chance of {jump.chance:.4%}, {distance:.2g} bp from the 0.1% level, so PDs"
+        f" and downgrade rates {how_much} {which_way} would cross it. {cause}",
         caution=f"the charge is beside a jump to {other}" if upwards else "",
     )
 
 
 def _warn_of_hidden_names(run: Run, notes: Notes) -> None:
-    irc, shortfall = charge(run.tail)[0], run.tail.shortfall()[0]
+    irc = charge(run.tail)[0]
+    shortfall = run.tail.shortfall()[0]
     issuers = _largest(run, 2 * _HIDDEN_SHARE * shortfall) if shortfall > irc > 0 else np.zeros(0, np.int64)
     if not issuers.size:
         return
     shares = tail_shares(run, len(run.losses))
-    at, beyond = (mean_losses(run, issuers, one) for one in shares.T)
-    at, beyond = at / irc, beyond / shortfall
+    at = mean_losses(run, issuers, shares[:, 0]) / irc
+    beyond = mean_losses(run, issuers, shares[:, 1]) / shortfall
     hidden = [
         f"{name} ({large:.0%} against {small:z.0%})"
         for name, large, small in zip(run.model.portfolio.issuers.name[issuers], beyond, at, strict=True)
@@ -111,7 +131,7 @@ def _warn_of_hidden_names(run: Run, notes: Notes) -> None:
 
 
 def warn_of_concentration(run: Run, notes: Notes) -> None:
-    """Say both, where enough paths reach the tail to tell."""
+    """Warn of a jump and of hidden names, where enough paths reach the tail to tell."""
     if run.tail.effective_tail_size() >= ENOUGH_TAIL:
         _warn_of_jump(run, notes)
         _warn_of_hidden_names(run, notes)

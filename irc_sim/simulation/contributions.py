@@ -21,10 +21,13 @@ BATCHES = 32
 REPLAYED_PATHS = (10_000, 50_000)
 """The most that a very large book replays, and the most that a small one does."""
 _REPLAYED_LEG_YEARS = 10**9
+"""Between those, a book replays as many paths as make this much work."""
 _FEWEST_IN_TAIL = 1000
+"""But never so few that fewer effective paths than this lie in the tail."""
 _WINDOW = 0.2
 """The charge's contributions come from the paths within this share of the tail's weight, either side of it."""
-_FEWEST = 30
+_FEWEST_IN_WINDOW = 30
+"""An atom at the charge with this many paths is the window. Otherwise the window widens to hold about as many."""
 _ISSUERS_AT_ONCE = 8192
 """A tally of all the legs of a very large book would take as much memory again as the book."""
 _MINOR = 0.05
@@ -40,13 +43,15 @@ class _Selection:
 
 def tail_shares(run: Run, count: int) -> Floats:
     """[path, measure]: the weights of a run's first paths in the charge's window, and in the shortfall's tail."""
-    tail, losses = run.first(count), run.losses[:count]
+    tail = run.first(count)
+    losses = run.losses[:count]
     weights = np.ones(count) if run.weights is None else run.weights[:count]
-    row, allowed = tail.row(), tail.allowed(LEVEL)
+    row = tail.row()
+    allowed = tail.allowed(LEVEL)
     atom = losses == tail.loss[row]
     near = atom
-    if atom.sum() < _FEWEST:
-        reach = max(_WINDOW * allowed, min(_FEWEST / 2 * float(weights[atom].mean()), allowed))
+    if atom.sum() < _FEWEST_IN_WINDOW:
+        reach = max(_WINDOW * allowed, min(_FEWEST_IN_WINDOW / 2 * float(weights[atom].mean()), allowed))
         rows = np.flatnonzero((tail.above <= allowed + reach) & (tail.above + tail.mass >= allowed - reach))
         near = (losses >= tail.loss[rows[0]]) & (losses <= tail.loss[rows[-1]])
     beyond = (losses > tail.loss[row]) + atom * (allowed - tail.above[row]) / tail.mass[row]
@@ -65,10 +70,14 @@ def _replay(run: Run, chosen: _Selection, stop: threading.Event | None) -> tuple
     [measure, part, live position]: default and migration losses. And [measure, first rating, state]:
     the periods that ended in another state.
     """
-    book, driver = run.job.book, Driver(run.job, stop)
-    measures, ratings = chosen.weights.shape[1], book.chains.ratings
-    terms, names = run.model.position_losses, book.names
-    losses, pooled = np.zeros((measures, 2, len(terms.leg))), np.zeros((ratings, book.legs.loss.shape[1] * measures))
+    book = run.job.book
+    names = book.names
+    ratings = book.chains.ratings
+    positions = run.model.position_losses
+    driver = Driver(run.job, stop)
+    measures = chosen.weights.shape[1]
+    losses = np.zeros((measures, 2, len(positions.leg)))
+    pooled = np.zeros((ratings, book.legs.loss.shape[1] * measures))
     for part, block in driver.blocks(chosen.paths):
         for start in range(0, len(names.name), _ISSUERS_AT_ONCE):
             issuers = range(len(names.name))[start : start + _ISSUERS_AT_ONCE]
@@ -76,11 +85,12 @@ def _replay(run: Run, chosen: _Selection, stop: threading.Event | None) -> tuple
             sums = new_tally(book.legs, book.claims, first, last, measures)
             for log, moves in driver.moves(book, block, issuers):
                 tally(book.chains, book.legs, book.claims, log, moves, chosen.weights[part], sums)
-            attribute(terms, book.claims, np.flatnonzero((terms.leg >= first) & (terms.leg < last)), sums, losses)
+            on_these_legs = np.flatnonzero((positions.leg >= first) & (positions.leg < last))
+            attribute(positions, book.claims, on_these_legs, sums, losses)
             pooled += _summer(names.rating[book.owner[first:last]], ratings) @ sums.ends.reshape(last - first, -1)
     if run.outside is not None:
-        own = (run.outside[chosen.paths, None] * chosen.weights).sum(axis=0)
-        losses = np.dstack([losses, np.column_stack([own, 0 * own])])
+        outside = (run.outside[chosen.paths, None] * chosen.weights).sum(axis=0)
+        losses = np.dstack([losses, np.column_stack([outside, 0 * outside])])
     full, short, defaults = np.split(pooled.reshape(ratings, -1, measures), [ratings, 2 * ratings], axis=1)
     by_state = np.hstack([full + short, defaults.sum(axis=1, keepdims=True)])
     return losses, np.maximum(by_state, 0.0).transpose(2, 0, 1)
@@ -96,16 +106,20 @@ def _least_variance(run: Run, groups: Ints, count: int, rates: Floats) -> Floats
 
     A minor name's contribution comes from a few moves. If the sample lacks them, so does its variance.
     """
-    book, terms = run.job.book, run.model.position_losses
+    book = run.job.book
+    positions = run.model.position_losses
     names = len(book.names.name)
-    pairs, pair = np.unique(groups[: len(terms.leg)] * names + book.owner[terms.leg], return_inverse=True)
-    (group, name), largest = np.divmod(pairs, names), _MINOR * run.tail.shortfall()[0]
-    variance, rating = np.zeros((2, 3, count)), book.names.rating[name]
+    pairs, pair = np.unique(groups[: len(positions.leg)] * names + book.owner[positions.leg], return_inverse=True)
+    group, name = np.divmod(pairs, names)
+    rating = book.names.rating[name]
+    largest = _MINOR * run.tail.shortfall()[0]
+    variance = np.zeros((2, 3, count))
     for state in range(rates.shape[2]):
-        net = np.bincount(pair, terms.loss[:, state], len(pairs))
+        net = np.bincount(pair, positions.loss[:, state], len(pairs))
         square = np.where(np.abs(net) > largest, 0.0, net * net)
+        part = 1 if state < book.chains.ratings else 0  # migration, or default
         for measure, rate in enumerate(rates[:, :, state]):
-            variance[measure, int(state < book.chains.ratings)] += np.bincount(group, square * rate[rating], count)
+            variance[measure, part] += np.bincount(group, square * rate[rating], count)
     variance[:, 2] = variance.sum(axis=1)
     return variance
 
@@ -114,9 +128,11 @@ class _Sums:
     """Batch sums for one grouping, enough for each group's mean and standard error."""
 
     def __init__(self, groups: Ints, count: int) -> None:
-        self.groups, self.count = groups, count
+        self.groups = groups
+        self.count = count
         self.total = np.zeros((2, 2, count))
-        self.square, self.cross = np.zeros((2, 3, count)), np.zeros((2, 3, count))
+        self.square = np.zeros((2, 3, count))
+        self.cross = np.zeros((2, 3, count))
 
     def add(self, losses: Floats, weights: Floats) -> None:
         for measure in range(2):
@@ -160,27 +176,28 @@ def contributions(run: Run, groupings: Mapping[str, tuple[Ints, int]], threads: 
         # Use only the run's first paths; but a heavy atom must not crowd out the paths beyond it.
         enough = int(run.tail.paths * _FEWEST_IN_TAIL / run.tail.effective_tail_size())
         chosen = _select(run, min(max(int(chosen.paths[most]), enough), len(run.losses)))
-    sums = {
-        name: _Sums(groups[run.model.at_risk], count)
-        if run.outside is None
-        else _Sums(np.append(groups[run.model.at_risk], count), count + 1)
-        for name, (groups, count) in groupings.items()
-    }
-    batches = [
-        _Selection(chosen.paths[own], chosen.weights[own])
-        for own in (chosen.paths % BATCHES == batch for batch in range(BATCHES))
-    ]
+    sums = {}
+    for name, (groups, count) in groupings.items():
+        if run.outside is None:
+            sums[name] = _Sums(groups[run.model.at_risk], count)
+        else:
+            sums[name] = _Sums(np.append(groups[run.model.at_risk], count), count + 1)
+    batches = []
+    for number in range(BATCHES):
+        in_batch = chosen.paths % BATCHES == number
+        batches.append(_Selection(chosen.paths[in_batch], chosen.weights[in_batch]))
     weights = np.array([batch.weights.sum(axis=0) for batch in batches])
     _, moves = _replay(run, _Selection(chosen.paths[:1], 0 * chosen.weights[:1]), None)  # compiles in this thread
     for (losses, ends), weight in zip(Threads(threads).map(_replay, run, batches), weights, strict=True):
         moves += ends
-        for one in sums.values():
-            one.add(losses, weight)
-    totals, book = (max(run.tail.quantile(), 0.0), run.tail.shortfall()[0]), run.job.book
+        for grouping in sums.values():
+            grouping.add(losses, weight)
+    totals = max(run.tail.quantile(), 0.0), run.tail.shortfall()[0]
+    book = run.job.book
     # A leg's mean number of moves, times the sum of squared weights, is the variance of a loss of 1 on each.
     legs = np.bincount(book.names.rating[book.owner], minlength=book.chains.ratings).clip(1)
     rates = moves / legs[:, None] * (chosen.weights**2).sum(axis=0)[:, None, None]
     return {
-        name: one.table(weights, totals, _least_variance(run, one.groups, one.count, rates))
-        for name, one in sums.items()
+        name: grouping.table(weights, totals, _least_variance(run, grouping.groups, grouping.count, rates))
+        for name, grouping in sums.items()
     }

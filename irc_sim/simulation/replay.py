@@ -15,7 +15,9 @@ from irc_sim.simulation.engine import OUTSIDE, Run
 
 def issuer_losses(run: Run, issuers: Ints, paths: Ints) -> Floats:
     """[issuer, path]: the losses of a few issuers, at the cost of walking those alone."""
-    book, driver, losses = run.job.book, Driver(run.job), np.zeros((len(issuers), len(paths)))
+    book = run.job.book
+    driver = Driver(run.job)
+    losses = np.zeros((len(issuers), len(paths)))
     places = [book.owner[np.argmax(run.model.leg_issuer == issuer)] for issuer in issuers]
     for part, block in driver.blocks(paths):
         for row, place in enumerate(places):
@@ -24,30 +26,33 @@ def issuer_losses(run: Run, issuers: Ints, paths: Ints) -> Floats:
 
 
 def _cost(book: PackedBook, move: Log) -> float:
-    """Of the first move of a log, on the first path of a block."""
+    """The loss in money from the first move of a log, which must be on the first path of a block."""
     leg = move.legs[0]
     sums = new_tally(book.legs, book.claims, leg, leg + 1, 1)
     tally(book.chains, book.legs, book.claims, move, 1, np.ones((1, 1)), sums)
     claims = slice(*book.claims.start[leg : leg + 2]) if book.claims.start.size else slice(0)
-    return (
-        float(sums.ends[0, :, 0] @ book.legs.loss[leg] + sums.shortfalls[:, 0] @ book.claims.exposure[claims])
-        * book.tick
-    )
+    ticks = sums.ends[0, :, 0] @ book.legs.loss[leg] + sums.shortfalls[:, 0] @ book.claims.exposure[claims]
+    return float(ticks) * book.tick
 
 
 def months(model: Model, step: Ints, state: Ints) -> Ints:
     """From 1 to 12: the last month of each move's step, or that of a default where one step tells it."""
-    states, steps = model.law.rows.shape[2], model.law.steps
+    states = model.law.rows.shape[2]
+    steps = model.law.steps
     timed = (state >= model.law.ratings) & (states > model.law.ratings + 1)
     return np.where(timed, states - state, (step + 1) * MONTHS // steps)
 
 
 def moves(run: Run, path: int) -> pd.DataFrame:
     """Every rating move on one path, in order, with what it cost. The costs sum to the path's loss."""
-    model, book, driver = run.model, run.job.book, Driver(run.job)
+    model = run.model
+    book = run.job.book
+    driver = Driver(run.job)
     _, block = next(driver.blocks(np.array([path], np.int64)))
-    log, states = driver.whole_log(book, block), np.array(model.law.states, dtype=object)
-    (_, step, old, new), issuer = unpack_moves(log.moves.astype(np.int64)), model.leg_issuer[log.legs]
+    log = driver.whole_log(book, block)
+    _, step, old, new = unpack_moves(log.moves.astype(np.int64))
+    issuer = model.leg_issuer[log.legs]
+    states = np.array(model.law.states, dtype=object)
     table = pd.DataFrame(
         {
             "month": months(model, step, new),

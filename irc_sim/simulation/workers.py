@@ -1,4 +1,8 @@
-"""Running tasks on this machine's threads."""
+"""Sharing out a run's paths: what a set of workers must do, how paths are cut into tasks, and this machine's threads.
+
+`cluster` has the other kind of workers. Results come back in the order of their tasks, so no figure depends on
+how many workers there are.
+"""
 
 import contextlib
 import math
@@ -15,6 +19,14 @@ from irc_sim.simulation.blocks import Job
 
 T = TypeVar("T")
 Task = Callable[[Any, Any, threading.Event | None], T]
+
+_SECONDS_PER_ISSUER_YEAR = 4e-9
+_ISSUERS_PER_FACTOR = 100
+"""The rough cost of a path. It only sizes the tasks."""
+_TASKS_PER_WORKER = 4
+"""At least, where there are blocks enough, so that the workers finish at about the same time."""
+_QUOTA_FILES = {"": ["cpu.max"], "cpu": ["cpu.cfs_quota_us", "cpu.cfs_period_us"]}
+"""By subfolder, the files that hold a control group's quota and period: in version 2, and in version 1."""
 
 
 class Workers(Protocol):
@@ -49,6 +61,45 @@ def in_order(
                 future.cancel()
 
 
+def split(paths: range, job: Job, workers: Workers) -> Iterator[range]:
+    """Whole blocks of paths, as many to a task as the workers like and enough tasks to share out."""
+    lanes = lanes_for(job.book.chains.steps)
+    issuers = len(job.book.names.name) + _ISSUERS_PER_FACTOR * len(job.book.factors)
+    block_seconds = BLOCK * _SECONDS_PER_ISSUER_YEAR * issuers
+    blocks_liked = int(workers.task_seconds / block_seconds)
+    blocks_to_share = len(paths) // (_TASKS_PER_WORKER * lanes * workers.count)
+    size = lanes * max(1, min(blocks_liked, blocks_to_share))
+    return (paths[start : start + size] for start in range(0, len(paths), size))
+
+
+def _control_groups(root: Path) -> set[Path]:
+    """This process's control groups for the processor, and the groups above them."""
+    groups = [Path("/")]
+    with contextlib.suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            entry = line.split(":", 2)
+            if len(entry) == 3 and {"", "cpu"} & set(entry[1].split(",")):
+                groups.append(Path(entry[2]))
+    return {place for group in groups for place in (group, *group.parents)}
+
+
+def _quotas(root: Path) -> Iterator[float]:
+    """The quota of each of those groups that has one, in cores."""
+    for group in _control_groups(root):
+        for subfolder, files in _QUOTA_FILES.items():
+            with contextlib.suppress(OSError, ValueError, ZeroDivisionError):
+                folder = root / "sys/fs/cgroup" / subfolder / group.relative_to("/")
+                quota, period = map(float, " ".join((folder / name).read_text() for name in files).split())
+                if quota > 0:
+                    yield quota / period
+
+
+def usable_cores(root: Path = Path("/")) -> int:
+    """The number of cores that this process may run on, or fewer under a container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cores or 1, *map(math.ceil, _quotas(root))])
+
+
 class Threads:
     """A pool that lives for one `map`, so that nothing is left to trouble a fork."""
 
@@ -70,32 +121,3 @@ class Threads:
             raise
         finally:
             pool.shutdown(wait=not stop.is_set(), cancel_futures=True)
-
-
-def split(paths: range, job: Job, workers: Workers) -> Iterator[range]:
-    """Whole blocks of paths, as many to a task as the workers like and enough tasks to share out."""
-    lanes = lanes_for(job.book.chains.steps)
-    seconds = BLOCK * 4e-9 * (len(job.book.names.name) + 100 * len(job.book.factors))
-    size = lanes * max(1, min(int(workers.task_seconds / seconds), len(paths) // (4 * lanes * workers.count)))
-    return (paths[start : start + size] for start in range(0, len(paths), size))
-
-
-def _quotas(root: Path) -> Iterator[float]:
-    """In cores: those of this process's control group and of the groups above it, in either version."""
-    own = ["/"]
-    with contextlib.suppress(OSError):
-        entries = (line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines())
-        own += [entry[-1] for entry in entries if len(entry) == 3 and {"", "cpu"} & set(entry[1].split(","))]
-    for group in {place for path in map(Path, own) for place in (path, *path.parents)}:
-        for kind, files in (("", ["cpu.max"]), ("cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"])):
-            with contextlib.suppress(OSError, ValueError, ZeroDivisionError):
-                folder = root / "sys/fs/cgroup" / kind / group.relative_to("/")
-                quota, period = map(float, " ".join((folder / name).read_text() for name in files).split())
-                if quota > 0:
-                    yield quota / period
-
-
-def usable_cores(root: Path = Path("/")) -> int:
-    """Those that it may run on, or fewer under a container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min([cores or 1, *map(math.ceil, _quotas(root))])

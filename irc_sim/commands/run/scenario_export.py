@@ -50,23 +50,27 @@ def _as_released(sampler: Sampler) -> str:
     def name(issuer: Name) -> str:
         return f"Name(hash={issuer.hash}, beta={issuer.beta}, factors={issuer.factors}, weights={issuer.weights})"
 
-    def mixture(own: Mixture) -> str:
-        shocks = [f"Shock(direction={one.direction}, centres={one.centres}, drift={one.drift})" for one in own.shocks]
-        events = [
-            f"Event(name={name(one.name)}, first_row={one.first_row}, rating={one.rating}, period={one.period},"
-            f" state={one.state})"
-            for one in own.outcomes
+    def mixture_text(mixture: Mixture) -> str:
+        shifts = [
+            f"Shock(direction={shift.direction}, centres={shift.centres}, drift={shift.drift})"
+            for shift in mixture.shocks
         ]
-        picks = [
-            f"Pick(name={name(one.name)}, thresholds={one.thresholds}, weights={one.weights})" for one in own.downgrades
+        outcomes = [
+            f"Event(name={name(outcome.name)}, first_row={outcome.first_row}, rating={outcome.rating},"
+            f" period={outcome.period}, state={outcome.state})"
+            for outcome in mixture.outcomes
+        ]
+        downgrades = [
+            f"Pick(name={name(downgrade.name)}, thresholds={downgrade.thresholds}, weights={downgrade.weights})"
+            for downgrade in mixture.downgrades
         ]
         return (
-            f"Mixture(root={own.root}, ratings={own.ratings}, thresholds={own.thresholds}, directions={own.directions},"
-            f" shocks={listed(shocks)}, events={listed(events)}, picks={listed(picks)}, shares={own.shares},"
-            f" event_shares={own.outcome_shares})"
+            f"Mixture(root={mixture.root}, ratings={mixture.ratings}, thresholds={mixture.thresholds},"
+            f" directions={mixture.directions}, shocks={listed(shifts)}, events={listed(outcomes)},"
+            f" picks={listed(downgrades)}, shares={mixture.shares}, event_shares={mixture.outcome_shares})"
         )
 
-    mixtures = listed([mixture(one) for one in sampler.mixtures])
+    mixtures = listed([mixture_text(mixture) for mixture in sampler.mixtures])
     return f"Sampler(steps={sampler.steps}, factors={sampler.factors}, dof={sampler.dof}, mixtures={mixtures})"
 
 
@@ -79,8 +83,10 @@ def check_paths(paths: int) -> None:
 def scenario_set(run: Run) -> str:
     """A name for a run's paths, from all that decides their weights, defaults and recoveries."""
     check_paths(run.tail.paths)
-    book, job = run.job.book, run.job
-    names, loadings = book.names, book.loadings
+    job = run.job
+    book = job.book
+    names = book.names
+    loadings = book.loadings
     draws = f"({job.seed}, {run.tail.paths}, {_as_released(job.sampler)}, {book.claims.loading})"
     digest = hashlib.sha256(draws.encode())
     for array in (
@@ -96,8 +102,9 @@ def scenario_set(run: Run) -> str:
 
 
 def _mean_recoveries(model: Model) -> Floats:
-    """Of each issuer's largest bond or CDS."""
-    positions, recovery = model.portfolio.positions, model.valuation.recovery
+    """[issuer]: the mean recovery of its largest bond or CDS."""
+    positions = model.portfolio.positions
+    recovery = model.valuation.recovery
     rows = np.flatnonzero(instruments.reads(positions.kind, "recovery"))
     rows = rows[np.lexsort((-recovery[rows], np.abs(positions.notional * positions.exchange_rate)[rows]))]
     mean = np.full(len(model.portfolio.issuers), DEFAULT_RECOVERY)
@@ -109,24 +116,27 @@ def _drawn(curves: Floats, place: Floats, score: Floats) -> Floats:
     """The recovery at each score, on a fractional row of the curves."""
     from scipy.ndimage import map_coordinates
 
-    return np.asarray(
-        map_coordinates(
-            curves, [place, (score + SCORE_LIMIT) / (2 * SCORE_LIMIT) * (curves.shape[1] - 1)], order=1, mode="nearest"
-        )
-    )
+    column = (score + SCORE_LIMIT) / (2 * SCORE_LIMIT) * (curves.shape[1] - 1)
+    return np.asarray(map_coordinates(curves, [place, column], order=1, mode="nearest"))
 
 
 def default_tables(run: Run, recoveries: RecoveryTable) -> Iterator[pd.DataFrame]:
     """In order of path, a few paths at a time: a row for each default, and one with no issuer for a path with none."""
-    model, book, driver, name = run.model, run.job.book, Driver(run.job), scenario_set(run)
-    mean, random = _mean_recoveries(model), bool(book.claims.start.size)
+    model = run.model
+    book = run.job.book
+    driver = Driver(run.job)
+    name = scenario_set(run)
+    mean = _mean_recoveries(model)
+    random = bool(book.claims.start.size)
     place = RecoveryLaws(recoveries, SCORE_LIMIT).place(mean) if random else mean
     size = int(np.clip(_ISSUER_YEARS_AT_ONCE // max(len(book.legs.period), 1), 1, lanes_for(book.chains.steps)))
     for paths in np.array_split(np.arange(run.tail.paths), -(-run.tail.paths // size)):
-        log = driver.whole_log(book, next(driver.blocks(paths))[1])
+        _, block = next(driver.blocks(paths))
+        log = driver.whole_log(book, block)
         lane, step, _, state = unpack_moves(log.moves.astype(np.int64))
         fell = state >= book.chains.ratings
-        issuer, score = model.leg_issuer[log.legs[fell]], log.scores[fell]
+        issuer = model.leg_issuer[log.legs[fell]]
+        score = log.scores[fell]
         defaults = {
             "path": paths[lane[fell]],
             "issuer": model.portfolio.issuers.name[issuer],
@@ -151,7 +161,7 @@ def _holds_scenarios(path: Path) -> bool:
 
 
 def check_target(path: Path, inputs: Collection[Path]) -> None:
-    """Only an earlier file of scenarios is replaced."""
+    """Refuse a path that cannot take the scenarios. Only an earlier file of scenarios is replaced."""
     if path.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"--scenarios {printable(path)}: end the name in .parquet or .csv.")
     folder.check_not_input(path, inputs)
@@ -162,7 +172,7 @@ def check_target(path: Path, inputs: Collection[Path]) -> None:
 
 
 def write_scenarios(path: Path, tables: Iterable[pd.DataFrame], inputs: Collection[Path]) -> None:
-    """Whole or not at all.
+    """Write the tables as one file, whole or not at all.
 
     In CSV, a name that a spreadsheet would evaluate gets a leading apostrophe, as in every table.
     """
