@@ -84,7 +84,8 @@ def tilt(
     The mixture has the paths whose number on the unit circle lies in the range ``share``. That number
     goes round by the golden ratio from a random start, which stratifies the parts of the mixture.
     """
-    key, shifts = stream_key(block.seed, parts.stream), len(parts.shifts)
+    key = stream_key(block.seed, parts.stream)
+    shifts = len(parts.shifts)
     for lane in range(block.paths.size):
         turn = np.int64((key + np.uint64(block.paths[lane]) * GAMMA) >> np.uint64(12)) * 2.0**-52
         downgrades[lane], spared[lane] = 0, 0
@@ -131,7 +132,7 @@ def _odds(parts: MixtureParts, room: Floats, kind: int, step: int) -> Any:
 
 
 @kernel
-def shift_ratios(parts: MixtureParts, block: Scenarios, room: Floats, ratios: Floats) -> None:
+def shock_ratios(parts: MixtureParts, block: Scenarios, room: Floats, ratios: Floats) -> None:
     """Fill ``ratios[shift, lane]`` with each shift's density over the model's, for eight paths at a time.
 
     ``room`` is zeros [row, month, 8]. Its rows are for the distance along each direction, the squared
