@@ -103,7 +103,7 @@ _ROUGH_OVER_EXACT = np.array(
         for score in np.linspace(-SCORE_LIMIT, SCORE_LIMIT, 9 * 1024 + 1).tolist()
     ]
 )
-"""To a relative 1e-6 where a downgrade can land, which is far less than any run can see."""
+"""To a relative 1.5e-6 above a score of -6, below which a downgrade hardly ever lands. No run can see that."""
 
 
 @kernel

@@ -136,7 +136,8 @@ class _Sums:
 
     def add(self, losses: Floats, weights: Floats) -> None:
         for measure in range(2):
-            default, migration = (np.bincount(self.groups, part, self.count) for part in losses[measure])
+            default = np.bincount(self.groups, losses[measure, 0], self.count)
+            migration = np.bincount(self.groups, losses[measure, 1], self.count)
             self.total[measure] += default, migration
             for part, batch in enumerate((default, migration, default + migration)):
                 self.square[measure, part] += batch * batch
