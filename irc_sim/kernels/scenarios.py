@@ -132,7 +132,7 @@ def _odds(parts: MixtureParts, room: Floats, kind: int, step: int) -> Any:
 
 
 @kernel
-def shock_ratios(parts: MixtureParts, block: Scenarios, room: Floats, ratios: Floats) -> None:
+def shift_ratios(parts: MixtureParts, block: Scenarios, room: Floats, ratios: Floats) -> None:
     """Fill ``ratios[shift, lane]`` with each shift's density over the model's, for eight paths at a time.
 
     ``room`` is zeros [row, month, 8]. Its rows are for the distance along each direction, the squared

@@ -293,7 +293,7 @@ def _base_ratios(mixture: PackedMixture, block: Scenarios) -> Floats:
     lanes = len(block.paths)
     ratios = np.ones((len(mixture.shares) - 1, lanes + 8))  # the kernel writes eight paths at a time
     room = np.zeros((len(parts.directions) + 1 + len(parts.centre) + 2 * len(parts.drifts), MONTHS, 8))
-    scenarios.shock_ratios(parts, block, room, ratios[1:])
+    scenarios.shift_ratios(parts, block, room, ratios[1:])
     return ratios[:, :lanes].T
 
 

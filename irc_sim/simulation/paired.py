@@ -25,9 +25,9 @@ _RESAMPLES = 400
 _WINDOW_ERRORS = 6.0
 """No resample's charge lies further from the run's than this many standard errors."""
 _TOLERATED_VARIANCE = 0.25
-"""The share of a tail's variance that may come from events which the sampler finds only by luck."""
+"""The share of a tail's variance that may come from outcomes which the sampler finds only by luck."""
 _USUAL_MARGIN = 1.5
-"""Every book has a mass of small such events, so this multiple of the first book's is allowed on top."""
+"""Every book has a mass of small such outcomes, so this multiple of the first book's is allowed on top."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def _keeps_enough_tail(base: Run, other: Run) -> bool:
 def serves(base: Run, other: Run) -> bool:
     """Whether the base's sampler also shows the tail of another run that was made on it.
 
-    It must keep enough paths in that tail, and must not leave to luck an event that matters there.
+    It must keep enough paths in that tail, and must not leave to luck an outcome that matters there.
     """
     if other.weights is None:
         return True

@@ -97,5 +97,5 @@ def test_a_run_longer_than_the_kept_paths_gives_the_same_figures(monkeypatch, sa
 def test_every_model_runs_on_one_compiled_form_of_each_kernel():
     for options in (*MODELS.values(), {"charge": "drc", "mode": "direct-jump"}):
         irc_sim.run(labelled_book()[:1], paths=1, **options).tables()
-    kernels = walk.walk, scenarios.draw, scenarios.tilt, scenarios.shock_ratios, booking.tally, booking.attribute
+    kernels = walk.walk, scenarios.draw, scenarios.tilt, scenarios.shift_ratios, booking.tally, booking.attribute
     assert [len(kernel.signatures) for kernel in kernels] == [1] * 6

@@ -53,7 +53,7 @@ def _as_released(sampler: Sampler) -> str:
     def mixture_text(mixture: Mixture) -> str:
         shifts = [
             f"Shock(direction={shift.direction}, centres={shift.centres}, drift={shift.drift})"
-            for shift in mixture.shocks
+            for shift in mixture.shifts
         ]
         outcomes = [
             f"Event(name={name(outcome.name)}, first_row={outcome.first_row}, rating={outcome.rating},"

@@ -180,12 +180,12 @@ def _pack_parts(mixture: Mixture, stream: np.uint64) -> MixtureParts:
     shares = np.array(mixture.shares)
     by_base = np.vstack([shares[:-1], np.outer(mixture.outcome_shares, shares[-1])])
     base, downgrades = np.nonzero(by_base)
-    kinds = sorted({(shift.direction, centre) for shift in mixture.shocks for centre in shift.centres if centre})
+    kinds = sorted({(shift.direction, centre) for shift in mixture.shifts for centre in shift.centres if centre})
     number_of = {kind: number for number, kind in enumerate(kinds)}
-    drifts = sorted({shift.drift for shift in mixture.shocks})
+    drifts = sorted({shift.drift for shift in mixture.shifts})
     shifts = [
         (*(number_of.get((shift.direction, centre), -1) for centre in shift.centres), drifts.index(shift.drift))
-        for shift in mixture.shocks
+        for shift in mixture.shifts
     ]
     return MixtureParts(
         stream=stream,
@@ -228,7 +228,7 @@ def _plain_mixture(draws: int) -> Mixture:
         ratings=1,
         thresholds=((np.inf, 0.0, -np.inf),),
         directions=((0.0,) * draws,),
-        shocks=(),
+        shifts=(),
         outcomes=(),
         downgrades=(),
         shares=((1.0,), (0.0,)),

@@ -217,7 +217,7 @@ def _with_shares(mixture: Mixture, shares: _Shares) -> Mixture:
     outcomes = _whole_units(shares.outcomes) if parts[-1].any() else np.zeros(len(shares.outcomes))
     row_stays = np.append(parts[:-1].any(axis=1), True)  # the outcomes' row is there even when it is empty
     return mixture._replace(
-        shocks=tuple(itertools.compress(mixture.shocks, row_stays[1:])),
+        shifts=tuple(itertools.compress(mixture.shifts, row_stays[1:])),
         outcomes=tuple(itertools.compress(mixture.outcomes, outcomes)),
         downgrades=mixture.downgrades if parts.shape[1] > 1 else (),
         shares=_frozen(parts[row_stays]),
@@ -253,7 +253,7 @@ class _Candidates:
             ratings=ratings,
             thresholds=_frozen(np.vstack([book.chains.thresholds[row : row + ratings] for row in first_rows])),
             directions=_frozen(self._directions),
-            shocks=tuple(self._shifts),
+            shifts=tuple(self._shifts),
             outcomes=tuple(
                 outcome._replace(first_row=first_rows.index(outcome.first_row) * ratings) for outcome in outcomes
             ),

@@ -108,7 +108,7 @@ class Mixture(NamedTuple):
     """Of the outcomes' matrices: the rows of `Chains.thresholds`."""
     directions: FrozenMatrix
     """[direction, independent draw]: unit vectors."""
-    shocks: tuple[FactorShift, ...]
+    shifts: tuple[FactorShift, ...]
     outcomes: tuple[ForcedOutcome, ...]
     downgrades: tuple[ForcedDowngrade, ...]
     shares: FrozenMatrix
@@ -126,7 +126,7 @@ class Mixture(NamedTuple):
             self.directions,
             *(name.weights for name in names),
             *(downgrade.weights for downgrade in self.downgrades),
-            *((*shift.centres, shift.drift) for shift in self.shocks),
+            *((*shift.centres, shift.drift) for shift in self.shifts),
         ]
         return (
             np.shape(self.root) == (factors, factors)
@@ -135,7 +135,7 @@ class Mixture(NamedTuple):
             and self._has_sound_shares()
             and all((np.abs(np.asarray(values)) < _LARGEST_NUMBER).all() for values in numbers)
             and all(name.is_sound(factors) for name in names)
-            and all(shift.is_sound(steps, len(self.directions)) for shift in self.shocks)
+            and all(shift.is_sound(steps, len(self.directions)) for shift in self.shifts)
             and all(outcome.is_sound(steps, self.ratings, len(self.thresholds)) for outcome in self.outcomes)
             and all(downgrade.is_sound() for downgrade in self.downgrades)
         )
@@ -154,7 +154,7 @@ class Mixture(NamedTuple):
     def _has_sound_shares(self) -> bool:
         shares = np.array(self.shares)
         return bool(
-            len(shares) == len(self.shocks) + 2
+            len(shares) == len(self.shifts) + 2
             and 0 < shares.shape[1] <= ORDERS
             and (shares.shape[1] > 1) == (0 < len(self.downgrades) <= MOST_DOWNGRADES)
             and _are_shares(shares)

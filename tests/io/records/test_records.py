@@ -109,7 +109,7 @@ def test_a_run_on_a_passed_sampler_reruns(tmp_path, result):
     assert again.sampler.mixtures == result.sampler.mixtures
 
 
-@pytest.mark.parametrize("field", ["directions", "shares", "shocks", "thresholds"])
+@pytest.mark.parametrize("field", ["directions", "shares", "shifts", "thresholds"])
 def test_a_damaged_sampler_is_refused_before_a_kernel_sees_it(result, field):
     (mixture,) = result.sampler.mixtures
     damaged = replace(result.sampler, mixtures=(mixture._replace(**{field: getattr(mixture, field)[:0]}),))
