@@ -328,8 +328,8 @@ def check(
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
-        as_release: Do as that release did where it was since corrected: choose and group positions by their
-            spelling, and leave jtd unread beside a DRC.
+        as_release: Choose and group positions, and give the standardised charge beside a DRC, as that release
+            did.
         seed: The random seed.
         paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
         precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
@@ -468,8 +468,8 @@ def compare(
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
-        as_release: Do as that release did where it was since corrected: choose and group positions by their
-            spelling, and leave jtd unread beside a DRC.
+        as_release: Choose and group positions, and give the standardised charge beside a DRC, as that release
+            did.
         seed: The random seed.
         paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
         precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
@@ -778,8 +778,8 @@ def run(
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
-        as_release: Do as that release did where it was since corrected: choose and group positions by their
-            spelling, and leave jtd unread beside a DRC.
+        as_release: Choose and group positions, and give the standardised charge beside a DRC, as that release
+            did.
         seed: The random seed.
         paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
         precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
@@ -858,8 +858,8 @@ def standardised(
         recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
-        as_release: Do as that release did where it was since corrected: choose and group positions by their
-            spelling, and leave jtd unread beside a DRC.
+        as_release: Choose and group positions, and give the standardised charge beside a DRC, as that release
+            did.
         config: A TOML file of options. Keywords override it.
     """
 
@@ -985,8 +985,8 @@ def stress(
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
-        as_release: Do as that release did where it was since corrected: choose and group positions by their
-            spelling, and leave jtd unread beside a DRC.
+        as_release: Choose and group positions, and give the standardised charge beside a DRC, as that release
+            did.
         seed: The random seed.
         paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
         precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
@@ -1175,8 +1175,8 @@ def what_if(
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
-        as_release: Do as that release did where it was since corrected: choose and group positions by their
-            spelling, and leave jtd unread beside a DRC.
+        as_release: Choose and group positions, and give the standardised charge beside a DRC, as that release
+            did.
         seed: The random seed.
         paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
         precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.

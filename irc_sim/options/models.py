@@ -414,8 +414,7 @@ class BookOptions(MatrixOptions):
     as_release: Literal["0.2"] | None = option(
         None,
         "",
-        "Do as that release did where it was since corrected: choose and group positions by their spelling, and leave"
-        " jtd unread beside a DRC.",
+        "Choose and group positions, and give the standardised charge beside a DRC, as that release did.",
         heading=Heading.READING,
     )
 
