@@ -155,7 +155,7 @@ def tally(chains: Chains, legs: Legs, claims: Claims, log: Log, count: int, weig
 @kernel
 def attribute(terms: PositionLosses, claims: Claims, positions: Ints, sums: Tally, out: Floats) -> None:
     """Add the default and migration loss of the positions in a tally's legs to ``out[measure, part, position]``."""
-    ratings = terms.loss.shape[1] - 1
+    ratings = terms.pnl.shape[1] - 1
     for position in positions:
         ends, claim = sums.ends[terms.leg[position] - sums.first_leg], terms.claim[position]
         for measure in range(ends.shape[1]):
@@ -165,8 +165,8 @@ def attribute(terms: PositionLosses, claims: Claims, positions: Ints, sums: Tall
             for short in range(2):
                 if terms.migrates[position] >> short & 1:
                     for rating in range(ratings):
-                        migration += terms.loss[position, rating] * ends[short * ratings + rating, measure]
+                        migration -= terms.pnl[position, rating] * ends[short * ratings + rating, measure]
             if claim >= 0:
                 gap = sums.shortfalls[claim - claims.start[sums.first_leg], measure]
-            out[measure, 0, position] += defaults * terms.loss[position, ratings] + terms.exposure[position] * gap
+            out[measure, 0, position] += terms.exposure[position] * gap - defaults * terms.pnl[position, ratings]
             out[measure, 1, position] += migration

@@ -112,7 +112,7 @@ class PositionLosses(NamedTuple):
     """The positions that make up the legs."""
 
     leg: Ints
-    loss: Floats  # [position, state], in money
+    pnl: Floats  # [position, state], in money, a loss negative; the valuation's own table where that can be shared
     migrates: Ints  # bit 0: books migration in a full period; bit 1: in a short last one
     months: Ints  # bit t: exposed to a default in column t
     claim: Ints  # or -1

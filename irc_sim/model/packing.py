@@ -96,7 +96,7 @@ def order_legs(law: Law, issuers: Issuers, issuer: Ints, period: Ints) -> LegOrd
 
 def tick_size(losses: PositionLosses) -> float:
     """The smallest power of two in which no path's loss can overflow 63 bits."""
-    largest = np.maximum(losses.loss.max(axis=1), -losses.loss.min(axis=1)) + np.abs(losses.exposure)
+    largest = np.maximum(losses.pnl.max(axis=1), -losses.pnl.min(axis=1)) + np.abs(losses.exposure)
     worst = 2 * MONTHS * float(np.sort(largest).sum())  # sorted, so that the order of rows cannot matter
     return math.ldexp(1.0, max(math.frexp(worst)[1], -900) - 62)
 
@@ -107,7 +107,7 @@ def _ticks(amounts: Floats, tick: float) -> Ints:
 
 def loss_table(losses: PositionLosses, legs: int, tick: float) -> Ints:
     """`Legs.loss`. Each position is rounded to ticks first, so the order of rows cannot matter."""
-    ratings = losses.loss.shape[1] - 1
+    ratings = losses.pnl.shape[1] - 1
     table = np.zeros((legs, 2 * ratings + MONTHS), np.int64)
 
     def by_leg(loss: Ints, bits: Ints, bit: int) -> Ints:
@@ -117,10 +117,10 @@ def loss_table(losses: PositionLosses, legs: int, tick: float) -> Ints:
         return sums
 
     for rating in range(ratings):
-        migration_loss = _ticks(losses.loss[:, rating], tick)
+        migration_loss = _ticks(-losses.pnl[:, rating], tick)
         table[:, rating] = by_leg(migration_loss, losses.migrates, 0)  # at the end of a full period
         table[:, ratings + rating] = by_leg(migration_loss, losses.migrates, 1)  # of one that the year cuts short
-    default_loss = _ticks(losses.loss[:, ratings], tick)
+    default_loss = _ticks(-losses.pnl[:, ratings], tick)
     for month in range(MONTHS):
         table[:, 2 * ratings + month] = by_leg(default_loss, losses.months, month)
     return table

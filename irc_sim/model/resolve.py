@@ -169,7 +169,7 @@ def _packed(parameters: Parameters, law: Law, valuation: Valuation, at_risk: Int
     migrates = _migration_bits(life, period, law.steps)
     losses = PositionLosses(
         leg=order.of_position,
-        loss=-valuation.pnl[at_risk],
+        pnl=valuation.pnl if len(at_risk) == len(valuation.pnl) else valuation.pnl[at_risk],
         migrates=migrates if options.chosen_charge.migrates else np.zeros_like(migrates),
         months=_default_bits(life, period, law.steps, law.default_columns),
         claim=np.full(len(at_risk), -1),
@@ -221,9 +221,9 @@ def part_of(model: Model, positions: Mask) -> Model:
 
 def without_migration(model: Model) -> Model:
     """The same moves, with P&L for defaults alone."""
-    of_positions = model.position_losses.loss.copy()
+    of_positions = model.position_losses.pnl.copy()
     of_positions[:, :-1] = 0.0
     of_legs = model.book.legs.loss.copy()
     of_legs[:, : 2 * model.law.ratings] = 0
     book = replace(model.book, legs=model.book.legs._replace(loss=of_legs))
-    return replace(model, position_losses=model.position_losses._replace(loss=of_positions), book=book)
+    return replace(model, position_losses=model.position_losses._replace(pnl=of_positions), book=book)

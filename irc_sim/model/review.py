@@ -52,7 +52,7 @@ def _expiring(model: Model, options: BookOptions, notes: Notes) -> None:
     """Long positions that mature within their horizon leave months with no risk, though a desk would replace them."""
     law = model.law
     exposed = np.bitwise_count(model.position_losses.months) / law.default_columns
-    loss = np.maximum(model.position_losses.loss[:, -1], 0.0)
+    loss = np.maximum(-model.position_losses.pnl[:, -1], 0.0)
     issuer = model.portfolio.positions.issuer[model.at_risk]
     expected = loss * law.annual_pd[issuer]
     if options.equity_horizon == "60d":
@@ -77,11 +77,11 @@ def _rolled(model: Model, options: BookOptions, notes: Notes) -> None:
     early = model.portfolio.positions.maturity[model.at_risk] * MONTHS < horizon - 1e-9
     if early.any():
         notes.assume(f"Replaced as they mature within the horizon: {counted(early.sum(), 'position')}.")
-    if (hedges := early & (model.position_losses.loss[:, -1] < 0)).any():
+    if (hedges := early & (model.position_losses.pnl[:, -1] > 0)).any():
         unfit = f"the {charge.label} must see the maturity mismatch that --maturing roll hides"
         notes.warn(
             f"--maturing roll also replaces {counted(hedges.sum(), 'hedge')} that would pay"
-            f" {amount(-np.sort(model.position_losses.loss[hedges, -1]).sum())} in default"
+            f" {amount(np.sort(model.position_losses.pnl[hedges, -1]).sum())} in default"
             f" ({model.portfolio.lines(model.at_risk[hedges], 5)}). That hides their maturity mismatch, and can lower"
             " the charge. Run --maturing expire too.",
             caution="" if charge.migrates else unfit,

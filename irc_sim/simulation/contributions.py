@@ -115,7 +115,7 @@ def _least_variance(run: Run, groups: Ints, count: int, rates: Floats) -> Floats
     largest = _MINOR * run.tail.shortfall()[0]
     variance = np.zeros((2, 3, count))
     for state in range(rates.shape[2]):
-        net = np.bincount(pair, positions.loss[:, state], len(pairs))
+        net = np.bincount(pair, positions.pnl[:, state], len(pairs))
         square = np.where(np.abs(net) > largest, 0.0, net * net)
         part = 1 if state < book.chains.ratings else 0  # migration, or default
         for measure, rate in enumerate(rates[:, :, state]):

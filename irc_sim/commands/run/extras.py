@@ -31,7 +31,7 @@ def conditional_expected_loss(model: Model) -> float:
     issuer = model.portfolio.positions.issuer[model.at_risk]
     pds = model.law.annual_pd[issuer]
     return float(
-        np.sort(model.position_losses.loss[:, -1] * default_rate(pds, model.law.stated[issuer], float(LEVEL))).sum()
+        np.sort(-model.position_losses.pnl[:, -1] * default_rate(pds, model.law.stated[issuer], float(LEVEL))).sum()
     )
 
 
