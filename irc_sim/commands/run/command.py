@@ -85,7 +85,15 @@ def simulate_base(call: Call[Any], loaded: LoadedBook, simulator: Simulator) -> 
     base = simulator.run(BASE, loaded.model, call.options, call.notes)
     if loaded.path_pnl is None:
         return base
-    pnl = loaded.path_pnl.on(scenario_set(base), base.tail.paths)
+    name = scenario_set(base)
+    if call.reader.sealed and loaded.path_pnl.sets != [name]:
+        # The name digests the model's last bits. A record's P&L had the right one when it was stored.
+        call.notes.assume(
+            f"The paths are named {name} here, and otherwise in the record, as happens on another processor. Its path"
+            " P&L is added all the same, and the comparison of the figures shows whether the paths are the same."
+        )
+        name = loaded.path_pnl.sets[0]
+    pnl = loaded.path_pnl.on(name, base.tail.paths)
     return _with_path_pnl(base, pnl, call.options.precision, call.notes)
 
 

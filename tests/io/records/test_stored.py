@@ -3,10 +3,12 @@
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import irc_sim
 from irc_sim.commands import COMMANDS
+from tests import books
 
 RELEASE = Path(__file__).parent / "stored" / "0.2.0"
 RECORDS = sorted(RELEASE.iterdir())
@@ -39,3 +41,18 @@ def test_stored_runs_give_the_capital_that_their_release_gave():
     again = irc_sim.capital([RELEASE / "run", RELEASE / "run-later"]).to_dict()
     for name in ("capital", "latest", "average", "risk_weighted_amount", "maximum", "mean", "minimum", "series"):
         assert again[name] == stored[name]
+
+
+def test_a_scenario_set_has_the_name_that_the_release_gave_it(tmp_path):
+    """The sampler has every kind of part, and the model has no arithmetic that differs between processors."""
+    sampler = irc_sim.load(RELEASE / "run-path-pnl").samplers()["base"]
+    model = {"matrix": books.default_only(0.25), "mode": "direct-jump", "sampler": sampler}
+    irc_sim.run(books.pool([1, 3], correlation=0.25), paths=1000, scenarios=tmp_path / "paths.csv", **model)
+    assert set(pd.read_csv(tmp_path / "paths.csv")["scenario_set"]) == {"set-510ada4fd004"}
+
+
+def test_a_record_with_path_pnl_reruns_where_its_paths_get_another_name(monkeypatch):
+    monkeypatch.setattr("irc_sim.commands.run.command.scenario_set", lambda run: "set-of-another-processor")
+    again = irc_sim.rerun(RELEASE / "run-path-pnl")
+    assert again.rerun.matches
+    assert any("as happens on another processor" in text for text in again.assumptions)
