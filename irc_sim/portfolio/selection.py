@@ -3,8 +3,10 @@
 All compare what a cell means and not how it is spelt, so that Ba2 is BB and Banks is financial.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,24 +17,69 @@ from irc_sim.portfolio.holdings import Portfolio
 from irc_sim.ratings import LETTERS, identity, letter, notch, rating_key
 from irc_sim.tpm.pd_table import sector_key
 
-_MEANINGS: dict[str, Callable[[str], object]] = {
+MEANINGS: dict[str, Callable[[str], object]] = {
     "rating": rating_key,
     "sector": lambda text: sector_key(text) or "corporate",
 }
-ColumnTexts = tuple[str, Sequence[Texts]]
-"""What a column holds, such as ``rating``, and each row's text in it. A row may go by more than one text."""
 
 
-def _meaning(holds: str, *, by_text: bool) -> Callable[[str], object]:
-    """The function that gives two texts the same key if they mean the same."""
-    return identity if by_text else _MEANINGS.get(holds, identity)
+class ColumnTexts(NamedTuple):
+    """A column as it is chosen or grouped by."""
+
+    holds: str
+    """The name that it is read under, such as ``rating``."""
+    texts: Texts
+    """What each position has in it."""
+    key: Callable[[str], object] = identity
+    """Gives two texts the same key if they mean the same."""
+    aliases: Sequence[Texts] = ()
+    """Other texts by which each position may be chosen, such as an internal grade."""
 
 
-def _column_of(portfolio: Portfolio, column: str) -> str:
-    """The name under which a portfolio holds what a user calls a column."""
-    if identity(column) == "country" and portfolio.label(column) is None:
-        return "region"
-    return identity(column)
+class BookLabels(ABC):
+    """A `Portfolio.label` that knows how the book's files were read."""
+
+    row: Ints
+    """[position]: its row in the book's table. An index's members share one."""
+
+    @abstractmethod
+    def __call__(self, column: str) -> Texts | None:
+        """Each position's text in a column, or None if there is no such column."""
+
+    @abstractmethod
+    def meant(self, column: str) -> ColumnTexts | None:
+        """What a column's texts stand for, whether it is named by its header or by what it is read as."""
+
+
+def column_of(portfolio: Portfolio, column: str) -> ColumnTexts:
+    """What a user's name for a column stands for. A book that is read as in a former release has only its texts."""
+    if isinstance(portfolio.label, BookLabels) and (meant := portfolio.label.meant(column)) is not None:
+        return meant
+    return ColumnTexts(column, portfolio.labels(column), MEANINGS.get(column, identity))
+
+
+def _column_to_choose_by(portfolio: Portfolio, column: str) -> ColumnTexts:
+    """A former release's selections knew two more names than its groupings did: a country's and an index's."""
+    if isinstance(portfolio.label, BookLabels):
+        return column_of(portfolio, column)
+    is_region = identity(column) == "country" and portfolio.label(column) is None
+    cells = column_of(portfolio, "region" if is_region else identity(column))
+    return cells._replace(aliases=[portfolio.names()]) if cells.holds == "issuer" else cells
+
+
+def _having(cells: ColumnTexts, values: Iterable[str]) -> Mask:
+    """The rows that have one of some values."""
+    wanted = set(map(cells.key, values))
+    matches = np.zeros(len(cells.texts), bool)
+    for texts in (cells.texts, *cells.aliases):
+        codes, distinct = pd.factorize(texts)
+        matches |= np.array([cells.key(text) in wanted for text in distinct], bool)[codes]
+    return matches
+
+
+def _keys_held(cells: ColumnTexts, rows: Mask) -> set[object]:
+    """What the texts of some rows mean."""
+    return {cells.key(text) for texts in (cells.texts, *cells.aliases) for text in pd.unique(texts[rows])}
 
 
 @dataclass(frozen=True)
@@ -53,78 +100,71 @@ class Selection:
         if left := sorted(text for text in others if notch(text) not in notches):
             notes.assume(f"{self.asked_by}: a rating is one notch, so it does not take {some(left)}.")
 
+    def _columns(self, cells_of: Callable[[str], ColumnTexts]) -> dict[str, ColumnTexts]:
+        columns = {column: cells_of(column) for column in self.values}
+        if self.by_text:
+            return {column: cells._replace(key=identity) for column, cells in columns.items()}
+        return columns
+
     def _matching(self, column: str, cells: ColumnTexts, noun: str, notes: Notes) -> Mask:
-        holds, alternatives = cells
-        key = _meaning(holds, by_text=self.by_text)
-        wanted = set(map(key, self.values[column]))
-        matches = np.zeros(len(alternatives[0]), bool)
-        held: set[str] = set()
-        for texts in alternatives:
-            codes, distinct = pd.factorize(texts)
-            matches |= np.array([key(text) in wanted for text in distinct], bool)[codes]
-            held.update(distinct)
-        held_keys = set(map(key, held))
-        if absent := [value for value in self.values[column] if key(value) not in held_keys]:
+        held = {text for texts in (cells.texts, *cells.aliases) for text in pd.unique(texts)}
+        held_keys = set(map(cells.key, held))
+        if absent := [value for value in self.values[column] if cells.key(value) not in held_keys]:
             raise InputError(
                 printable(f"{self.asked_by}: no {noun} has the {column} {some(absent)}.")
                 + f" They have {some((text or '(blank)' for text in sorted(held)), 20)}."
             )
-        if key is rating_key:
+        if cells.key is rating_key:
             self._note_other_notches(self.values[column], held, notes)
-        return matches
+        return _having(cells, self.values[column])
 
-    def rows(self, noun: str, cells_of: Callable[[str], ColumnTexts], notes: Notes) -> Mask:
+    def _whole_lines(self, matches: Mask, columns: Mapping[str, ColumnTexts], line: Ints) -> Mask:
+        """An index matches only if all of its members do. A value that would then choose nothing is refused."""
+        whole = ~np.isin(line, line[~matches])
+        if not (matches & ~whole).any() or (self.by_text and whole.any()):
+            return whole
+        for column, cells in columns.items():
+            of_members = _keys_held(cells, matches) - _keys_held(cells, whole)
+            if idle := [value for value in self.values[column] if cells.key(value) in of_members]:
+                raise InputError(
+                    printable(f"{self.asked_by}: only some members of an index match the {column} {some(idle)},")
+                    + " and an index is taken whole. Name the index, or leave that value out."
+                )
+        return whole
+
+    def rows(self, noun: str, cells_of: Callable[[str], ColumnTexts], notes: Notes, line: Ints | None = None) -> Mask:
         """The rows of any table that match. ``noun`` is what a message calls one of them.
 
-        A value that no row has is refused, since it is probably misspelt.
+        Rows that share a ``line`` match together or not at all. A value that no row has is refused, since it is
+        probably misspelt.
         """
-        matches = np.all([self._matching(column, cells_of(column), noun, notes) for column in self.values], axis=0)
+        columns = self._columns(cells_of)
+        matches = np.all([self._matching(column, cells, noun, notes) for column, cells in columns.items()], axis=0)
         if not matches.any():
             raise InputError(
                 printable(f"{self.asked_by}: no {noun} matches in all of {some(self.values)}. Leave one out.")
             )
-        return np.asarray(matches)
+        return np.asarray(matches) if line is None else self._whole_lines(matches, columns, line)
 
-    def positions(self, portfolio: Portfolio, notes: Notes) -> Mask:
-        """The positions that match. An index's member goes by the index's name as well as by its own."""
-
+    def _positions(self, portfolio: Portfolio, notes: Notes, line: Ints | None = None) -> Mask:
         def cells_of(column: str) -> ColumnTexts:
-            name = _column_of(portfolio, column)
             try:
-                texts = portfolio.labels(name)
+                return _column_to_choose_by(portfolio, column)
             except InputError as error:
                 raise InputError(printable(f"{self.asked_by}: {error}")) from None
-            return name, [texts, portfolio.names()] if name == "issuer" else [texts]
 
-        return self.rows("position", cells_of, notes)
+        return self.rows("position", cells_of, notes, line)
 
     def lines(self, portfolio: Portfolio, notes: Notes) -> Mask:
-        """The positions of the lines that match whole. An index matches only if all of its members do."""
-        line = portfolio.positions.line
-        whole = ~np.isin(line, line[~self.positions(portfolio, notes)])
-        if not whole.any():
-            raise InputError(
-                printable(f"{self.asked_by}: only some members of an index match, and an index is taken whole.")
-                + " Name the index."
-            )
-        return whole
+        """The positions of the lines that match whole."""
+        return self._positions(portfolio, notes, portfolio.positions.line)
 
     def issuers(self, portfolio: Portfolio, notes: Notes) -> Mask:
         """The issuers of the positions that match: all of them, if no column is named."""
         if not self.values:
             return np.ones(len(portfolio.issuers), bool)
-        chosen = portfolio.positions.issuer[self.positions(portfolio, notes)]
+        chosen = portfolio.positions.issuer[self._positions(portfolio, notes)]
         return np.bincount(chosen, minlength=len(portfolio.issuers)) > 0
-
-
-def shared_by_rows(texts: Texts, row: Ints, holds: str) -> Texts:
-    """One text for each row, from those of its positions: ``(mixed)`` for an index whose members do not agree."""
-    codes, distinct = pd.factorize(texts)
-    key = _meaning(holds, by_text=False)
-    meaning = pd.factorize(np.array([key(text) for text in distinct], dtype=object))[0][codes]
-    first = np.unique(row, return_index=True)[1]
-    mixed = np.bincount(row, meaning != meaning[first][row]) > 0
-    return np.where(mixed, "(mixed)", texts[first])
 
 
 def groups(portfolio: Portfolio, column: str, *, by_text: bool = False) -> tuple[Ints, pd.Index]:
@@ -135,8 +175,9 @@ def groups(portfolio: Portfolio, column: str, *, by_text: bool = False) -> tuple
     if column == "position":
         lines, group = np.unique(portfolio.positions.line, return_inverse=True)
         return group, pd.Index(lines, name="line")
-    key = _meaning(column, by_text=by_text)
-    spelling, spellings = pd.factorize(portfolio.labels(column), sort=True)
+    cells = column_of(portfolio, column)
+    key = identity if by_text else cells.key
+    spelling, spellings = pd.factorize(cells.texts, sort=True)
     group, keys = pd.factorize(np.array([key(text) for text in spellings], dtype=object))
     names = np.full(len(keys), "(blank)", dtype=object)
     written = np.flatnonzero(spellings != "")[::-1]

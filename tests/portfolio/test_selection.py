@@ -112,7 +112,87 @@ def test_closing_both_spellings_of_a_rating_removes_their_loss():
     assert irc_sim.what_if(book, close={"rating": "BB"}, paths=20_000).irc == pytest.approx(600_000)
 
 
+HEADED = BOOK.rename(columns={"issuer": "Obligor", "rating": "Credit Rating", "sector": "Issuer Sector"})
+BY_AGENCY = BOOK.rename(columns={"rating": "Moody's"})
+
+
+@WAYS
+@pytest.mark.parametrize(
+    ("book", "where"),
+    [
+        (HEADED, {"credit rating": "BB"}),
+        (HEADED, {"Issuer Sector": "financial"}),
+        (HEADED, {"Obligor": ["Alder Bank", "Birch Bank"]}),
+        (BY_AGENCY, {"Moody's": "BB"}),
+    ],
+    ids=["rating", "sector", "issuer", "agency"],
+)
+def test_a_column_goes_by_its_own_header_too(chosen, book, where):
+    assert chosen(book, where) == pytest.approx(7)
+
+
+def test_contributions_go_by_a_header_or_by_country():
+    book = HEADED.rename(columns={"Country": "region"}).assign(seniority="subordinated")
+    result = irc_sim.standardised(book, by=["Credit Rating", "country"])
+    assert result.contributions("Credit Rating")["charge"]["BB"] == pytest.approx(7 * 0.15)
+    assert result.contributions("country")["charge"]["South"] == pytest.approx(4 * 0.15 + 16 * 0.3)
+    assert len(irc_sim.run(book, by="country", **PLAIN).contributions("country")) == 2
+
+
+@WAYS
+def test_a_grade_a_former_name_and_a_joined_name_all_choose(chosen):
+    grades = pd.DataFrame({"grade": ["G7"], "rating": ["BB"]})
+    assert chosen(BOOK.replace("Ba2", "G7"), {"rating": "G7"}, rating_map=grades) == pytest.approx(3)
+    names = pd.DataFrame({"name": ["Elm Corp"], "issuer": ["Ulmus"]})
+    assert chosen(BOOK, {"issuer": "Elm Corp"}, issuer_map=names) == pytest.approx(16)
+    book = BOOK.copy()
+    book.loc[1, "issuer"] = "Alder Bank 4.5% 2031"
+    assert chosen(book, {"rating": "BB"}, similar_names="join") == pytest.approx(7)
+
+
+def test_a_grade_that_looks_like_a_rating_chooses_by_what_it_is_read_as():
+    grades = pd.DataFrame({"grade": ["A"], "rating": ["BB"]})
+    assert kept_by_where(BOOK, {"rating": "BB"}, rating_map=grades) == 7 + 32
+
+
+@WAYS
+def test_a_blank_instrument_or_currency_is_its_default(chosen):
+    book = BOOK.assign(instrument=["", "bond", "Covered Bond", "Government Bond", "", ""])
+    assert chosen(book, {"instrument": "bond"}) == pytest.approx(63)
+    assert chosen(book, {"instrument": "covered bond"}) == pytest.approx(4)
+    book = BOOK.assign(currency=["", "usd", "EUR", "EUR", "", "EUR"])
+    rates = pd.DataFrame({"currency": ["EUR", "USD"], "rate": [1.0, 1.0]})
+    assert chosen(book, {"currency": "USD"}, currency="USD", fx=rates) == pytest.approx(1 + 2 + 16)
+
+
+@pytest.mark.parametrize("spelling", ["cds", "Credit Default Swap"])
+def test_an_instrument_may_be_spelt_out(spelling):
+    book = BOOK.assign(instrument=["CDS", "Credit Default Swap", *["bond"] * 4], coupon="1%")
+    assert kept_by_where(book, {"instrument": spelling}) == 3
+
+
+MEMBERS = pd.DataFrame({"index": "Mixed 2", "issuer": ["Birch Bank", "Hazel"], "rating": ["BB", "AA"], "weight": 0.5})
+WITH_INDEX = pd.concat([BOOK, pd.DataFrame({"issuer": ["Mixed 2"], "notional": 64, "maturity": 5, "recovery": 0.0})])
+
+
+def test_an_index_does_not_take_its_members_other_positions():
+    assert kept_by_where(WITH_INDEX, {"index": "Mixed 2"}, constituents=MEMBERS) == 64
+    with pytest.raises(InputError, match="no position has the index Mixed 2"):
+        irc_sim.what_if(BOOK, close={"index": "Mixed 2"}, constituents=MEMBERS, **PLAIN)
+
+
+@pytest.mark.parametrize("chosen", [kept_by_where, closed_by_what_if])
+def test_a_value_that_only_a_member_has_is_refused_beside_one_that_matches(chosen):
+    with pytest.raises(InputError, match="only some members of an index match the issuer Hazel"):
+        chosen(WITH_INDEX, {"issuer": ["Elm Corp", "Hazel"]}, constituents=MEMBERS)
+    assert kept_by_where(WITH_INDEX, {"issuer": ["Mixed 2", "Hazel"]}, constituents=MEMBERS) == 64
+
+
 def test_the_former_release_chose_by_text():
+    assert closed_by_what_if(HEADED, {"Credit Rating": "BB"}, as_release="0.2") == 4
+    close = {"issuer": ["Elm Corp", "Hazel"]}
+    former = irc_sim.what_if(WITH_INDEX, close=close, constituents=MEMBERS, as_release="0.2", **PLAIN)
+    assert former.to_dict()["trades"] == 1
     assert kept_by_where(BOOK, {"rating": "BB"}, as_release="0.2") == 4
     assert closed_by_what_if(BOOK, {"rating": "BB"}, as_release="0.2") == 4
     assert len(irc_sim.run(BOOK, as_release="0.2", **PLAIN).contributions("sector")) == 5

@@ -110,7 +110,7 @@ class StandardisedResult(Result):
     def contributions(self, by: str = "issuer") -> pd.DataFrame:
         """Contributions that add up to the charge, by ``position``, ``issuer``, ``bucket`` or any column."""
         jumps = self._netted.jumps
-        if by == "bucket":
+        if by == "bucket" or (by != "position" and selection.column_of(self._portfolio, by).holds == "bucket"):
             groups, names = jumps.bucket[jumps.issuer], self.buckets.index
         else:
             groups, names = selection.groups(self._portfolio, by, by_text=self._options.as_release is not None)
@@ -156,6 +156,6 @@ def standardised(call: Call[StandardisedOptions], portfolio: Source) -> Standard
     options = call.options.book()
     inputs = read_inputs(call.reader, portfolio, options)
     for column in set(call.options.by) - {"position", "bucket"}:
-        inputs.portfolio.labels(column)
+        selection.column_of(inputs.portfolio, column)
     charge = standardised_charge(call.reader, inputs, options, call.options.rules, call.notes)
     return StandardisedResult(call, inputs.portfolio, charge)

@@ -14,7 +14,7 @@ from irc_sim.io.cells.grid import EPOCH_1900
 from irc_sim.io.cells.headers import Schema, words
 from irc_sim.io.cells.sheet import UNCALCULATED
 from irc_sim.io.cells.table import Table
-from irc_sim.portfolio.selection import ColumnTexts, Selection
+from irc_sim.portfolio.selection import BookLabels, ColumnTexts, Selection
 from irc_sim.ratings import identity, is_missing, is_withdrawn, notch
 
 _FAILED = ("#REF!", "#NAME?", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!")
@@ -118,7 +118,7 @@ def with_required(table: Table, kind: str, names: Sequence[str], otherwise: str 
     return table
 
 
-def column_texts(table: Table, column: str) -> Texts:
+def _column_texts(table: Table, column: str) -> Texts:
     """The cells of a column that ``--where`` names."""
     place = table.find(column)
     if place is None:
@@ -129,18 +129,18 @@ def column_texts(table: Table, column: str) -> Texts:
     return table.text(place)
 
 
-def rows_where(
-    table: Table, where: Mapping[str, Sequence[str]], meant: Callable[[str], ColumnTexts] | None = None
-) -> Table:
-    """The rows that have, in each of some columns, one of its values. ``meant`` gives what a book's cells stand for."""
+def rows_where(table: Table, where: Mapping[str, Sequence[str]], labels: BookLabels | None = None) -> Table:
+    """The rows that have, in each of some columns, one of its values. ``labels`` says what a book's cells stand for."""
     if not where:
         return table
+    row = np.arange(len(table)) if labels is None else labels.row
 
-    def as_written(column: str) -> ColumnTexts:
-        return column, [column_texts(table, column)]
+    def cells_of(column: str) -> ColumnTexts:
+        meant = None if labels is None else labels.meant(column)
+        return meant or ColumnTexts(column, _column_texts(table, column)[row])
 
-    selection = Selection("--where", where, by_text=meant is None)
-    kept = selection.rows(f"row of {table.source}", meant or as_written, table.notes)
+    kept = np.zeros(len(table), bool)
+    kept[row[Selection("--where", where).rows(f"row of {table.source}", cells_of, table.notes, row)]] = True
     asked = " and ".join(f"{column} is {' or '.join(values)}" for column, values in where.items())
     table.notes.assume(
         f"{table.source}: --where keeps {counted(kept.sum(), 'row')} of {len(table):,}, in which {asked}."

@@ -18,7 +18,7 @@ from irc_sim.io.cells.headers import Schema
 from irc_sim.io.cells.margins import without_margins
 from irc_sim.io.cells.table import Table
 from irc_sim.options.models import ReadOptions
-from irc_sim.portfolio.selection import ColumnTexts
+from irc_sim.portfolio.selection import BookLabels
 from irc_sim.ratings import identity
 from irc_sim.tpm.matrix import Matrix
 
@@ -234,11 +234,11 @@ class Reader:
             (source, header, meanings.get((source, header), name)) for source, header, name in self.understood
         ]
 
-    def filtered(self, table: Table, meant: Callable[[str], ColumnTexts] | None = None) -> Table:
-        """The rows of a command's main table that ``--where`` keeps: by their text, or by what it is ``meant`` as."""
+    def filtered(self, table: Table, labels: BookLabels | None = None) -> Table:
+        """The rows of a command's main table that ``--where`` keeps: by their text, or by a book's ``labels``."""
         places = {table.find(column) for column in self.options.where} - set(table.columns.values())
         self.mark(table, {place: "--where" for place in places if place is not None})
-        return rows_where(table, self.options.where, meant)
+        return rows_where(table, self.options.where, labels)
 
     def table(self, source: Any, schema: Schema) -> Table:
         """Find a table and recognise its columns."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from irc_sim.arrays import Floats, Ints, Mask, Texts
-from irc_sim.errors import InputError, counted, some
+from irc_sim.errors import InputError, Notes, Problems, counted, some
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs import vocabulary
 from irc_sim.io.inputs.vocabulary import AGENCIES
@@ -33,6 +34,8 @@ ISSUER_COLUMNS = {
     "pd": vocabulary.PD + " issuerpd obligorpd",
     "pd_floor": "floorpd",
 }
+_LARGEST_LOADING = 1e6
+"""Far above any weight that a user means, and far below where a variance would overflow."""
 
 
 def _pd_unit(values: Floats) -> str | None:
@@ -70,6 +73,71 @@ def issuer_names(table: Table) -> Texts:
     )
 
 
+class _FaultyLines(Problems):
+    """Keeps only where the faults are, for rows whose faults refuse nothing."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: set[int] = set()
+        self.whole_column = False
+
+    def add(self, source: str, lines: Sequence[int], column: str, values: Sequence[object], remedy: str) -> None:
+        self.lines.update(lines)
+
+    def refuse(self, text: str, *muted: str | tuple[str, str]) -> None:
+        self.whole_column = True
+
+
+def quiet(table: Table) -> Table:
+    """A table whose faults and assumptions go unreported."""
+    return replace(table, notes=Notes(), problems=Problems())
+
+
+def _is_blank(values: Any) -> Mask:
+    return np.asarray(values == "" if values.dtype == object else np.isnan(values))
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOut:
+    """A book's rows as they were before ``--where``. They may fill an issuer's blanks, and can refuse nothing."""
+
+    table: Table
+    issuer: Ints
+    """[row]"""
+
+    def _readable(self, read: Callable[[Table], Any]) -> tuple[Any, Ints]:
+        """A column's values and their issuers, without the rows at fault, which could mislead as to its unit."""
+        rows = np.arange(len(self.table))
+        for _ in ("with every row", "without those at fault"):
+            faults = _FaultyLines()
+            values = read(replace(self.table.rows(rows), problems=faults)) if len(rows) else None
+            if values is None or faults.whole_column:
+                break
+            if not faults.lines:
+                return values, self.issuer[rows]
+            rows = rows[~np.isin(self.table.lines[rows], list(faults.lines))]
+        return None, rows[:0]
+
+    def fill(self, values: Any, read: Callable[[Table], Any], same: Callable[[Any], Any] | None) -> tuple[Any, Mask]:
+        """Issuers' values with the blanks filled on which these rows agree, and the issuers on which they do not."""
+        disputed = np.zeros(len(values), bool)
+        offered, issuer = self._readable(read)
+        if offered is None:
+            return values, disputed
+        wanted = ~_is_blank(offered) & _is_blank(values)[issuer]
+        offered = offered[wanted]
+        issuer = issuer[wanted]
+        codes, distinct = pd.factorize(offered)
+        meaning = codes if same is None else pd.factorize(np.array(list(map(same, distinct)), dtype=object))[0][codes]
+        of_issuer = np.zeros(len(values), np.int64)
+        of_issuer[issuer] = meaning
+        disputed[issuer[meaning != of_issuer[issuer]]] = True
+        agreed = np.flatnonzero(~disputed[issuer])[::-1]
+        filled = values.copy()
+        filled[issuer[agreed]] = offered[agreed]
+        return filled, disputed
+
+
 class IssuerRows:
     """The rows of several tables, each tied to one of the issuers held. The first table has no other rows."""
 
@@ -79,6 +147,7 @@ class IssuerRows:
         code, _ = pd.factorize(np.array([name.casefold() for name in spellings], dtype=object))
         self.held, *issuers = np.split(code[spelling], np.cumsum([len(held), *map(len, tables)])[:-1])
         self.count = int(self.held.max()) + 1
+        self.left_out: LeftOut | None = None
         self.tables = [
             table.rows(one < self.count) if i else table
             for i, (table, one) in enumerate(zip(tables, issuers, strict=True))
@@ -131,6 +200,33 @@ class IssuerRows:
         """An issuer-level column of text."""
         return np.asarray(self.gather(column, lambda table: table.text(column) if column in table else None, same))
 
+    def note_filled(self, trait: str, filled: Mask, disputed: Mask) -> None:
+        """Say whose trait comes from the rows that ``--where`` leaves out, and whose cannot."""
+        notes = self.tables[0].notes
+        if filled.any():
+            notes.assume(f"Rows that --where leaves out give the {trait} of {some(sorted(self.names[filled]))}.")
+        if disputed.any():
+            notes.warn(
+                f"The {trait} of {some(sorted(self.names[disputed]))} stays blank, since it stands only on rows that"
+                " --where leaves out, and they conflict. Give it on a row that is kept, or in --issuers."
+            )
+
+    def completed(
+        self, trait: str, values: Any, read: Callable[[Table], Any], same: Callable[[Any], Any] | None = None
+    ) -> Any:
+        """Issuers' values, with blanks filled from the rows that ``--where`` leaves out. The rest is as in `gather`."""
+        if self.left_out is None:
+            return values
+        filled, disputed = self.left_out.fill(values, read, same)
+        self.note_filled(trait, _is_blank(values) & ~_is_blank(filled), disputed)
+        return filled
+
+    def completed_text(
+        self, column: str, same: Callable[[str], Any] = identity, usable: Callable[[str], bool] = bool
+    ) -> Texts:
+        """`text`, with blanks filled by those texts of the left-out rows that are ``usable``."""
+        return np.asarray(self.completed(column, self.text(column, same), usable_texts(column, usable), same))
+
     def reject(self, bad: Any, column: str, remedy: str) -> None:
         """Record a fault of some issuers, at every row of the last table that has them and the column."""
         bad = bad & (self.names != "") & (column not in self.tables[0].problems.muted)
@@ -139,11 +235,11 @@ class IssuerRows:
             table.reject(bad[issuer], column if column in table else "issuer", remedy)
             bad[issuer] = False
 
-    def labels(self, column: str) -> Texts | None:
+    def labels(self, column: str, first_table: int = 0) -> Texts | None:
         """Each issuer's text in any column, from the last row that has one; None if no table has the column."""
         found = [
             (table, issuer)
-            for table, issuer in zip(self.tables, self.issuers, strict=True)
+            for table, issuer in zip(self.tables[first_table:], self.issuers[first_table:], strict=True)
             if table.find(column) is not None
         ]
         result = np.full(self.count, "", dtype=object)
@@ -151,6 +247,18 @@ class IssuerRows:
             texts = table.text(table.find(column) or 0)
             result[issuer[texts != ""]] = texts[texts != ""]
         return result if found else None
+
+
+def usable_texts(column: str, usable: Callable[[str], bool] = bool) -> Callable[[Table], Texts | None]:
+    """The function that reads a column of left-out rows, with blanks for the texts that could not be used."""
+
+    def read(table: Table) -> Texts | None:
+        place = table.find(column)
+        if place is None or (column in ISSUER_COLUMNS and column not in table):
+            return None
+        return table.mapped(place, lambda text: text if usable(text) else "")
+
+    return read
 
 
 def _rating_column(table: Table, column: str, scale: Scale, grades: dict[str, str]) -> Texts:
@@ -172,7 +280,8 @@ def _rating_column(table: Table, column: str, scale: Scale, grades: dict[str, st
     return ratings
 
 
-def _ratings(table: Table, scale: Scale, grades: dict[str, str], rule: str) -> Texts | None:
+def row_ratings(table: Table, scale: Scale, grades: dict[str, str], rule: str) -> Texts | None:
+    """Each row's own rating: blank if it has none, and ``?`` if it is unreadable. None if there is no such column."""
     agencies = [column for column in AGENCIES if column in table]
     headers = some(table.header(column) for column in agencies)
     if "rating" in table:
@@ -196,6 +305,34 @@ def _ratings(table: Table, scale: Scale, grades: dict[str, str], rule: str) -> T
     return np.where((texts == "?").any(axis=1), "?", np.array([*NOTCHES, "D", ""], dtype=object)[chosen])
 
 
+def left_out_rows(
+    rows: IssuerRows, table: Table, names: Texts, read_rating: Callable[[Table], Texts | None]
+) -> LeftOut:
+    """Those of a book's rows that may say more about the issuers held. ``names`` are the rows' issuers.
+
+    A row that rates its issuer otherwise than the kept rows do is of another date or source, and is not among them.
+    """
+    stated = np.full(rows.count, "", dtype=object)
+    withdrawn = np.zeros(rows.count, bool)
+    for kept, of_row in zip(rows.tables, rows.issuers, strict=True):
+        if len(kept) and (ratings := read_rating(quiet(kept))) is not None:
+            stated[of_row[ratings != ""]] = ratings[ratings != ""]
+            for column in ("rating", *AGENCIES):
+                withdrawn[of_row[kept.mapped(column, is_withdrawn, bool)]] = True
+    stated[withdrawn & (stated == "")] = "NR"
+    codes, distinct = pd.factorize(names)
+    place = {name.casefold(): i for i, name in enumerate(rows.names)}
+    issuer = np.array([place.get(name.casefold(), -1) for name in distinct], np.int64)[codes]
+    table = quiet(table).rows(issuer >= 0)
+    issuer = issuer[issuer >= 0]
+    if not len(table) or (own := read_rating(table)) is None:
+        return LeftOut(table, issuer)
+    codes, distinct = pd.factorize(np.concatenate([own, stated[issuer]]))
+    own_key, stated_key = np.split(np.array(list(map(rating_key, distinct)), dtype=object)[codes], 2)
+    alike = (own == "") | (own_key == stated_key) | ((stated[issuer] == "") & (own != "?"))
+    return LeftOut(table.rows(alike), issuer[alike])
+
+
 def read_ratings(
     rows: IssuerRows, scale: Scale, grades: dict[str, str], options: BookOptions, optional: Mask
 ) -> tuple[Texts, Mask]:
@@ -204,13 +341,15 @@ def read_ratings(
     unreadable = np.zeros(rows.count, bool)
 
     def read(table: Table) -> Texts | None:
-        ratings = _ratings(table, scale, grades, options.rating_rule)
+        ratings = row_ratings(table, scale, grades, options.rating_rule)
         if ratings is None:
             return None
         unreadable[rows.issuers[rows.tables.index(table)][ratings == "?"]] = True
         return np.where(ratings == "?", "", ratings)
 
     ratings: Texts = rows.gather("rating", read, rating_key)
+    of_rows = partial(row_ratings, scale=scale, grades=grades, rule=options.rating_rule)
+    ratings = rows.completed("rating", ratings, of_rows, rating_key)
     unrated = (ratings == "") & ~unreadable
     if options.unrated is None:
         remedy = "one or a pd" if options.chosen_charge.takes_own_pds else "one"
@@ -261,19 +400,51 @@ def _read_loadings(rows: IssuerRows, factors: Factors | None) -> dict[str, Float
         def read(table: Table, places: list[int | None] = places) -> Floats:
             place = places[rows.tables.index(table)] or 0
             values = table.parsed(place).values
-            table.reject(np.abs(values) > 1e6, place, "too large for a loading")
+            table.reject(np.abs(values) > _LARGEST_LOADING, place, "too large for a loading")
             return values
 
         loadings[name] = rows.gather(places, read)
-    return loadings
+    return _completed_loadings(rows, loadings, factors)
+
+
+def _completed_loadings(rows: IssuerRows, loadings: dict[str, Floats], factors: Factors) -> dict[str, Floats]:
+    """An issuer's loadings come from left-out rows all together, and only if they could be used as they stand."""
+    if rows.left_out is None or not loadings:
+        return loadings
+    places = {identity(name): place for name, place in prefixed(rows.left_out.table, "loading").items()}
+    readable = np.ones(len(rows.left_out.table), bool)
+    for place in places.values():
+        readable &= ~rows.left_out.table.peek(place).bad
+    left_out = LeftOut(rows.left_out.table.rows(readable), rows.left_out.issuer[readable])
+    stated = np.column_stack(list(loadings.values()))
+    filled = stated.copy()
+    disputed = np.zeros(rows.count, bool)
+
+    def read(table: Table, place: int) -> Floats:
+        return table.parsed(place).values
+
+    for i, name in enumerate(loadings):
+        if name in places:
+            filled[:, i], differing = left_out.fill(stated[:, i], partial(read, place=places[name]), None)
+            disputed |= differing
+    order = [list(map(identity, factors.names)).index(name) for name in loadings]
+    weights = np.nan_to_num(filled).clip(-_LARGEST_LOADING, _LARGEST_LOADING)
+    variance = ((weights @ factors.correlation[np.ix_(order, order)]) * weights).sum(axis=1)
+    correlation = _correlations_of(rows)
+    usable = (variance > 0) & ((variance <= 1 + 1e-9) | ~np.isnan(correlation))
+    usable &= np.abs(weights).max(axis=1) < _LARGEST_LOADING
+    blank = np.isnan(stated).all(axis=1)
+    taken = blank & usable & ~disputed
+    rows.note_filled("loading", taken, blank & disputed)
+    return {name: np.where(taken, filled[:, i], stated[:, i]) for i, name in enumerate(loadings)}
 
 
 def _is_calibration(table: Table) -> bool:
     return "proxied" in table and "correlation_basis" in table
 
 
-def _read_correlations(rows: IssuerRows) -> tuple[Floats, Texts]:
-    """Each issuer's correlation and its basis. A calibration's table replaces the others' correlations."""
+def _correlations_of(rows: IssuerRows) -> Floats:
+    """Each issuer's correlation. A calibration's table replaces the others' correlations."""
 
     def read(table: Table, *, calibrated: bool) -> Floats | None:
         return (
@@ -286,22 +457,34 @@ def _read_correlations(rows: IssuerRows) -> tuple[Floats, Texts]:
             f"The calibrated correlations replace the book's own for {counted(replaced.sum(), 'issuer')}: their mean is"
             f" {fitted[replaced].mean():.1%}, and was {own[replaced].mean():.1%}. To confirm, remove the book's column."
         )
-    basis = np.array([text.casefold() for text in rows.text("correlation_basis")], dtype=object)
-    rows.reject(~np.isin(basis, ("", "annual", "step")), "correlation_basis", "write annual or step")
+    correlation = np.where(np.isnan(fitted), own, fitted)
+    return np.asarray(rows.completed("correlation", correlation, partial(read, calibrated=False)))
+
+
+def _read_correlations(rows: IssuerRows) -> tuple[Floats, Texts]:
+    """Each issuer's correlation and its basis."""
+    correlation = _correlations_of(rows)
+    bases = ("", "annual", "step")
+    written = rows.completed_text("correlation_basis", usable=lambda text: text.casefold() in bases)
+    basis = np.array([text.casefold() for text in written], dtype=object)
+    rows.reject(~np.isin(basis, bases), "correlation_basis", "write annual or step")
     if (proxied := np.array([text.casefold() == "yes" for text in rows.text("proxied")])).any():
         rows.tables[0].notes.assume(
             f"{counted(proxied.sum(), 'issuer')} had no series to calibrate on, and take their groups' loadings."
         )
-    return np.where(np.isnan(fitted), own, fitted), basis
+    return correlation, basis
+
+
+def _chained(names: Texts, groups: Texts) -> set[str]:
+    """The legal groups that are themselves issuers in another."""
+    parents = {identity(name): group for name, group in zip(names, groups, strict=True) if group}
+    return {group for group in parents.values() if identity(parents.get(identity(group), group)) != identity(group)}
 
 
 def refuse_chains(*books: Issuers) -> None:
     """A legal group must be named by its top, or its members would not all share their draws."""
-    parents = {
-        identity(name): group for one in books for name, group in zip(one.name, one.legal_group, strict=True) if group
-    }
-    chained = {group for group in parents.values() if identity(parents.get(identity(group), group)) != identity(group)}
-    if chained:
+    names = np.concatenate([book.name for book in books])
+    if chained := _chained(names, np.concatenate([book.legal_group for book in books])):
         raise InputError(
             f"these legal groups are themselves issuers in another: {some(sorted(chained))}. Give every issuer its"
             " ultimate parent."
@@ -310,8 +493,11 @@ def refuse_chains(*books: Issuers) -> None:
 
 def _read_factor_labels(rows: IssuerRows, factors: Factors, loadings: dict[str, Floats]) -> tuple[Texts, Texts]:
     """Each issuer's region and industry, which must name factors unless it has loadings."""
-    labels = {column: rows.text(column) for column in ("region", "industry")}
     known = {"", *map(identity, factors.names)}
+    labels = {
+        column: rows.completed_text(column, usable=lambda text: identity(text) in known)
+        for column in ("region", "industry")
+    }
     unloaded = ~np.any([np.zeros(rows.count), *map(np.nan_to_num, loadings.values())], axis=0)
     remedy = f"not a factor of --factors. Use one of {some(factors.names, 30)}"
     if any(_is_calibration(table) for table in rows.tables):
@@ -325,13 +511,30 @@ def _read_factor_labels(rows: IssuerRows, factors: Factors, loadings: dict[str, 
 
 
 def _read_legal_groups(rows: IssuerRows) -> Texts:
+    def names_a_group(text: str) -> bool:
+        return text == "NA" or not is_missing(text)
+
     groups = rows.text("legal_group")
-    groups[[is_missing(group) and group != "NA" for group in groups]] = ""
+    groups[[not names_a_group(group) for group in groups]] = ""
+    if rows.left_out is not None:
+        filled, disputed = rows.left_out.fill(groups, usable_texts("legal_group", names_a_group), identity)
+        chained = set(map(identity, _chained(rows.names, filled)))
+        in_chain = np.array(
+            [not chained.isdisjoint(map(identity, tie)) for tie in zip(rows.names, filled, strict=True)]
+        )
+        offered = filled != groups
+        rows.note_filled("legal_group", offered & ~in_chain, disputed | (offered & in_chain))
+        groups = np.where(in_chain, groups, filled)
     if (groups != "").any():
         rows.tables[0].notes.assume(
             f"{counted((groups != '').sum(), 'issuer')} share their draws with the rest of their legal group."
         )
     return groups
+
+
+def _read_own_pds(rows: IssuerRows, column: str) -> Floats:
+    read = partial(_own_pds, column=column)
+    return np.asarray(rows.completed(column, rows.gather(column, read), read))
 
 
 def read_issuers(
@@ -343,8 +546,8 @@ def read_issuers(
     region = industry = legal_group = basis = np.full(rows.count, "", dtype=object)
     loadings: dict[str, Floats] = {}
     if charge.takes_own_pds:
-        pds = rows.gather("pd", partial(_own_pds, column="pd"))
-        floors = rows.gather("pd_floor", partial(_own_pds, column="pd_floor"))
+        pds = _read_own_pds(rows, "pd")
+        floors = _read_own_pds(rows, "pd_floor")
     ratings, unrated = read_ratings(rows, scale, grades, options, ~np.isnan(pds) | (not charge.simulated))
     if charge.simulated:
         loadings = _read_loadings(rows, factors)
@@ -355,7 +558,7 @@ def read_issuers(
     return Issuers(
         name=rows.names,
         rating=ratings,
-        sector=rows.text("sector", sector_key),
+        sector=rows.completed_text("sector", sector_key, lambda text: not is_missing(text)),
         region=region,
         industry=industry,
         legal_group=legal_group,

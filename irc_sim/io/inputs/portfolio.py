@@ -1,7 +1,8 @@
 """A portfolio from its tables."""
 
-from collections.abc import Callable
+import re
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,48 +10,62 @@ import pyarrow as pa
 
 from irc_sim.arrays import Texts
 from irc_sim.charges import CHARGES, STANDARDISED, Charge
-from irc_sim.errors import InputError, Notes, Problems, some
-from irc_sim.io.cells.columns import column_texts, reject_failed_cells, with_required
-from irc_sim.io.cells.headers import Schema
+from irc_sim.errors import InputError, Notes, some
+from irc_sim.io.cells.columns import is_rating, naming, reject_failed_cells, sample, with_required
+from irc_sim.io.cells.headers import Schema, core_key
+from irc_sim.io.cells.numbers import CURRENCY_CODES
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs.constituents import Indices, Split, read_constituents
 from irc_sim.io.inputs.crif import CRIF, crif_positions, is_crif
-from irc_sim.io.inputs.ignored import warn_of_ignored
 from irc_sim.io.inputs.issuers import (
     ISSUER_COLUMNS,
     IssuerRows,
     issuer_names,
+    left_out_rows,
     prefixed,
+    quiet,
     read_issuers,
     read_ratings,
     refuse_chains,
+    row_ratings,
 )
+from irc_sim.io.inputs.labels import OF_ISSUERS, Labels, former_labeller, name_of
 from irc_sim.io.inputs.market import read_exchange_rates, read_market
 from irc_sim.io.inputs.names import Renames, read_renames, warn_of_lookalikes
 from irc_sim.io.inputs.pds import read_rating_map
-from irc_sim.io.inputs.positions import PNL, POSITION_COLUMNS, has_own_pnl, read_positions, without_cash
-from irc_sim.io.inputs.vocabulary import AGENCIES
+from irc_sim.io.inputs.positions import PNL, POSITION_COLUMNS, SIDES, has_own_pnl, read_positions, without_cash
+from irc_sim.io.inputs.vocabulary import AGENCIES, CASH, agency_in, instrument_kind, is_short_term, joined
 from irc_sim.model.market import Market
 from irc_sim.options.base import EVERY_SECTOR, as_list
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio import instruments
 from irc_sim.portfolio.holdings import Portfolio, Positions, take
 from irc_sim.portfolio.instruments.supplied import supplied_columns
-from irc_sim.portfolio.selection import ColumnTexts, shared_by_rows
 from irc_sim.portfolio.valuation import need_curves
-from irc_sim.ratings import Scale, identity, notch, tidy
+from irc_sim.ratings import Scale, identity, tidy
 from irc_sim.tpm.pd_table import sector_key
 
-_OF_ISSUERS = ISSUER_COLUMNS | {"bucket": "drcbucket", "zero_weight": "zeroriskweight zerorw"}
 PORTFOLIO = Schema(
     "portfolio",
-    ISSUER_COLUMNS | POSITION_COLUMNS | _OF_ISSUERS | {"jtd": "jumptodefault grossjtd"},
+    ISSUER_COLUMNS | POSITION_COLUMNS | OF_ISSUERS | {"jtd": "jumptodefault grossjtd"},
     ("issuer",),
     patient=True,
 )
-ISSUERS = Schema("issuer table", _OF_ISSUERS, ("issuer",))
+ISSUERS = Schema("issuer table", OF_ISSUERS, ("issuer",))
 _OF_SOME_CHARGE = {name for charge in CHARGES.values() for name in charge.columns}
+_MATTER = (
+    "sector",
+    "correlation",
+    "legal_group",
+    *(name for name in POSITION_COLUMNS if name not in ("notional", "lgd", "desk", "spread")),
+)
+_TELLTALE = {
+    "side": set(SIDES),
+    "currency": {code.lower() for code in CURRENCY_CODES},
+    "instrument": {spelling for instrument in instruments.INSTRUMENTS for spelling in instrument.spellings.split()}
+    | CASH,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +79,8 @@ class Context:
     issuer_tables: list[Table]
     """Those that only say more about issuers."""
     renames: Renames
+    unfiltered: Table | None = None
+    """The book before ``--where``, if that left rows out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,74 +173,66 @@ def _check_supplied(table: Table, portfolio: Portfolio, scale: Scale, fold: str 
         )
 
 
-def _labeller(rows: _PositionRows, issuers: IssuerRows, options: BookOptions) -> Callable[[str], Texts | None]:
-    """`Portfolio.label`. A column that describes issuers need be filled on only one of an issuer's rows."""
-    member = rows.split.index != ""
-
-    def label(column: str) -> Texts | None:
-        place = rows.table.find(column)
-        if place is None:
-            of_issuers = issuers.labels(column)
-            return None if of_issuers is None else of_issuers[issuers.held]
-        texts = rows.table.text(place)[rows.split.row]
-        describes_issuers = any(rows.table.columns.get(name) == place for name in ISSUER_COLUMNS)
-        if describes_issuers and options.as_release is None:
-            from_issuer = member | (texts == "")
-        else:
-            from_issuer = member & (describes_issuers or identity(column) in _OF_ISSUERS)
-        if from_issuer.any() and (of_issuers := issuers.labels(column)) is not None:
-            return np.where(from_issuer, of_issuers[issuers.held], texts)
-        return texts
-
-    return label
-
-
 def _scale_of(described: IssuerRows, market: Market) -> Scale:
     """The scale that ratings are read on: that of the first sector's matrix, which the others must share."""
     sectors = (table.text("sector")[0] for table in described.tables if "sector" in table and len(table))
     return market.matrices[market.sector_matrix(sector_key(next(sectors, "")))].scale
 
 
-def _meanings(table: Table, context: Context, options: BookOptions) -> Callable[[str], ColumnTexts]:
-    """For ``--where``: what each row of a book stands for in a column, as a stress or ``--close`` would see it.
+def _joined_names(names: Texts, context: Context, options: BookOptions, notes: Notes) -> Renames:
+    """The context's renames, and any that ``--similar-names join`` makes among a book's names."""
+    if options.similar_names != "join":
+        return context.renames
+    listed = [name for one in context.issuer_tables for name in context.renames(one.text("issuer"))]
+    return context.renames.joining(names, notes, listed)
 
-    A row may leave its issuer's rating or sector to another row, or to another table. Faults go unreported here,
-    since they may lie in rows that are about to be left out.
+
+def _unfiltered_labels(table: Table, context: Context, options: BookOptions) -> Labels:
+    """The labels that ``--where`` chooses by. Faults go unreported, since they may lie in rows about to be left out.
+
+    Those rows may also rate an issuer otherwise, so here a row's own rating comes before its issuer's.
     """
+    table = quiet(table)
+    names = [name_of(column, [table, *context.issuer_tables]) for column in options.where]
+    by_members = any(table.find(name) is None or identity(name) in (*OF_ISSUERS, "index") for name in names)
+    split = (context.indices if by_members else Indices()).split(table)
+    held_directly = split.index == ""
+    direct = table.rows(split.row[held_directly])
+    renames = _joined_names(split.issuer, context, options, Notes())
+    described = IssuerRows(split.issuer, [direct, *map(quiet, context.issuer_tables)], renames)
 
-    def quiet(source: Table) -> Table:
-        return replace(source, notes=Notes(), problems=Problems())
+    def settled(name: str) -> Texts | None:
+        if name != "rating":
+            return described.names[described.held] if name == "issuer" else None
+        scale = _scale_of(described, context.market)
+        of_issuers = read_ratings(described, scale, context.grades, options, np.ones(described.count, bool))[0]
+        ratings = of_issuers[described.held]
+        if len(direct) and (own := row_ratings(direct, scale, context.grades, options.rating_rule)) is not None:
+            ratings[held_directly] = np.where((own == "") | (own == "?"), ratings[held_directly], own)
+        return np.asarray(ratings)
 
-    def of_issuers(column: str, holds: str) -> Texts | None:
-        """Each row's issuer's text. An index has one only if its members all agree."""
-        split = context.indices.split(quiet(table))
-        direct = quiet(table).rows(split.row[split.index == ""])
-        described = IssuerRows(split.issuer, [direct, *map(quiet, context.issuer_tables)], context.renames)
-        texts: Texts | None
-        if holds == "rating":
-            scale = _scale_of(described, context.market)
-            texts = read_ratings(described, scale, context.grades, options, np.ones(described.count, bool))[0]
-        else:
-            texts = described.names if holds == "issuer" else described.labels(column)
-        return None if texts is None else shared_by_rows(texts[described.held], split.row, holds)
+    return Labels(table, split, described, context.indices, settled)
 
-    def meant(column: str) -> ColumnTexts:
-        if identity(column) == "country" and table.find(column) is None:
-            column = "region"
-        place = table.find(identity(column))
-        holds = next((name for name, own in table.columns.items() if own == place), identity(column))
-        if place is not None and (holds not in ISSUER_COLUMNS or holds in AGENCIES):
-            return "rating" if holds in AGENCIES else holds, [table.text(place)]
-        resolved = of_issuers(column, holds)
-        if resolved is None or place is None:
-            return holds, [column_texts(table, column) if resolved is None else resolved]
-        written = table.text(place)
-        if holds == "rating":  # an internal grade, or NR, also stands for the rating that it is read as
-            resolved = np.where(table.mapped(place, lambda text: notch(text) is not None, bool), written, resolved)
-        texts = np.where(written == "", resolved, written)
-        return holds, [texts, resolved] if holds in ("rating", "issuer") else [texts]
 
-    return meant
+def _fall_back_on_left_out(described: IssuerRows, scale: Scale, context: Context, options: BookOptions) -> None:
+    """Let the rows that ``--where`` leaves out fill the issuers' blanks.
+
+    Cash has no issuer, and the rating on a row such as a securitisation's is not its issuer's, so those do not count.
+    """
+    if context.unfiltered is None:
+        return
+
+    def is_valued(text: str) -> bool:
+        return not joined(text) or instrument_kind(text) != instruments.UNKNOWN
+
+    table = context.unfiltered
+    table = table.rows(table.mapped("instrument", is_valued, bool) | has_own_pnl(table) | (table.raw("jtd") != ""))
+    names = table.text("issuer")
+    renames = context.renames
+    if options.similar_names == "join":
+        renames = renames.joining(names, Notes(), described.names)
+    read_rating = partial(row_ratings, scale=scale, grades=context.grades, rule=options.rating_rule)
+    described.left_out = left_out_rows(described, table, renames(names), read_rating)
 
 
 def _looked_through(positions: Positions, split: Split) -> Positions:
@@ -245,17 +254,23 @@ def _assemble(reader: Reader, rows: _PositionRows, context: Context, options: Bo
     charge = options.chosen_charge
     described = IssuerRows(rows.split.issuer, [rows.direct, *context.issuer_tables], context.renames)
     scale = _scale_of(described, market)
+    _fall_back_on_left_out(described, scale, context, options)
     issuers = read_issuers(described, scale, context.grades, market.factors, options)
     positions = _default_alone(read_positions(table, market.recoveries, context.rates, options), scale, options)
     currency = tidy(options.currency or max(set(positions.currency))).upper()
     if rows.direct is not table:
         positions = _looked_through(positions, rows.split)
     positions = replace(positions, issuer=described.held)
+
+    def settled(name: str) -> Texts:
+        return np.asarray(getattr(issuers, "name" if name == "issuer" else name)[described.held])
+
+    labels = Labels(table, rows.split, described, context.indices, settled)
     portfolio = Portfolio(
         source=table.source,
         issuers=issuers,
         positions=positions,
-        label=_labeller(rows, described, options),
+        label=labels if options.as_release is None else former_labeller(table, rows.split, described),
         currency=currency,
         cash=rows.cash,
     )
@@ -287,10 +302,66 @@ def _exposures(portfolio: Portfolio) -> dict[str, float]:
     return dict(zip(portfolio.issuers.name, sums.tolist(), strict=True))
 
 
+def _holds(table: Table, place: int) -> str | None:
+    """The column that some cells look like, where taking its default would be wrong."""
+    cells = sample(table, place)
+    for name, known in _TELLTALE.items():
+        if cells and all(joined(cell) in known for cell in cells):
+            keys = set(map(joined, cells))
+            if (name != "currency" or len(keys) > 1) and keys != {"bond"}:
+                return name
+    return "rating" if cells and all(map(is_rating, cells)) else None
+
+
+def _advice_on_ratings(table: Table, header: str) -> str:
+    """Only a flag that leaves every other column as it is."""
+    own, free = agency_in(header), [name for name in AGENCIES if name not in table]
+    if is_short_term(header):
+        return "Short-term ratings have no place in a matrix."
+    if own is not None and own in table:
+        return f"That agency's come from '{table.header(own)}'. To use these in their place, remove that column."
+    if own is not None:
+        return f"To count them too, give {naming(own, header)}."
+    if not free:
+        return "To use them alone, call the column rating."
+    return f"If they are another agency's, name it: {' or '.join(naming(name, header) for name in free)}."
+
+
+def _warn_of_ignored(table: Table, schema: Schema, tables: list[Table], *, takes_own_pds: bool) -> None:
+    """Of columns that were not recognised, where that may change the figure. ``tables`` all describe the book."""
+    mattering = (*_MATTER, "pd") if takes_own_pds else _MATTER
+    absent = [
+        name
+        for name in mattering
+        if name in schema.columns and not any(name in one for one in tables) and table.options.column.get(name) != ""
+    ]
+    by_agency = "rating" not in table and any(name in table for name in AGENCIES)
+    read = {*table.columns.values(), *map(table.find, table.options.where)}
+    for place, header in enumerate(table.headers):
+        if header == "" or place in read or re.match(rf"({PNL}|loading)[ _:.-]", str(header), re.IGNORECASE):
+            continue
+        start, content = f"{table.source}: the column '{header}' is ignored", _holds(table, place)
+        name = content if content in absent else schema.resembles(header, absent)
+        if content == "rating" and by_agency:
+            table.notes.warn(f"{start}, but holds ratings. {_advice_on_ratings(table, table.header(place))}")
+        elif name in POSITION_COLUMNS and table is not tables[0]:
+            table.notes.warn(f"{start}. If it holds {name}, which belongs to a position, move it to the portfolio.")
+        elif name is not None:
+            meaning = "the correlation between two issuers, and not with an index," if name == "correlation" else "that"
+            table.notes.warn(
+                f"{start}, but resembles '{name}'. If {meaning} is what it holds, give --column '{name}={header}'."
+            )
+    if core_key(table.header("issuer")) == "counterparty" and "issuer" not in table.options.column:
+        table.notes.warn(
+            f"{table.source}: the counterparty is taken as the issuer. For a CDS it must be the reference entity: give"
+            " --column issuer=HEADER."
+        )
+
+
 def _review_columns(reader: Reader, table: Table, tables: list[Table], options: BookOptions) -> None:
     charge = options.chosen_charge
     if not is_crif(table):
-        warn_of_ignored(table, _schema(PORTFOLIO, options), tables, takes_own_pds=charge.takes_own_pds)
+        _warn_of_ignored(table, _schema(PORTFOLIO, options), tables, takes_own_pds=charge.takes_own_pds)
     if unused := [name for name in charge.unused_columns if name in table]:
         reader.mark(table, {table.columns[name]: "" for name in unused})
         reader.notes.warn(
@@ -340,8 +411,11 @@ def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
     charge = options.chosen_charge
     with reader.problems.all_at_once():
         context = _read_context(reader, options)
-        table = _main_table(reader, source, options)
-        table = reader.filtered(table, None if options.as_release else _meanings(table, context, options))
+        whole = _main_table(reader, source, options)
+        by_meaning = bool(options.where) and options.as_release is None
+        table = reader.filtered(whole, _unfiltered_labels(whole, context, options) if by_meaning else None)
+        if by_meaning and len(table) < len(whole):
+            context = replace(context, unfiltered=whole)
         # One config may name the columns of every charge.
         reader.check_named_columns(ignoring=STANDARDISED.columns if charge.simulated else PORTFOLIO.columns)
         tables = [table, *context.issuer_tables]
@@ -351,9 +425,7 @@ def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
         if options.unrated is None and not any(name in one for one in tables for name in rated_by):
             table = with_required(table, "portfolio", ["rating"], ", or give --issuers")
         rows = _PositionRows.of(table, context, options)
-        if options.similar_names == "join":
-            listed = [name for one in context.issuer_tables for name in context.renames(one.text("issuer"))]
-            context = replace(context, renames=context.renames.joining(rows.split.issuer, reader.notes, listed))
+        context = replace(context, renames=_joined_names(rows.split.issuer, context, options, reader.notes))
         portfolio = _assemble(reader, rows, context, options)
     if options.similar_names is None:
         warn_of_lookalikes(table.source, _exposures(portfolio), (), context.renames, reader.notes)

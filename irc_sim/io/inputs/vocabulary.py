@@ -77,6 +77,16 @@ def counts_issuers(header: object) -> bool:
     return joined(header) in COUNT.split() or (bool(own) and own <= set(COUNT.split())) or header == "#"
 
 
+BUCKET_PLACES = {
+    **dict.fromkeys(("corporate", "corporates", "corp"), 0),
+    **dict.fromkeys(("sovereign", "sovereigns", "government", "centralgovernment"), 1),
+    **dict.fromkeys(("local", "localgovernment", "localgovernments", "municipal", "municipality", "municipalities"), 2),
+    **dict.fromkeys(
+        ("localgovernmentsandmunicipalities", "localgovernmentsmunicipalities", "localauthority", "regionalgovernment"),
+        2,
+    ),
+}
+"""The spellings of the standardised charge's buckets, and the place of each among them."""
 CASH = {"cash", "cashbalance"}
 _ADJECTIVES = {
     *(
