@@ -8,7 +8,7 @@ import pandas as pd
 from irc_sim.arrays import Floats, Ints, Mask, Texts
 from irc_sim.commands.standardised.netting import BUCKETS, QUALITIES, Jumps
 from irc_sim.errors import SHOWN, Notes, Problems, counted, some
-from irc_sim.io.inputs.vocabulary import instrument_kind, joined, rank
+from irc_sim.io.inputs.vocabulary import BUCKET_PLACES, instrument_kind, joined, rank
 from irc_sim.model.market import Market
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio import instruments
@@ -19,15 +19,6 @@ from irc_sim.ratings import LETTERS, Scale, is_missing, letter, notch
 from irc_sim.tpm.pd_table import sector_key
 
 _BLANK, _UNKNOWN = -2, -1
-_BUCKETS = {
-    **dict.fromkeys(("corporate", "corporates", "corp"), 0),
-    **dict.fromkeys(("sovereign", "sovereigns", "government", "centralgovernment"), 1),
-    **dict.fromkeys(("local", "localgovernment", "localgovernments", "municipal", "municipality", "municipalities"), 2),
-    **dict.fromkeys(
-        ("localgovernmentsandmunicipalities", "localgovernmentsmunicipalities", "localauthority", "regionalgovernment"),
-        2,
-    ),
-}
 _ANSWERS = {**dict.fromkeys(("yes", "y", "true", "1"), 1), **dict.fromkeys(("no", "n", "false", "0"), 0)}
 
 
@@ -77,7 +68,9 @@ class _Columns:
         issuers = self.portfolio.issuers
         issuer = self.portfolio.positions.issuer
         stated = self.read(
-            "bucket", lambda text: _BUCKETS.get(joined(text), _UNKNOWN), f"not a bucket. Use one of {some(BUCKETS)}"
+            "bucket",
+            lambda text: BUCKET_PLACES.get(joined(text), _UNKNOWN),
+            f"not a bucket. Use one of {some(BUCKETS)}",
         )
         bucket = np.full(len(issuers), _BLANK)
         bucket[issuer[stated >= 0][::-1]] = stated[stated >= 0][::-1]
@@ -88,7 +81,7 @@ class _Columns:
         )
 
         def of_sector(sector: str) -> int:
-            return 2 if _BUCKETS.get(joined(sector)) == 2 else int(sector_key(sector) == "government")
+            return 2 if BUCKET_PLACES.get(joined(sector)) == 2 else int(sector_key(sector) == "government")
 
         if (bucket < 0).any():
             self.notes.assume(
