@@ -20,7 +20,7 @@ from irc_sim.portfolio import instruments
 from irc_sim.portfolio.curves import Curves
 from irc_sim.portfolio.holdings import Issuers, Portfolio
 from irc_sim.portfolio.recovery import RecoveryTable, recoveries
-from irc_sim.portfolio.valuation import outlive_default
+from irc_sim.portfolio.valuation import equity_positions, outlive_default
 
 _DOUBTFUL_DECADES = 1.7
 """Issuers' PDs this many powers of ten from their ratings', a factor of 50, are probably in another unit."""
@@ -210,6 +210,20 @@ def _annual(basis: Texts, by_formula: Mask, options: BookOptions, notes: Notes) 
     return np.asarray(by_law | (basis == "annual"))
 
 
+def _note_equity_horizon(portfolio: Portfolio, options: BookOptions, notes: Notes) -> None:
+    """Say which positions take the horizon of 60 days, and which of the user's own valuing do not."""
+    equity = equity_positions(portfolio.positions, options)
+    notes.assume(
+        f"{counted(equity.sum(), 'equity position')} are exposed to default for 60 days, rounded up to whole steps,"
+        " with the year's correlation."
+    )
+    if (whole_year := instruments.is_supplied(portfolio.positions.kind) & ~equity).any():
+        notes.assume(
+            f"{portfolio.lines(whole_year, 10)}: given by pnl_ columns and not as equity, so --equity-horizon does not"
+            " apply. For a derivative on shares, write equity as its instrument or its seniority."
+        )
+
+
 def _note_choices(
     market: Market, portfolio: Portfolio, loadings: FactorLoadings, options: BookOptions, notes: Notes
 ) -> None:
@@ -227,10 +241,7 @@ def _note_choices(
         where = " in the other sectors" if options.pd_floor else ""
         notes.assume(f"PDs are floored at {charge.pd_floor:.2%}{where}; see --pd-floor.")
     if options.equity_horizon == "60d":
-        notes.assume(
-            f"{counted(instruments.is_equity(positions.kind).sum(), 'equity position')} are exposed to default for 60"
-            " days, rounded up to whole steps, with the year's correlation."
-        )
+        _note_equity_horizon(portfolio, options, notes)
     if loadings.kinds < charge.factor_types:
         notes.warn(
             f"The {charge.label} needs two types of systematic factor (CRR article 325bp), and some issuers have only"

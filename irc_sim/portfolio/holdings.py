@@ -82,6 +82,8 @@ class Positions:
     issuer: Ints
     kind: Ints
     """A row of the table of instruments."""
+    equity: Mask
+    """Whether it is equity. One whose P&L is supplied may be, if its row says so."""
     notional: Floats
     maturity: Floats
     """In years; infinite if there is none."""

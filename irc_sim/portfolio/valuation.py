@@ -35,6 +35,11 @@ class Valuation:
     """The P&L in default for each unit of recovery: a bond's claim, or minus the face of bought protection."""
 
 
+def equity_positions(positions: Positions, options: BookOptions) -> Mask:
+    """The positions that a model takes as equity. Up to release 0.2, none whose P&L was supplied was among them."""
+    return positions.equity if options.as_release is None else instruments.is_equity(positions.kind)
+
+
 def outlive_default(positions: Positions) -> Mask:
     """The positions that are still open if their issuer is in default.
 

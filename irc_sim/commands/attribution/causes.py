@@ -55,10 +55,8 @@ RATINGS = Substitution("ratings", "ratings", issuers=("rating", "unrated"))
 PDS = Substitution(
     "matrices", "matrices and PDs", issuers=("sector", "pd_floor"), market=("matrices", "pds", "stand_ins")
 )
-SUBSTITUTIONS = (
-    CLOSED,
-    Substitution("trades", "aged", positions=("maturity", "maturity_date", "call")),
-    RESIZED,
+_BEFORE_AMENDED = (CLOSED, Substitution("trades", "aged", positions=("maturity", "maturity_date", "call")), RESIZED)
+_AFTER_AMENDED = (
     NEW,
     RATINGS,
     Substitution("market", "curves", market=("curves",)),
@@ -75,6 +73,23 @@ SUBSTITUTIONS = (
     Substitution("method", "liquidity horizons", positions=("horizon",)),
     Substitution("method", "options"),
 )
+_NEVER_SUBSTITUTED = (
+    *("line", "issuer", "index", "kind", "currency", "seniority", "coupon", "frequency"),  # they say which it is
+    "supplied",  # `InputPair` takes it, with the rating or with the size
+    "jtd",  # no model reads it
+)
+"""Fields of `Positions`."""
+
+
+def _unlisted_fields() -> tuple[str, ...]:
+    """The fields of `Positions` that nothing above accounts for."""
+    listed = {name for each in (*_BEFORE_AMENDED, *_AFTER_AMENDED) for name in each.positions}
+    return tuple(field.name for field in fields(Positions) if field.name not in {*listed, *_NEVER_SUBSTITUTED})
+
+
+AMENDED = Substitution("trades", "amended", positions=_unlisted_fields())
+"""A position's other terms. It takes any new field, whose change would otherwise pass for simulation noise."""
+SUBSTITUTIONS = (*_BEFORE_AMENDED, AMENDED, *_AFTER_AMENDED)
 """In the order in which they are made. An option that none takes only says how to read the files, or to simulate."""
 READING = Substitution("method", "reading options")
 """Made last of all. Until then, the new run's files are read as the old run read its own."""

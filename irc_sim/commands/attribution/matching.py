@@ -50,7 +50,7 @@ def _paired_in_order(old: pd.DataFrame, new: pd.DataFrame, keys: list[str]) -> p
 
 
 def _described(portfolio: Portfolio, seniorities: tuple[str, ...]) -> pd.DataFrame:
-    """A row for each position with all that it is matched on, in order of maturity, size and liquidity horizon."""
+    """A row for each position with all that it is matched on, in order of maturity, class, size and horizon."""
     positions = portfolio.positions
     issuer = _folded(portfolio.issuers.name)[positions.issuer]
     line = np.unique(positions.line, return_inverse=True)[1]
@@ -70,10 +70,11 @@ def _described(portfolio: Portfolio, seniorities: tuple[str, ...]) -> pd.DataFra
         "frequency": np.nan_to_num(positions.frequency, nan=-1.0),
         "maturity": np.where(dated, positions.maturity_date.astype(np.int64), positions.maturity),
         "years": positions.maturity,
+        "equity": positions.equity,
         "size": np.nan_to_num(positions.notional) + sum(map(np.nan_to_num, positions.supplied.values())),
         "horizon": positions.horizon,
     }
-    return pd.DataFrame(columns).sort_values(["years", "size", "horizon"], kind="stable")
+    return pd.DataFrame(columns).sort_values(["years", "equity", "size", "horizon"], kind="stable")
 
 
 def _ids(portfolio: Portfolio) -> Texts | str:

@@ -8,12 +8,10 @@ import pandas as pd
 from irc_sim.arrays import Floats, Ints, Mask, Texts
 from irc_sim.commands.standardised.netting import BUCKETS, QUALITIES, Jumps
 from irc_sim.errors import SHOWN, Notes, Problems, counted, some
-from irc_sim.io.inputs.vocabulary import BUCKET_PLACES, instrument_kind, joined, rank
+from irc_sim.io.inputs.vocabulary import BUCKET_PLACES, joined, rank
 from irc_sim.model.market import Market
 from irc_sim.options.models import BookOptions
-from irc_sim.portfolio import instruments
 from irc_sim.portfolio.holdings import Portfolio
-from irc_sim.portfolio.instruments import UNKNOWN
 from irc_sim.portfolio.jumps import LGD, SENIORITIES, gross_jumps, seniority_class
 from irc_sim.ratings import LETTERS, Scale, is_missing, letter, notch
 from irc_sim.tpm.pd_table import sector_key
@@ -50,11 +48,8 @@ class _Columns:
         return codes
 
     def seniorities(self) -> Ints:
-        kind = self.portfolio.positions.kind
         stated = _coded(self.texts("seniority"), lambda text: seniority_class(rank(text)))
-        equity = instruments.is_equity(kind)
-        if instruments.is_supplied(kind).any():  # such a row may still name its instrument
-            equity |= instruments.is_equity(np.maximum(_coded(self.texts("instrument"), instrument_kind), UNKNOWN))
+        equity = self.portfolio.positions.equity
         self.reject((stated == _UNKNOWN) & ~equity, "seniority", f"cannot be placed. Use one of {some(SENIORITIES)}")
         if (unranked := (stated == _BLANK) & ~equity).any():
             self.notes.warn(

@@ -97,6 +97,17 @@ def _kinds(table: Table, supplied: Mask) -> Ints:
     return kind
 
 
+def _equities(table: Table, kind: Ints) -> Mask:
+    """A row that the user has valued is equity if its instrument says so, or failing that its seniority."""
+    equity = instruments.is_equity(kind)
+    supplied = instruments.is_supplied(kind)
+    rows = table.rows(supplied)
+    named = rows.mapped("instrument", instrument_kind, np.int64)
+    ranks_as_equity = rows.mapped("seniority", lambda text: rank(text) == Rank.EQUITY, bool)
+    equity[supplied] = np.where(named == instruments.UNKNOWN, ranks_as_equity, instruments.is_equity(named))
+    return equity
+
+
 def _notionals(table: Table, kind: Ints) -> Floats:
     termed = instruments.requires(kind, "notional")
     notional = _amounts(table, "notional", termed)
@@ -284,6 +295,7 @@ def read_positions(
         line=table.lines,
         issuer=np.zeros(len(table), np.int64),
         kind=kind,
+        equity=_equities(table, kind),
         notional=notional,
         maturity=life.maturity,
         maturity_date=life.date,

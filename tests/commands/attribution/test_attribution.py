@@ -210,11 +210,25 @@ def test_every_input_of_the_model_belongs_to_a_step():
     files = "matrix pd rating_map issuers issuer_map constituents curves factors recovery_table fx"
     reading = "repair_factors charge currency as_release"
     model_options = set(BookOptions.model_fields) - set(ReadOptions.model_fields)
-    assert model_options - taken("options") == set(f"{files} {reading}".split())
-    assert set(Issuers.__annotations__) - taken("issuers") == {"name", "pd"}
-    assert set(Market.__annotations__) == taken("market")
-    matched = {"line", "issuer", "kind", "coupon", "frequency", "seniority", "currency", "index", "supplied"}
-    assert set(Positions.__annotations__) - taken("positions") == matched | {"jtd"}  # which no model reads
+    lost = model_options - taken("options") - set(f"{files} {reading}".split())
+    assert not lost, f"`attribute` would show a change of {lost} as noise. Give the option an attribution_step."
+    remedy = "as noise. List it in a Substitution in irc_sim/commands/attribution/causes.py."
+    lost = set(Issuers.__annotations__) - taken("issuers") - {"name", "pd"}
+    assert not lost, f"`attribute` would show a change of {lost} in Issuers {remedy}"
+    lost = set(Market.__annotations__) - taken("market")
+    assert not lost, f"`attribute` would show a change of {lost} in Market {remedy}"
+    assert taken("positions") <= set(Positions.__annotations__)
+
+
+def test_a_field_of_a_position_that_no_step_lists_counts_as_an_amended_trade(store):
+    """Whether it is equity is such a field. A PD of 0.4% passes the quantile in a year, and not in 60 days."""
+    debt = pd.DataFrame({"issuer": ["a"], "pd": 0.004, "instrument": "bond", "pnl_D": -100.0})
+    options = {"charge": "drc", "equity_horizon": "60d", "sampling": "plain", "paths": 100_000}
+    result = irc_sim.attribute(store(debt, **options), store(debt.assign(instrument="equity"), **options))
+    assert dict(zip(result.steps["step"], result.steps["change"], strict=True)) == {
+        "amended": -100,
+        "simulation noise": 0,
+    }
 
 
 def test_an_own_pd_moves_with_its_rating_and_a_rule_for_ratings_is_method(store):
