@@ -8,12 +8,13 @@ import pandas as pd
 
 from irc_sim import limits
 from irc_sim.arrays import Floats, Ints, Mask
-from irc_sim.errors import InputError, Notes, some
+from irc_sim.charges import Charge
+from irc_sim.errors import InputError, Notes, counted, some
 from irc_sim.model.factors import Factors
 from irc_sim.options.base import EVERY_SECTOR
 from irc_sim.options.models import BookOptions, MatrixOptions
 from irc_sim.portfolio.curves import Curves
-from irc_sim.portfolio.holdings import Portfolio
+from irc_sim.portfolio.holdings import Issuers, Portfolio
 from irc_sim.portfolio.recovery import RecoveryTable
 from irc_sim.ratings import Scale
 from irc_sim.tpm import Matrix, StepMatrix, build, diagnose
@@ -24,6 +25,10 @@ _HIGHEST_PD = 0.95
 """The most that a PD is raised to in a matrix with steps. With a certain default it would have no root."""
 _MOST_OF_DIAGONAL = 0.9
 """A rise in a PD may take this share of its row's diagonal. A root needs the rest."""
+_LOWER_PD_FLOOR = 0.0001
+"""The EU's floor for exposures with a risk weight of zero, and for some covered bonds (CRR article 325bp(5))."""
+_ROUNDING = 1e-9
+"""A floor that was written in percent or basis points may miss the rules' by this share of it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,6 +195,32 @@ def _rising(market: Market, matrix: Matrix, pds: Floats, options: BookOptions, n
 def _pd_floor(sector: str, options: BookOptions) -> float:
     floors = {sector_key(name): floor for name, floor in options.pd_floor.items()}
     return floors.get(sector, floors.get(EVERY_SECTOR, options.chosen_charge.pd_floor))
+
+
+def note_low_floors(issuers: Issuers, floor: Floats, charge: Charge, notes: Notes) -> None:
+    """Caution where the issuers' PD floors are under the rules'.
+
+    Only the user knows who earns the EU's lower floor. A government may, and so may an issuer whose own ``pd_floor``
+    claims it, but not a whole sector of companies.
+    """
+    low = floor < charge.pd_floor * (1 - _ROUNDING)
+    if not low.any():
+        return
+    sector_of_issuer, sectors = pd.factorize(issuers.sector)
+    government = np.array([sector_key(sector) == "government" for sector in sectors])[sector_of_issuer]
+    claimed = low & (floor >= _LOWER_PD_FLOOR * (1 - _ROUNDING)) & (government | ~np.isnan(issuers.pd_floor))
+    allowed = f"the EU allows {_LOWER_PD_FLOOR:.2%} for exposures with a risk weight of zero and some covered bonds"
+    if claimed.any():
+        say = notes.assume if government[claimed].all() else notes.warn
+        say(f"The PD floor is under {charge.pd_floor:.2%} for {some(sorted(issuers.name[claimed]))}. Only {allowed}.")
+    if (unearned := low & ~claimed).any():
+        lowest = f"{100 * floor[unearned].min():.3g}%"
+        notes.warn(
+            f"The PD floor of {counted(unearned.sum(), 'issuer')} is under the {charge.label}'s {charge.pd_floor:.2%},"
+            f" and as low as {lowest} (CRR article 325bp). Raise --pd-floor, or the pd_floor column. Only {allowed}:"
+            " give that in the pd_floor column of the issuers that earn it.",
+            caution=f"the PD floor is {lowest}, under the rules' {charge.pd_floor:.2%} (--pd-floor, pd_floor)",
+        )
 
 
 def choose_matrices(market: Market, portfolio: Portfolio, options: BookOptions, notes: Notes) -> SectorMatrices:

@@ -13,13 +13,13 @@ from irc_sim.arrays import Floats, Ints, Mask, Texts
 from irc_sim.charges import DRC
 from irc_sim.errors import InputError, Notes, counted, some
 from irc_sim.model.factors import FactorLoadings, Factors, basel_correlation, expose
-from irc_sim.model.market import Market, SectorMatrices, choose_matrices
+from irc_sim.model.market import Market, SectorMatrices, choose_matrices, note_low_floors
 from irc_sim.options.base import EVERY_SECTOR
 from irc_sim.options.models import BookOptions, steps_in_year
 from irc_sim.portfolio import instruments
 from irc_sim.portfolio.curves import Curves
 from irc_sim.portfolio.holdings import Issuers, Portfolio
-from irc_sim.portfolio.recovery import RecoveryTable, recoveries
+from irc_sim.portfolio.recovery import RecoveryTable, note_bundled_recoveries, recoveries
 from irc_sim.portfolio.valuation import equity_positions, outlive_default
 
 _DOUBTFUL_DECADES = 1.7
@@ -256,12 +256,16 @@ def _note_choices(
         )
 
 
-def _recoveries(portfolio: Portfolio, table: RecoveryTable, live: Mask, notes: Notes) -> Floats:
+def _recoveries(portfolio: Portfolio, table: RecoveryTable, live: Mask, options: BookOptions, notes: Notes) -> Floats:
     """Each position's. Debt that is already in default, and that has a mark, is expected to recover that."""
     positions = portfolio.positions
     mark = np.where(np.isnan(positions.price), positions.unit_value, positions.price / 100)
     defaulted_debt = ~live[positions.issuer] & instruments.is_debt(positions.kind) & (positions.index == "")
-    return np.where(defaulted_debt & ~np.isnan(mark), mark, recoveries(portfolio, table, notes)).clip(0.0, 1.0)
+    at_mark = defaulted_debt & ~np.isnan(mark)
+    recovery = np.where(at_mark, mark, recoveries(portfolio, table, notes))
+    if options.recovery_table is None:
+        note_bundled_recoveries(portfolio, table, ~at_mark, notes)
+    return recovery.clip(0.0, 1.0)
 
 
 def choose_parameters(market: Market, portfolio: Portfolio, options: BookOptions, notes: Notes) -> Parameters:
@@ -275,12 +279,13 @@ def choose_parameters(market: Market, portfolio: Portfolio, options: BookOptions
     pd_floor = np.where(np.isnan(issuers.pd_floor), matrices.floors[matrices.of_issuer], issuers.pd_floor)
     pds = _issuer_pds(issuers, matrices, pd_floor, state, state)
     _note_own_pds(issuers, matrices.unfloored_pds(state), pd_floor, live, notes)
+    note_low_floors(issuers, np.where(live, pd_floor, np.inf), options.chosen_charge, notes)
     _note_defaulted(portfolio, ~live, options, notes)
     loadings = expose(issuers, market.factors, notes)
     correlation, by_formula = _correlations(issuers, pds, loadings, options, notes)
     annual = _annual(issuers.basis, by_formula, options, notes)
     _note_choices(market, portfolio, loadings, options, notes)
-    recovery = _recoveries(portfolio, market.recoveries, live, notes)
+    recovery = _recoveries(portfolio, market.recoveries, live, options, notes)
     return Parameters(
         portfolio=portfolio,
         options=options,

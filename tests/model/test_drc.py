@@ -28,7 +28,7 @@ def test_glasserman_and_li(tmp_path):
     assert abs(result.irc - 26_960) < Z * np.hypot(50, np.ptp(result.irc_ci95) / 3.92)
     for level, printed in ((10, 0.0114), (14, 0.0065), (18, 0.0037), (22, 0.0021), (30, 0.0006)):
         assert np.mean(run.weights * (run.losses > 1000 * level)) == pytest.approx(printed, abs=0.05 * printed + 5e-5)
-    assert not result.cautions[1:]
+    assert not [text for text in result.cautions if "PD floor" not in text and "random recovery" not in text]
     assert "Matrices are" not in " ".join(result.assumptions)
 
 
