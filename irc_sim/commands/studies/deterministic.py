@@ -6,7 +6,7 @@ import numpy as np
 
 from irc_sim.arrays import Floats, Ints
 from irc_sim.model.resolve import Model
-from irc_sim.portfolio import instruments
+from irc_sim.portfolio.valuation import equity_positions
 
 
 class Case(NamedTuple):
@@ -31,7 +31,7 @@ class Deterministic(NamedTuple):
 
 
 def deterministic(model: Model, charge: float) -> Deterministic:
-    """Each issuer's positions net, hedges included. P&L that the user supplied counts as debt, and stays as given."""
+    """Each issuer's positions net, hedges included. P&L that the user supplied stays as given."""
     positions = model.portfolio.positions
     names = model.portfolio.issuers.name
     valuation = model.valuation
@@ -46,7 +46,7 @@ def deterministic(model: Model, charge: float) -> Deterministic:
         return Case(name, float(losses[issuers].sum()), list(names[issuers]))
 
     jump = -valuation.pnl[:, -1]
-    is_equity = instruments.is_equity(positions.kind)
+    is_equity = equity_positions(positions, model.parameters.options)
     net = by_issuer(jump)
     equity = by_issuer(jump * is_equity)
     debt = by_issuer((jump + valuation.recovery * valuation.recovery_exposure) * ~is_equity)
