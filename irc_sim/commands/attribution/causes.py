@@ -6,6 +6,7 @@ Each `Substitution` is one row of the report, which calls it a *step*, and belon
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ _UNDATED_YEARS = 0.1
 """The time taken to lie between two runs if either has no date: a little over a month."""
 _ROUNDING = 1e-13
 """Two inputs this close, relative to their size, are one number that was worked out in two ways."""
+_FEWEST_RECALIBRATED = 3
+"""One or two issuers whose PDs move have been rated anew, however small their book or their grade."""
 
 
 class Substitution(NamedTuple):
@@ -120,6 +123,8 @@ class InputPair:
     """The positions that only the old run has."""
     opened: Mask
     """The positions that only the new run has."""
+    in_both: Mask
+    """The issuers that both runs have."""
 
     @classmethod
     def between(cls, old: Setting, new: Setting) -> "InputPair":
@@ -138,6 +143,7 @@ class InputPair:
             new_issuers=take(issuers, last_rows),
             closed=new_rows < old_count,
             opened=old_rows >= old_count,
+            in_both=first_rows != last_rows,
         )
 
     def changed_issuers(self, substitution: Substitution) -> Ints:
@@ -214,15 +220,34 @@ class InputPair:
         used = {factor: loading for factor, loading in issuers.loadings.items() if np.nan_to_num(loading).any()}
         return replace(issuers, loadings=used)
 
-    # An issuer's own PD, and a P&L that the user supplied, belong to its rating. So they move with the rating where
-    # that changed. Elsewhere a new PD counts with the matrices, and a new P&L as a resized trade.
+    @cached_property
+    def recalibrated(self) -> Mask:
+        """The issuers whose own PDs moved because the model that gives them did, as far as the inputs show.
+
+        Their ratings stood still, and either the PDs of most such issuers moved, or those of a whole grade did: all
+        the issuers that shared one PD now share another.
+        """
+        old = self.old_issuers.pd
+        new = self.new_issuers.pd
+        compared = self.in_both & ~self._rerated() & ~(np.isnan(old) & np.isnan(new))
+        moved = compared & _differ(old, new)
+        if moved.sum() >= _FEWEST_RECALIBRATED and 2 * moved.sum() > compared.sum():
+            return np.asarray(moved)
+        grades = pd.Series(new[compared]).groupby(old[compared], dropna=False)
+        is_large = grades.transform("size") >= _FEWEST_RECALIBRATED
+        stays_whole = grades.transform("nunique", dropna=False) == 1
+        moved[compared] &= (is_large & stays_whole).to_numpy()
+        return np.asarray(moved)
 
     def _takes_new_pd(self, made: Collection[Substitution]) -> Mask:
-        """For each issuer, whether some substitutions take its own PD from the new run."""
-        return np.where(self._rerated(), RATINGS in made, PDS in made)
+        """For each issuer, whether some substitutions take its own PD from the new run. It is its rating, as a rule."""
+        return np.where(self.recalibrated, PDS in made, RATINGS in made)
 
     def _takes_new_pnl(self, made: Collection[Substitution]) -> Mask:
-        """For each position, whether some substitutions take its supplied P&L from the new run."""
+        """For each position, whether some substitutions take its supplied P&L from the new run.
+
+        That P&L is measured from today's rating, so it moves with a rating that changed. Otherwise it is a new size.
+        """
         return np.where(self._rerated()[self.old_positions.issuer], RATINGS in made, RESIZED in made)
 
     def _rerated(self) -> Mask:

@@ -155,6 +155,7 @@ def attribute_change(
 ) -> Attribution:
     """The change from one stored charge to another, by cause. Each model is simulated with the old run's seed."""
     inputs = InputPair.between(old.setting, new.read_as_old or new.setting)
+    _warn_of_recalibration(inputs, notes)
     old_model = resolve(*old.setting, Notes())
     new_model = resolve(*new.setting, Notes())
     issuer_changes: dict[str, pd.Series] = {}
@@ -175,6 +176,16 @@ def attribute_change(
         notes.assume(f"Each step is simulated on {options.paths:,} paths, with the old run's seed.")
     _warn_of_large_noise(rows[-1], notes)
     return Attribution(old, new, pd.DataFrame(rows), _most_moved_issuers(inputs, issuer_changes))
+
+
+def _warn_of_recalibration(inputs: InputPair, notes: Notes) -> None:
+    if inputs.recalibrated.any():
+        notes.warn(
+            f"The own PDs of {counted(inputs.recalibrated.sum(), 'issuer')} moved together, with no change of rating:"
+            " most of the book, or a whole grade. That is taken for a new calibration of the PDs, and counts under"
+            " matrices, in the model's part. If each moved on its own news, it belongs under ratings, and is no change"
+            " of the model."
+        )
 
 
 def _differ_by_noise_alone(old: StoredRun, new: StoredRun, old_model: Model, new_model: Model) -> bool:

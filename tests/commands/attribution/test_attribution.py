@@ -236,12 +236,36 @@ def test_an_own_pd_moves_with_its_rating_and_a_rule_for_ratings_is_method(store)
         {"issuer": ["a", "b"], "rating": ["AA", "B"], "pd": [0.0005, 0.02], "notional": [100, 1], "maturity": 3}
     )
     old = store(portfolio, charge="drc", **PLAIN)
-    for rating, cause in (("B", "ratings"), (None, "ratings"), ("AA", "matrices")):
+    for rating in ("B", None, "AA"):
         new = store(portfolio.assign(rating=[rating, "B"], pd=0.02), charge="drc", **PLAIN)
-        assert moved(irc_sim.attribute(old, new)) == [cause]
+        assert moved(irc_sim.attribute(old, new)) == ["ratings"]
     split = BOOK.rename(columns={"rating": "S&P"}).assign(Fitch="CCC")
     result = irc_sim.attribute(store(split, **PLAIN), store(split[1:], rating_rule="best", **PLAIN))
     assert (moved(result)[-1], "ratings" in moved(result), result.material) == ("method", False, True)
+
+
+GRADED = [0.01] * 3 + [0.02] * 5
+
+
+@pytest.mark.parametrize(
+    ("new_pds", "causes"),
+    [
+        pytest.param([0.2, 0.01, 0.01] + [0.02] * 5, ["ratings"], id="one obligor"),
+        pytest.param([0.01] * 3 + [0.2] * 3 + [0.02] * 2, ["ratings"], id="part of a grade"),
+        pytest.param([0.2, 0.3, 0.4] + [0.02] * 5, ["ratings"], id="a grade whose members part"),
+        pytest.param([0.2] * 3 + [0.02] * 5, ["matrices"], id="a whole grade"),
+        pytest.param([0.05] * 3 + [0.4] + [0.02] * 4, ["ratings", "matrices"], id="a whole grade, and one obligor"),
+        pytest.param(np.linspace(0.1, 0.2, 8), ["matrices"], id="every obligor"),
+    ],
+)
+def test_own_pds_are_ratings_unless_they_move_together(store, new_pds, causes):
+    book = pd.DataFrame({"issuer": list("abcdefgh"), "pd": GRADED, "pnl_D": -np.sqrt(np.arange(10, 18))})
+    options = {"charge": "drc", "correlation": 0.2, **PLAIN}
+    result = irc_sim.attribute(store(book, **options), store(book.assign(pd=new_pds), **options))
+    assert moved(result) == causes
+    assert ("a new calibration" in " ".join(result.warnings)) == ("matrices" in causes)
+    if causes == ["ratings"]:
+        assert (result.material, result.to_dict()["model"]["change"]) == (False, 0)
 
 
 def test_capital_never_takes_a_desk_for_the_book(store):
