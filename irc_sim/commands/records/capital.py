@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -151,7 +152,10 @@ def _weeks(charges: Sequence[DatedCharge], as_of: dt.date | None, notes: Notes) 
         if first.irc != run.irc:
             raise InputError(f"{first.source} and {run.source} give different figures for {run.date}. Leave one out.")
     as_of = as_of or max(by_date)
-    mondays = [_monday(as_of) - dt.timedelta(weeks=back) for back in reversed(range(WEEKS))]
+    last_monday = _last_week_due(by_date, as_of)
+    if last_monday < _monday(as_of):
+        notes.assume(f"The run for the week of {_monday(as_of)} is not yet due, so the {WEEKS} weeks before it count.")
+    mondays = [last_monday - dt.timedelta(weeks=back) for back in reversed(range(WEEKS))]
     inside = [by_date[date] for date in sorted(by_date) if mondays[0] <= date <= as_of]
     if not inside:
         raise InputError(
@@ -170,6 +174,20 @@ def _weeks(charges: Sequence[DatedCharge], as_of: dt.date | None, notes: Notes) 
         last = last_of_week.get(monday)
         rows.append((monday, None, None, "") if last is None else (monday, last.date, last.irc, last.source))
     return pd.DataFrame(rows, columns=["week", "date", "irc", "record"]).astype({"irc": float})
+
+
+def _last_week_due(dates: Iterable[dt.date], as_of: dt.date) -> dt.date:
+    """The Monday of the last week to count: the reporting date's, unless that week's run is still to come.
+
+    A run is due on the weekday on which most of the weeks before had their last, so that a holiday does not move it.
+    """
+    this_week = _monday(as_of)
+    first_week = this_week - dt.timedelta(weeks=WEEKS)
+    weekday_of_week = {_monday(date): date.weekday() for date in sorted(dates) if first_week <= date <= as_of}
+    if this_week in weekday_of_week or not weekday_of_week:
+        return this_week
+    usual_weekday = max(statistics.multimode(weekday_of_week.values()))
+    return this_week if as_of.weekday() >= usual_weekday else this_week - dt.timedelta(weeks=1)
 
 
 def _monday(date: dt.date) -> dt.date:
