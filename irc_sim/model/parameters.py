@@ -257,12 +257,14 @@ def _note_choices(
 
 
 def _recoveries(portfolio: Portfolio, table: RecoveryTable, live: Mask, options: BookOptions, notes: Notes) -> Floats:
-    """Each position's. Debt that is already in default, and that has a mark, is expected to recover that."""
+    """Each position's. Debt that is already in default, and that has a mark, is expected to be worth that."""
     positions = portfolio.positions
     mark = np.where(np.isnan(positions.price), positions.unit_value, positions.price / 100)
     defaulted_debt = ~live[positions.issuer] & instruments.is_debt(positions.kind) & (positions.index == "")
-    at_mark = defaulted_debt & ~np.isnan(mark)
-    recovery = np.where(at_mark, mark, recoveries(portfolio, table, notes))
+    certain, claim = instruments.settlements(positions, defaulted_debt)
+    at_mark = ~np.isnan(mark) & (claim != 0)
+    recovery = recoveries(portfolio, table, notes)
+    recovery[at_mark] = (mark - certain)[at_mark] / claim[at_mark]
     if options.recovery_table is None:
         note_bundled_recoveries(portfolio, table, ~at_mark, notes)
     return recovery.clip(0.0, 1.0)

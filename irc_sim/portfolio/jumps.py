@@ -83,7 +83,8 @@ def gross_jumps(
         refuse_unvalued(portfolio, priced & ~np.isfinite(worth))
     if at_recovery.any():
         notes.assume(f"{counted(at_recovery.sum(), 'position')} in default with no price: valued at the recovery.")
-        worth = np.where(at_recovery, np.where(protection, 1 - recovery, recovery), worth)
+        certain, claim = instruments.settlements(positions, at_recovery)
+        worth = np.where(at_recovery, certain + claim * recovery, worth)
     if (at_par := on_curves & np.isnan(worth)).any():
         notes.assume(f"{counted(at_par.sum(), 'position')} with no coupon, price or market value: at par.")
     shares = instruments.is_equity(positions.kind) & ~instruments.reads(positions.kind, "market_value")

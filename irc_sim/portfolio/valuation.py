@@ -123,15 +123,16 @@ def value(
                 " default. Check its recovery, or give --recovery-of value."
             )
         pnl *= size[:, None]
+    unsettled = ~live & outlive_default(positions)
+    claim[unsettled] = instruments.settlements(positions, unsettled)[1][unsettled]
+    size[unsettled] = pricer.face(np.flatnonzero(unsettled))
     refuse_unvalued(portfolio, ~(np.abs(pnl) < limits.AMOUNT * 1e6).all(axis=1) | np.isnan(claim))
     worth[supplied] = np.nan
     check_market_values(portfolio, live, worth, notes)
-    unsettled = ~live & outlive_default(positions)
-    owed = np.where(instruments.is_protection(positions.kind), -1.0, 1.0) * positions.notional * positions.exchange_rate
     return Valuation(
         pnl=pnl,
-        value=worth * size,
+        value=np.where(live, worth * size, 0.0),
         curves=pricer.table_names(),
         recovery=recovery,
-        recovery_exposure=np.where(unsettled, owed, claim * size),
+        recovery_exposure=claim * size,
     )

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from irc_sim.arrays import Floats, Ints, Mask, Texts
+from irc_sim.portfolio.holdings import Positions
 from irc_sim.portfolio.instruments.base import Instrument
 from irc_sim.portfolio.instruments.bonds import BOND, FLOATER
 from irc_sim.portfolio.instruments.cds import CDS
@@ -35,6 +36,16 @@ def by_instrument(kind: Ints, chosen: Mask) -> Iterator[tuple[Instrument, Ints]]
     for place, instrument in enumerate(INSTRUMENTS):
         if (rows := np.flatnonzero(chosen & (kind == place))).size:
             yield instrument, rows
+
+
+def settlements(positions: Positions, chosen: Mask) -> tuple[Floats, Floats]:
+    """The two parts of the `Settlement` of some positions in default. The other positions have zeros."""
+    certain = np.zeros(len(positions))
+    claim = np.zeros(len(positions))
+    for instrument, rows in by_instrument(positions.kind, chosen):
+        if instrument.settlement is not None:
+            certain[rows], claim[rows] = instrument.settlement(positions, rows)
+    return certain, claim
 
 
 def _where(kind: Ints, holds: Callable[[Instrument], bool]) -> Mask:

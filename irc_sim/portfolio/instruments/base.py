@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from irc_sim.arrays import Floats, Ints
+from irc_sim.portfolio.holdings import Positions
 
 if TYPE_CHECKING:
     from irc_sim.portfolio.instruments.pricing import Pricer
@@ -19,6 +20,13 @@ class Values(NamedTuple):
     """[position, state]: in each rating, and last in default. Today's value is that of today's rating."""
     claim: Floats
     """[position]: how much the value in default rises with the recovery."""
+
+
+class Settlement(NamedTuple):
+    """What positions that are already in default will pay for a notional of 1: certain + claim x recovery."""
+
+    certain: Floats | float
+    claim: Floats | float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,6 +54,11 @@ class Instrument:
 
     ``worth`` is each one's value for a notional of 1, or NaN if neither a mark nor the curves set it. ``lgd`` is the
     rule's loss given default. The jumps are in the reporting currency, and positive where default is a loss.
+    """
+    settlement: Callable[[Positions, Ints], Settlement] | None = None
+    """``settlement(positions, rows)`` stands in for ``value`` where the issuer is already in default.
+
+    Debt and protection must have one, since they outlive a default. Anything else then carries no risk.
     """
     on_curves: bool = False
     """Whether it is valued on the curve of its issuer's rating."""

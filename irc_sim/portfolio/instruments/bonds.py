@@ -10,7 +10,8 @@ import numpy as np
 from irc_sim.arrays import Floats, Ints, Mask
 from irc_sim.errors import InputError, counted
 from irc_sim.portfolio.curves import CurveGrid, Interpolator
-from irc_sim.portfolio.instruments.base import Instrument, Values, gross_jump
+from irc_sim.portfolio.holdings import Positions
+from irc_sim.portfolio.instruments.base import Instrument, Settlement, Values, gross_jump
 from irc_sim.portfolio.instruments.pricing import Pricer, Quotes, solve
 from irc_sim.portfolio.instruments.schedules import Schedule, total
 
@@ -168,6 +169,10 @@ def _jump(pricer: Pricer, rows: Ints, worth: Floats, lgd: Floats) -> Floats:
     return gross_jump(face, face * np.nan_to_num(worth - 1), lgd)
 
 
+def _settlement(positions: Positions, rows: Ints) -> Settlement:
+    return Settlement(certain=0.0, claim=1.0)
+
+
 BOND = Instrument(
     name="bond",
     noun="bond",
@@ -183,6 +188,7 @@ BOND = Instrument(
     optional=("coupon", "frequency", "price", "market_value", "call_date", "recovery", "seniority"),
     value=partial(_value, floating=False),
     jump=_jump,
+    settlement=_settlement,
     on_curves=True,
     payments=2,
     debt=True,
@@ -197,6 +203,7 @@ FLOATER = Instrument(
     optional=BOND.optional,
     value=partial(_value, floating=True),
     jump=_jump,
+    settlement=_settlement,
     on_curves=True,
     payments=4,
     lowest_coupon=-0.05,  # its coupon is a margin, which may be negative

@@ -12,7 +12,8 @@ import numpy as np
 from irc_sim.arrays import Floats, Ints, Mask
 from irc_sim.errors import InputError, Notes, some
 from irc_sim.portfolio.curves import CurveGrid, Curves, Interpolator
-from irc_sim.portfolio.instruments.base import Instrument, Values, gross_jump
+from irc_sim.portfolio.holdings import Positions
+from irc_sim.portfolio.instruments.base import Instrument, Settlement, Values, gross_jump
 from irc_sim.portfolio.instruments.pricing import Pricer, Quotes, solve
 from irc_sim.portfolio.instruments.schedules import ACTUAL_360, Schedule, Term, total
 
@@ -212,6 +213,10 @@ def _jump(pricer: Pricer, rows: Ints, worth: Floats, lgd: Floats) -> Floats:
     return gross_jump(-face, face * np.nan_to_num(worth), lgd)
 
 
+def _settlement(positions: Positions, rows: Ints) -> Settlement:
+    return Settlement(certain=1.0, claim=-1.0)
+
+
 CDS = Instrument(
     name="cds",
     noun="CDS position",
@@ -221,6 +226,7 @@ CDS = Instrument(
     optional=("coupon", "frequency", "spread", "market_value", "recovery", "seniority"),
     value=_value,
     jump=_jump,
+    settlement=_settlement,
     on_curves=True,
     payments=4,
     protection=True,
