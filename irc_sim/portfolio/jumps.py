@@ -15,7 +15,7 @@ from irc_sim.portfolio import instruments
 from irc_sim.portfolio.curves import Curves
 from irc_sim.portfolio.holdings import Portfolio, Positions, Rank
 from irc_sim.portfolio.instruments.pricing import Pricer
-from irc_sim.portfolio.recovery import RecoveryTable, recoveries
+from irc_sim.portfolio.recovery import RecoveryTable, mean_recoveries, recoveries
 from irc_sim.portfolio.valuation import check_market_values, refuse_unvalued, unit_values
 from irc_sim.ratings import Scale
 
@@ -66,11 +66,11 @@ def gross_jumps(
     priced = live & on_curves & ~np.isnan(positions.coupon) & (np.isnan(worth) | accrues)
     at_recovery = ~live & on_curves & np.isnan(worth)
     recovery_matters = (at_recovery | (priced & protection)).any()
-    recovery = recoveries(portfolio, table, notes) if recovery_matters else np.zeros(len(positions))
+    recovery = recoveries(portfolio, table, notes) if recovery_matters else mean_recoveries(positions, table)
     pricer = Pricer(
         portfolio=portfolio,
         state=np.where(state < 0, scale.find("BBB") or 0, state),  # one that is marked is worth its mark on any curve
-        recovery=recovery,
+        recovery=np.where(instruments.reads(positions.kind, "recovery"), recovery, np.nan),
         scale=scale,
         curves=curves,
         today=today,

@@ -10,7 +10,7 @@ from irc_sim.arrays import Floats, Mask
 from irc_sim.errors import Notes, counted, some
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio import instruments
-from irc_sim.portfolio.holdings import Portfolio
+from irc_sim.portfolio.holdings import Portfolio, Positions
 
 DEFAULT_RECOVERY = 0.40
 _SCORES = 361
@@ -61,8 +61,15 @@ class RecoveryLaws:
         return np.asarray(np.interp(mean, means, np.arange(len(means))))
 
 
+def mean_recoveries(positions: Positions, table: RecoveryTable) -> Floats:
+    """Each position's own recovery, or its seniority's, or the market's convention. NaN if its instrument has none."""
+    of_seniority = np.append(table.mean, DEFAULT_RECOVERY)[positions.seniority]
+    recovery = np.where(np.isnan(positions.recovery), of_seniority, positions.recovery)
+    return np.where(instruments.reads(positions.kind, "recovery"), recovery, np.nan)
+
+
 def recoveries(portfolio: Portfolio, table: RecoveryTable, notes: Notes) -> Floats:
-    """Each position's own recovery, or that of its seniority, or the market's convention."""
+    """`mean_recoveries`, with zero for none, and with notes on where they came from and on any that look wrong."""
     positions = portfolio.positions
     priced = instruments.reads(positions.kind, "recovery")
     absent = priced & np.isnan(positions.recovery)
@@ -76,8 +83,7 @@ def recoveries(portfolio: Portfolio, table: RecoveryTable, notes: Notes) -> Floa
             f"Recovery is {DEFAULT_RECOVERY:.0%} for {counted((absent & ~ranked).sum(), 'position')} with no recovery"
             " or seniority."
         )
-    recovery = np.where(priced, positions.recovery, 0.0)
-    recovery = np.where(absent, np.append(table.mean, DEFAULT_RECOVERY)[positions.seniority], recovery)
+    recovery = np.where(priced, mean_recoveries(positions, table), 0.0)
     _check_recoveries(portfolio, recovery, priced, notes)
     return recovery
 

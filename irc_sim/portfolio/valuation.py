@@ -7,7 +7,7 @@ import numpy as np
 
 from irc_sim import limits
 from irc_sim.arrays import Floats, Ints, Mask, Texts
-from irc_sim.errors import InputError, Notes
+from irc_sim.errors import InputError, Notes, some
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio import instruments
 from irc_sim.portfolio.curves import Curves
@@ -79,13 +79,18 @@ def unit_values(pricer: Pricer, chosen: Mask) -> Values:
     with np.errstate(all="ignore"):  # terms out of all reason overflow, and the caller refuses them
         for instrument, rows in held:
             instrument.value(pricer, rows, values)
+            instrument.check_claim(values.claim[rows])
     return values
 
 
 def refuse_unvalued(portfolio: Portfolio, unvalued: Mask) -> None:
     """Raise if some positions got no finite value."""
-    if unvalued.any():
-        raise InputError(f"{portfolio.lines(unvalued)}: cannot be valued. Check the price, coupon and maturity.")
+    faults = [
+        f"{portfolio.lines(rows)}: cannot be valued. Check the {some(instrument.columns) or 'pnl_ columns'}."
+        for instrument, rows in instruments.by_instrument(portfolio.positions.kind, unvalued)
+    ]
+    if faults:
+        raise InputError(" ".join(faults))
 
 
 def value(
@@ -104,7 +109,7 @@ def value(
     pricer = Pricer(
         portfolio=portfolio,
         state=state,
-        recovery=recovery,
+        recovery=np.where(instruments.reads(positions.kind, "recovery"), recovery, np.nan),
         scale=scale,
         curves=curves,
         today=options.as_of,

@@ -24,6 +24,10 @@ _GROUPS = 256
 _RESAMPLES = 400
 _WINDOW_ERRORS = 6.0
 """No resample's charge lies further from the run's than this many standard errors."""
+_AMPLE_TAIL = 1 / 2
+"""A run with this share of the base's effective tail paths has an interval at most 1.4 times as wide, which serves."""
+_LEAST_TAIL = 1 / 5
+"""With this share it is 2.2 times as wide. That serves only if plain sampling would have done no better."""
 _TOLERATED_VARIANCE = 0.25
 """The share of a tail's variance that may come from outcomes which the sampler finds only by luck."""
 _USUAL_MARGIN = 1.5
@@ -84,13 +88,11 @@ def change(base: Run, other: Run) -> Change:
 
 
 def _keeps_enough_tail(base: Run, other: Run) -> bool:
-    """Whether the other run has enough effective paths in its tail.
-
-    Half of the base's always suffice. So does a fifth of them, if that is no worse than plain sampling.
-    """
+    """Whether the other run has enough effective paths in its tail."""
     of_base = base.tail.effective_tail_size() * other.tail.paths / base.tail.paths
     of_plain_sampling = other.tail.allowed(LEVEL)
-    return other.tail.effective_tail_size() >= min(max(of_base / 5, of_plain_sampling), of_base / 2)
+    enough = min(max(_LEAST_TAIL * of_base, of_plain_sampling), _AMPLE_TAIL * of_base)
+    return other.tail.effective_tail_size() >= enough
 
 
 def serves(base: Run, other: Run) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irc_sim.arrays import Floats, Ints, Mask
-from irc_sim.errors import counted, some
+from irc_sim.errors import some
 from irc_sim.io.cells.headers import words
 from irc_sim.io.cells.numbers import CURRENCY_CODES
 from irc_sim.io.cells.table import Table
@@ -23,6 +23,15 @@ class Marks(NamedTuple):
     unit_value: Floats
 
 
+def _warn_of_unused(table: Table, kind: Ints, column: str, unused: Mask) -> None:
+    """Of some rows whose instruments do not take the mark that they give."""
+    for instrument, rows in instruments.by_instrument(kind, unused):
+        table.notes.warn(
+            f"{table.source}, line {some(table.lines[rows])}: the {column} is not used for this {instrument.noun}."
+            f" {instrument.marking}".strip()
+        )
+
+
 def _prices(table: Table, kind: Ints) -> Floats:
     price, _, signed, _ = table.parsed("price")
     price = np.where(signed, 100 * price, price)
@@ -32,11 +41,7 @@ def _prices(table: Table, kind: Ints) -> Floats:
     if np.any(price[bond] > 0) and np.nanmax(price[bond]) < 2:
         table.reject(bond & (price > 0), "price", "looks like a price for a face of 1. Give it for a face of 100")
     takes_no_price = instruments.reads(kind, "notional") & ~bond
-    if ignored := int((takes_no_price & (np.nan_to_num(price) != 0)).sum()):
-        table.notes.warn(
-            f"The price of {counted(ignored, 'CDS or equity position')} is not used: a CDS takes a spread or a"
-            " market_value, and an equity's notional is its market value."
-        )
+    _warn_of_unused(table, kind, "price", takes_no_price & (np.nan_to_num(price) != 0))
     return np.where(bond, price, np.nan)
 
 
@@ -51,12 +56,9 @@ def _spreads(table: Table, kind: Ints) -> Floats:
         return spread
     own = table.rows(swap)
     spread[swap] = own.rates(["spread"], "spread", _spread_unit)[:, 0]
-    own.reject(own.peek("spread").values <= 0, "spread", "must be above 0. Leave it blank for a CDS with no quote")
-    if (unused := instruments.is_debt(kind) & ~swap & ~table.blank("spread")).any():
-        table.notes.warn(
-            f"{table.source}, line {some(table.lines[unused])}: a bond's spread is not used. Mark it with a price or a"
-            " market_value, and give a floater's margin as its coupon."
-        )
+    own.reject(own.peek("spread").values <= 0, "spread", "must be above 0. Leave it blank if there is no quote")
+    has_credit_terms = instruments.is_debt(kind) | instruments.is_protection(kind)
+    _warn_of_unused(table, kind, "spread", has_credit_terms & ~swap & ~table.blank("spread"))
     return spread
 
 
@@ -75,7 +77,7 @@ def _unit_values(table: Table, kind: Ints, notional: Floats, quoted: Mask, repor
         other = ~np.isin(table.mapped("currency", str.upper), ["", named])
         table.reject(used & other, "market_value", f"in {named}, by its header. Give it in the position's own currency")
     table.reject(
-        used & bond & (unit < 0), "market_value", "its sign is not the notional's. A short bond's value is negative"
+        used & bond & (unit < 0), "market_value", "its sign is not the notional's. A short position's value is negative"
     )
     table.reject(
         used & bond & (unit >= 0) & ((unit < 0.002) | (unit > 10)),
@@ -86,7 +88,7 @@ def _unit_values(table: Table, kind: Ints, notional: Floats, quoted: Mask, repor
 
 
 def read_marks(table: Table, kind: Ints, notional: Floats, reporting: str) -> Marks:
-    """Each bond's price, each CDS's spread, and the market value of either."""
+    """Each position's price, spread and market value, where its instrument takes them."""
     price = _prices(table, kind)
     spread = _spreads(table, kind)
     return Marks(price, spread, _unit_values(table, kind, notional, ~np.isnan(price) | ~np.isnan(spread), reporting))

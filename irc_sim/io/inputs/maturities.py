@@ -70,9 +70,7 @@ def read_lives(table: Table, kind: Ints, as_of: dt.date | None) -> Lives:
     perpetual[perpetual] = table.rows(perpetual).mapped(
         "maturity", lambda text: "".join(words(text)) in _PERPETUAL, bool
     )
-    table.reject(
-        perpetual & needed & ~bond, "maturity", "a CDS cannot be perpetual, since only debt can. Give its maturity"
-    )
+    table.reject(perpetual & needed & ~bond, "maturity", "only debt can be perpetual. Give this position's maturity")
     named = table.mapped("instrument", lambda text: "".join(words(text)) in _PERPETUAL, bool)
     if (undated := blank & bond & (named | ~np.isnan(call))).any():
         table.notes.assume(f"{table.source}, line {some(table.lines[undated])}: no maturity, so valued as perpetual.")

@@ -81,6 +81,16 @@ def _amounts(table: Table, column: str | int, required: Mask) -> Floats:
     return values
 
 
+def _check_instruments() -> None:
+    """Raise if an instrument lists a column that no header could be read as."""
+    for instrument in instruments.INSTRUMENTS:
+        if unread := [column for column in instrument.columns if column not in POSITION_COLUMNS]:
+            raise ValueError(
+                f"the instrument '{instrument.name}' lists the column {some(unread)}, which would go unread. Add it to"
+                " POSITION_COLUMNS in io/inputs/positions.py."
+            )
+
+
 def _kinds(table: Table, supplied: Mask) -> Ints:
     def read(text: str) -> int:
         return instrument_kind(text) if joined(text) else instruments.WHEN_BLANK
@@ -120,7 +130,7 @@ def _notionals(table: Table, kind: Ints) -> Floats:
     table.reject(
         instruments.is_protection(kind) & (lettered | (np.abs(side) == 2)),
         "side",
-        "could mean the protection or the credit. For a CDS use buy or sell, of protection",
+        "could mean the protection or the credit. Use buy or sell, of protection",
     )
     table.reject(termed & (side > 0) & (notional < 0), "side", "contradicts a negative notional. Correct one of them")
     return np.where(side < 0, -np.abs(notional), notional)
@@ -270,6 +280,7 @@ def read_positions(
     table: Table, recoveries: RecoveryTable, rates: Mapping[str, float], options: BookOptions
 ) -> Positions:
     """Read every row as a position with no issuer yet. Bad cells are recorded for the caller to refuse."""
+    _check_instruments()
     charge = options.chosen_charge
     places = prefixed(table, PNL)
     by_pnl = has_own_pnl(table)

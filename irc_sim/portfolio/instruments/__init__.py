@@ -45,6 +45,7 @@ def settlements(positions: Positions, chosen: Mask) -> tuple[Floats, Floats]:
     for instrument, rows in by_instrument(positions.kind, chosen):
         if instrument.settlement is not None:
             certain[rows], claim[rows] = instrument.settlement(positions, rows)
+            instrument.check_claim(claim[rows])
     return certain, claim
 
 
@@ -64,7 +65,7 @@ def requires(kind: Ints, column: str) -> Mask:
 
 def reads(kind: Ints, column: str) -> Mask:
     """The positions that take something from a column."""
-    return _where(kind, lambda instrument: column in instrument.required or column in instrument.optional)
+    return _where(kind, lambda instrument: column in instrument.columns)
 
 
 def required_columns(kind: Ints) -> list[str]:
@@ -101,4 +102,4 @@ def is_equity(kind: Ints) -> Mask:
 
 def is_supplied(kind: Ints) -> Mask:
     """The positions that the user has valued, and that have no terms."""
-    return _where(kind, lambda instrument: not instrument.required)
+    return _where(kind, lambda instrument: instrument.supplied)

@@ -1,5 +1,6 @@
 """What every kind of instrument must say of itself, to be read and to be valued for all three charges."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -19,7 +20,7 @@ class Values(NamedTuple):
     by_state: Floats
     """[position, state]: in each rating, and last in default. Today's value is that of today's rating."""
     claim: Floats
-    """[position]: how much the value in default rises with the recovery."""
+    """[position]: how much the value in default rises with the recovery. Zero unless it lists that column."""
 
 
 class Settlement(NamedTuple):
@@ -44,9 +45,11 @@ class Instrument:
     companions: str = ""
     """Other nouns that may stand beside those."""
     required: tuple[str, ...]
-    """The columns that a book which holds it must have."""
+    """The columns that a book which holds it must have, by their names in `POSITION_COLUMNS`."""
     optional: tuple[str, ...] = ()
-    """The other columns that it takes its terms and its value from."""
+    """The other columns that it takes its terms and its value from. Without ``recovery`` among them it has none."""
+    marking: str = ""
+    """A sentence on how to mark it to market, for a row that gives a price or a spread which it does not take."""
     value: Callable[["Pricer", Ints, Values], None]
     """``value(pricer, rows, values)`` fills in those rows of the values at once. No issuer of theirs is in default."""
     jump: Callable[["Pricer", Ints, Floats, Floats], Floats]
@@ -54,6 +57,8 @@ class Instrument:
 
     ``worth`` is each one's value for a notional of 1, or NaN if neither a mark nor the curves set it. ``lgd`` is the
     rule's loss given default. The jumps are in the reporting currency, and positive where default is a loss.
+    The rule has no use for ``pricer.recovery``, so the report does not say where that came from. Unlike ``value``, this
+    is also called for issuers in default, and the pricer's curves may not have been chosen.
     """
     settlement: Callable[[Positions, Ints], Settlement] | None = None
     """``settlement(positions, rows)`` stands in for ``value`` where the issuer is already in default.
@@ -71,6 +76,36 @@ class Instrument:
     """Whether a positive notional pays in default, and so is short the credit."""
     equity: bool = False
     """Whether it ranks as equity."""
+    supplied: bool = False
+    """Whether the user gives its P&L in money. Any other is valued for a notional of 1, and so needs a notional."""
+
+    def __post_init__(self) -> None:
+        """Refuse a definition that would be misread in silence."""
+        for spelling in f"{self.spellings} {self.words} {self.companions}".split():
+            if not re.fullmatch(r"[^\W_]+", spelling) or spelling != spelling.casefold():
+                raise ValueError(
+                    f"the instrument '{self.name}' has the spelling '{spelling}', which no cell can match. Write it in"
+                    " lower case, with only its letters and digits."
+                )
+        if not self.supplied and "notional" not in self.required:
+            raise ValueError(f"the instrument '{self.name}' is valued for a notional of 1. Add notional to `required`.")
+        if (self.debt or self.protection) != (self.settlement is not None):
+            raise ValueError(
+                f"the instrument '{self.name}' needs a `settlement` if it is debt or protection, and otherwise none."
+            )
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """All that it takes something from."""
+        return (*self.required, *self.optional)
+
+    def check_claim(self, claim: Floats) -> None:
+        """Raise if it claims a recovery that it does not read, and that would therefore be taken as zero."""
+        if "recovery" not in self.columns and np.nan_to_num(claim).any():
+            raise ValueError(
+                f"the instrument '{self.name}' has a claim in default, and so needs a recovery. Add recovery and"
+                " seniority to its `optional` columns."
+            )
 
 
 def gross_jump(face: Floats, pnl: Floats, lgd: Floats) -> Floats:

@@ -224,6 +224,7 @@ CDS = Instrument(
     words="cds",
     required=("notional", "maturity"),
     optional=("coupon", "frequency", "spread", "market_value", "recovery", "seniority"),
+    marking="Mark it with a spread or a market_value.",
     value=_value,
     jump=_jump,
     settlement=_settlement,

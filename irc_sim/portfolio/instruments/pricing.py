@@ -156,6 +156,7 @@ class Pricer:
     state: Ints
     """The issuer's state today, on the scale."""
     recovery: Floats
+    """The mean recovery. It is NaN where the instrument does not list that column, so that a use of it is refused."""
     scale: Scale
     curves: Sequence[Curves]
     today: dt.date | None

@@ -15,8 +15,12 @@ RECORDS = sorted(RELEASE.iterdir())
 FROM_RECORDS = ("attribute", "capital")
 
 
-def test_every_command_has_a_sample():
-    assert {irc_sim.load(folder).command for folder in RECORDS} == set(COMMANDS) - {"rerun"}
+def test_every_command_of_the_release_has_a_sample_and_still_exists():
+    """A command that came later gets its sample with its own first release."""
+    released = "attribute backtest calibrate capital check compare estimate implied-correlation pool run standardised"
+    sampled = {irc_sim.load(folder).command for folder in RECORDS}
+    assert sampled == {*released.split(), "stress", "tpm", "what-if"}
+    assert sampled <= set(COMMANDS)
 
 
 @pytest.mark.parametrize("folder", [one for one in RECORDS if one.name not in FROM_RECORDS], ids=lambda one: one.name)
