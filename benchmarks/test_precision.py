@@ -143,7 +143,7 @@ def test_against_financialkit(benchmark, report):
 
     book = books.book("granular").assign(correlation=0.2)
     model = model_of(book, mode="direct-jump")
-    inputs = model.law.matrices.built[0].annual, model.law.state, book.filter(like="pnl_").to_numpy(), 0.2
+    inputs = model.law.built[0].annual, model.law.state, book.filter(like="pnl_").to_numpy(), 0.2
     ours, reached = seconds_for_one_percent(benchmark, model, 32)
     theirs = (
         plain_paths_for_one_percent(model, 2 * 10**6)

@@ -238,6 +238,7 @@ def check(
     correlation: float | str | None = None,
     correlation_basis: Literal['step', 'annual'] | None = None,
     mode: Literal['multi-step', 'direct-jump'] | None = None,
+    default_time: Literal['independent', 'return'] = 'independent',
     charge: Literal['irc', 'drc'] = 'irc',
     pd_floor: Any = {},
     equity_horizon: Literal['1y', '60d'] = '1y',
@@ -312,6 +313,8 @@ def check(
             formula and for the DRC, and otherwise step, with a warning.
         mode: Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a
             DRC without --step-months.
+        default_time: In one jump, whether the day of a default is drawn apart from the asset return, or set by
+            it.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
         pd_floor: The DRC's PD floor. Default: 0.03%.
         equity_horizon: The DRC's horizon for equity.
@@ -328,8 +331,8 @@ def check(
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
-        as_release: Choose and group positions, and give the standardised charge beside a DRC, as that release
-            did.
+        as_release: Make the choices of that release where they have no option of their own. The manual's page
+            on upgrading lists them.
         seed: The random seed.
         paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
         precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
@@ -381,6 +384,7 @@ def compare(
     correlation: float | str | None = None,
     correlation_basis: Literal['step', 'annual'] | None = None,
     mode: Literal['multi-step', 'direct-jump'] | None = None,
+    default_time: Literal['independent', 'return'] = 'independent',
     charge: Literal['irc', 'drc'] = 'irc',
     pd_floor: Any = {},
     equity_horizon: Literal['1y', '60d'] = '1y',
@@ -452,6 +456,8 @@ def compare(
             formula and for the DRC, and otherwise step, with a warning.
         mode: Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a
             DRC without --step-months.
+        default_time: In one jump, whether the day of a default is drawn apart from the asset return, or set by
+            it.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
         pd_floor: The DRC's PD floor. Default: 0.03%.
         equity_horizon: The DRC's horizon for equity.
@@ -468,8 +474,8 @@ def compare(
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
-        as_release: Choose and group positions, and give the standardised charge beside a DRC, as that release
-            did.
+        as_release: Make the choices of that release where they have no option of their own. The manual's page
+            on upgrading lists them.
         seed: The random seed.
         paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
         precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
@@ -685,6 +691,7 @@ def run(
     correlation: float | str | None = None,
     correlation_basis: Literal['step', 'annual'] | None = None,
     mode: Literal['multi-step', 'direct-jump'] | None = None,
+    default_time: Literal['independent', 'return'] = 'independent',
     charge: Literal['irc', 'drc'] = 'irc',
     pd_floor: Any = {},
     equity_horizon: Literal['1y', '60d'] = '1y',
@@ -762,6 +769,8 @@ def run(
             formula and for the DRC, and otherwise step, with a warning.
         mode: Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a
             DRC without --step-months.
+        default_time: In one jump, whether the day of a default is drawn apart from the asset return, or set by
+            it.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
         pd_floor: The DRC's PD floor. Default: 0.03%.
         equity_horizon: The DRC's horizon for equity.
@@ -778,8 +787,8 @@ def run(
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
-        as_release: Choose and group positions, and give the standardised charge beside a DRC, as that release
-            did.
+        as_release: Make the choices of that release where they have no option of their own. The manual's page
+            on upgrading lists them.
         seed: The random seed.
         paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
         precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
@@ -858,8 +867,8 @@ def standardised(
         recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
-        as_release: Choose and group positions, and give the standardised charge beside a DRC, as that release
-            did.
+        as_release: Make the choices of that release where they have no option of their own. The manual's page
+            on upgrading lists them.
         config: A TOML file of options. Keywords override it.
     """
 
@@ -897,6 +906,7 @@ def stress(
     correlation: float | str | None = None,
     correlation_basis: Literal['step', 'annual'] | None = None,
     mode: Literal['multi-step', 'direct-jump'] | None = None,
+    default_time: Literal['independent', 'return'] = 'independent',
     charge: Literal['irc', 'drc'] = 'irc',
     pd_floor: Any = {},
     equity_horizon: Literal['1y', '60d'] = '1y',
@@ -969,6 +979,8 @@ def stress(
             formula and for the DRC, and otherwise step, with a warning.
         mode: Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a
             DRC without --step-months.
+        default_time: In one jump, whether the day of a default is drawn apart from the asset return, or set by
+            it.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
         pd_floor: The DRC's PD floor. Default: 0.03%.
         equity_horizon: The DRC's horizon for equity.
@@ -985,8 +997,8 @@ def stress(
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
-        as_release: Choose and group positions, and give the standardised charge beside a DRC, as that release
-            did.
+        as_release: Make the choices of that release where they have no option of their own. The manual's page
+            on upgrading lists them.
         seed: The random seed.
         paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
         precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
@@ -1088,6 +1100,7 @@ def what_if(
     correlation: float | str | None = None,
     correlation_basis: Literal['step', 'annual'] | None = None,
     mode: Literal['multi-step', 'direct-jump'] | None = None,
+    default_time: Literal['independent', 'return'] = 'independent',
     charge: Literal['irc', 'drc'] = 'irc',
     pd_floor: Any = {},
     equity_horizon: Literal['1y', '60d'] = '1y',
@@ -1159,6 +1172,8 @@ def what_if(
             formula and for the DRC, and otherwise step, with a warning.
         mode: Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a
             DRC without --step-months.
+        default_time: In one jump, whether the day of a default is drawn apart from the asset return, or set by
+            it.
         charge: The Basel 2.5 charge, or the FRTB default risk charge.
         pd_floor: The DRC's PD floor. Default: 0.03%.
         equity_horizon: The DRC's horizon for equity.
@@ -1175,8 +1190,8 @@ def what_if(
         recovery_correlation: The share of a random recovery's variance that is systematic.
         fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
         currency: The reporting currency.
-        as_release: Choose and group positions, and give the standardised charge beside a DRC, as that release
-            did.
+        as_release: Make the choices of that release where they have no option of their own. The manual's page
+            on upgrading lists them.
         seed: The random seed.
         paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
         precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.

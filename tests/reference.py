@@ -27,9 +27,18 @@ def key(seed, name, kind):
     return mix(name_hash(name, kind) ^ word(seed, 0))
 
 
-def normals(stream, paths, steps):
+def uniforms(stream, paths, steps):
     """[path, step] from a factor's kind of stream."""
-    return stats.norm.ppf([[((word(stream, 16 * p + t) >> 12) + 0.5) / 2**52 for t in range(steps)] for p in paths])
+    return np.array([[((word(stream, 16 * p + t) >> 12) + 0.5) / 2**52 for t in range(steps)] for p in paths])
+
+
+def normals(stream, paths, steps):
+    return stats.norm.ppf(uniforms(stream, paths, steps))
+
+
+def clocks(seed, name, paths, steps):
+    """[path, step]: of the defaults in a step, the share that come sooner than this issuer's would."""
+    return uniforms(mix(mix(key(seed, name, b"issuer"))), paths, steps)
 
 
 def issuer_normals(seed, name, paths, steps):
@@ -48,11 +57,13 @@ def cuts(row, law):
     return [law.ppf(row[:i].sum()) if row[:i].sum() < 0.5 else law.isf(row[i:].sum()) for i in range(1, len(row))]
 
 
-def position_loss(x, step_matrix, rating, pnl, horizon, maturity, law=stats.norm, recovery_gain=None):
-    """One position's loss on each path, given its issuer's returns x[path, step]."""
+def position_loss(x, clock, step_matrix, rating, pnl, horizon, maturity, law=stats.norm, recovery_gain=None):
+    """One position's loss on each path, given its issuer's returns x[path, step] and its `clocks`."""
     steps, default = x.shape[1], len(step_matrix) - 1
     months = 12 // steps
     edges = [cuts(row, law) for row in step_matrix]
+    chance = step_matrix[rating][default]
+    into_step = np.log1p(-clock * chance) / np.log1p(-chance) if chance else clock  # at a constant rate
     losses = np.zeros(len(x))
     for path, returns in enumerate(x):
         for start in range(0, 12, horizon):
@@ -60,7 +71,7 @@ def position_loss(x, step_matrix, rating, pnl, horizon, maturity, law=stats.norm
             for month in range(start, end, months):
                 state = default - sum(returns[month // months] >= edge for edge in edges[state])
                 if state == default:
-                    if month - start < 12 * maturity:
+                    if month - start + months * into_step[path, month // months] < 12 * maturity:
                         losses[path] -= pnl[default] + (recovery_gain(path, month // months) if recovery_gain else 0)
                     break
             if state != default and 12 * maturity >= end - start:

@@ -27,6 +27,18 @@ def systematic(loadings: Loadings, work: Scratch, direction: int, cell: int) -> 
 
 
 @stage
+def asset_return(loadings: Loadings, block: Scenarios, work: Scratch, issuer: Issuer, lane: int, step: int) -> Any:
+    """The return that is compared with an issuer's thresholds."""
+    cell = block.steps * lane + step
+    forced = issuer.forced and work.is_forced[cell]
+    own = work.forced_draw[cell] if forced else normal(issuer_uniform(issuer.key, block.paths[lane], step))
+    x = issuer.beta * systematic(loadings, work, issuer.direction, cell) + math.sqrt(1.0 - issuer.beta**2) * own
+    if block.scale.size:
+        x /= block.scale[cell]
+    return x
+
+
+@stage
 def next_state(
     chains: Chains,
     loadings: Loadings,
@@ -38,12 +50,7 @@ def next_state(
     state: int,
 ) -> int:
     """The state that an issuer reaches in one step."""
-    cell = block.steps * lane + step
-    forced = issuer.forced and work.is_forced[cell]
-    own = work.forced_draw[cell] if forced else normal(issuer_uniform(issuer.key, block.paths[lane], step))
-    x = issuer.beta * systematic(loadings, work, issuer.direction, cell) + math.sqrt(1.0 - issuer.beta**2) * own
-    if block.scale.size:
-        x /= block.scale[cell]
+    x = asset_return(loadings, block, work, issuer, lane, step)
     row = issuer.first_row + state
     while x < chains.thresholds[row, state + 1]:
         state += 1

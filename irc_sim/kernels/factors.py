@@ -31,6 +31,8 @@ def correlate(root: Floats, block: Scenarios, work: Scratch) -> None:
             total = simd.load(block.normals, cell, 16) * root[factor, 0]
             for other in range(1, count):
                 total = total + simd.load(block.normals, other * ROW + cell, 16) * root[factor, other]
+            if block.stretch.size:
+                total = total * simd.load(block.stretch, cell, 16)
             simd.store(work.factors, factor * ROW + cell, total)
             reach = simd.larger(reach, simd.fabs(total))
     simd.store(work.reach, 0, reach)

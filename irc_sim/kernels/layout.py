@@ -96,6 +96,26 @@ class Issuer(NamedTuple):
     forced: bool  # whether the sampler forced any of its draws in this block
 
 
+NO_CLOCK, DRAWN_CLOCK, RETURN_CLOCK = range(3)
+"""A default's *clock* tells how far into its step it falls: a uniform of its own, or else the issuer's return."""
+
+
+class Endings(NamedTuple):
+    """The days on which contracts end, where those lie inside a column of `Legs.loss`.
+
+    That column leaves such a contract out. A default there counts for it if the default's clock is under its cut.
+    """
+
+    clock: int
+    dated: Bytes  # [issuer]: whether its loss depends on when it defaults
+    month_cuts: Floats  # [row, 11]: the drawn clock at each month's end, where one step stands for the year
+    start: Ints  # [leg + 1]: a leg's endings are start[leg]:start[leg + 1]
+    months: Ints  # bit t: it falls in column t
+    cut: Floats
+    share: Floats  # of that column's defaults, which come before it
+    loss: Ints  # in ticks
+
+
 class Claims(NamedTuple):
     """Exposures to random recovery. All empty when recovery is fixed."""
 
@@ -103,8 +123,11 @@ class Claims(NamedTuple):
     exposure: Floats  # ticks lost per unit fall in recovery
     mean: Floats
     curve: Floats  # fractional row of `curves`
-    months: Ints  # bit t: exposed to a default in step (or month) t
+    months: Ints  # bit t: exposed to a default in all of step (or month) t
+    ending: Ints  # or -1
     curves: Floats  # [curve, score]: recovery at a normal score
+    t_scores: Floats  # at asinh of a Student t, its normal score; empty unless recoveries share the t copula
+    dof: float  # of that copula
     loading: float  # of that score on the systematic surprise
 
 
@@ -114,7 +137,8 @@ class PositionLosses(NamedTuple):
     leg: Ints
     pnl: Floats  # [position, state], in money, a loss negative; the valuation's own table where that can be shared
     migrates: Ints  # bit 0: books migration in a full period; bit 1: in a short last one
-    months: Ints  # bit t: exposed to a default in column t
+    months: Ints  # bit t: exposed to a default in all of column t
+    ending: Ints  # or -1
     claim: Ints  # or -1
     exposure: Floats  # to recovery, in money
 
@@ -127,6 +151,7 @@ class Scenarios(NamedTuple):
     steps: int
     normals: Floats  # [draw, cell]: one independent draw for each factor, then the score of the t copula's scale
     scale: Floats  # [cell]: multiplies the thresholds under a t copula; empty under the Gaussian
+    stretch: Floats  # [cell]: multiplies the factors where they alone have a t law; otherwise empty
 
 
 class Forced(NamedTuple):
@@ -193,6 +218,7 @@ class Log(NamedTuple):
     moves: Fields
     legs: Ints
     scores: Floats  # of each default's recovery
+    clocks: Floats  # and of its time
 
 
 class Tally(NamedTuple):
@@ -201,6 +227,7 @@ class Tally(NamedTuple):
     first_leg: int
     ends: Floats  # [leg, column, measure]: gains the weight of each period that ended there, from the first rating's
     shortfalls: Floats  # [claim, measure]: the gaps of recoveries from their means
+    in_time: Floats  # [ending, measure]: the defaults that came in its column, and before it
 
 
 class Scratch(NamedTuple):
@@ -234,6 +261,7 @@ class Scratch(NamedTuple):
     item_hits: Shorts
     item_loss: Ints
     item_score: Floats
+    item_clock: Floats
     item_draws: Floats  # two for each default
     tails: Fields  # room for `random.to_normals`
     tail_values: Floats
@@ -281,6 +309,7 @@ def new_scratch(factors: int) -> Scratch:
         item_hits=aligned(LEG_LOG, np.uint16),
         item_loss=aligned(LEG_LOG, np.int64),
         item_score=aligned(LEG_LOG, np.float64),
+        item_clock=aligned(LEG_LOG, np.float64),
         item_draws=aligned(2 * LEG_LOG, np.float64),
         tails=aligned(2 * LEG_LOG, np.uint32),
         tail_values=aligned(2 * LEG_LOG, np.float64),
@@ -295,13 +324,18 @@ def new_forced(entries: int) -> Forced:
 
 def new_log(moves: int = 0) -> Log:
     """A log with room for this many moves. To keep any, it must hold all that one issuer can make."""
-    return Log(np.zeros(moves, np.uint32), np.zeros(moves, np.int64), np.zeros(moves))
+    return Log(np.zeros(moves, np.uint32), np.zeros(moves, np.int64), np.zeros(moves), np.zeros(moves))
 
 
-def new_tally(legs: Legs, claims: Claims, first: int, last: int, measures: int) -> Tally:
+def new_tally(legs: Legs, endings: Endings, claims: Claims, first: int, last: int, measures: int) -> Tally:
     """Zeros, for the legs ``first:last``."""
     count = claims.start[last] - claims.start[first] if claims.start.size else 0
-    return Tally(int(first), np.zeros((last - first, legs.loss.shape[1], measures)), np.zeros((count, measures)))
+    return Tally(
+        first_leg=int(first),
+        ends=np.zeros((last - first, legs.loss.shape[1], measures)),
+        shortfalls=np.zeros((count, measures)),
+        in_time=np.zeros((endings.start[last] - endings.start[first], measures)),
+    )
 
 
 def lanes_for(steps: int) -> int:

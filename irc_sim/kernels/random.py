@@ -6,7 +6,8 @@ keyed by its name and the seed, and path ``p`` owns words ``16 p`` to ``16 p + 1
 
 A factor's draw for step ``t`` is word ``t``. An issuer's is split, so that the screen can look at
 a whole year in two words: its top 8 bits are byte ``t`` of words 0 and 1, and the other 44 come
-from word ``2 + t``.
+from word ``2 + t``. The recovery of a default in step ``t`` takes word ``t`` of the stream ``mix(k)``,
+and its day takes that of ``mix(mix(k))``.
 """
 
 import math

@@ -9,15 +9,17 @@ import math
 import numpy as np
 
 from irc_sim.arrays import Ints
-from irc_sim.kernels.booking import add_losses, keep, recover
+from irc_sim.kernels.booking import add_endings, add_losses, date_defaults, keep, recover
 from irc_sim.kernels.compile import kernel, stage
 from irc_sim.kernels.factors import Projection, prepare_projection
 from irc_sim.kernels.layout import (
     BUCKETS,
     LEG_LOG,
     MONTHS,
+    NO_CLOCK,
     Chains,
     Claims,
+    Endings,
     Forced,
     Issuer,
     Legs,
@@ -76,6 +78,7 @@ def walk(
     names: Names,
     legs: Legs,
     loadings: Loadings,
+    endings: Endings,
     claims: Claims,
     block: Scenarios,
     forced: Forced,
@@ -115,13 +118,17 @@ def walk(
         if stay[0] >= 0 or stay[1] <= 0:  # the bound is for a rating that is more often kept than left either way
             work.hits[:] = 255
         issuer = _issuer(names, legs, number, key, _impose(forced, work, names.name[number], True))
+        dated = endings.clock != NO_CLOCK and (endings.dated[number] != 0 or log.moves.size > 0)
         count, at_home = queue(block, work, issuer), True
         while count:
             decide(chains, loadings, block, work, issuer, count, projection, consecutive, at_home)
             moved, waiting = sort(work, issuer, count)
+            if dated:
+                date_defaults(chains, loadings, endings, block, work, issuer, moved)
+                add_endings(chains, legs, endings, work, issuer, moved, losses)
             add_losses(chains, legs, work, issuer, moved, at_home, losses)
             if claims.start.size:
-                recover(chains, legs, loadings, claims, block, work, issuer, moved, losses)
+                recover(chains, legs, loadings, endings, claims, block, work, issuer, moved, losses)
             if log.moves.size:
                 kept = keep(legs, work, issuer, moved, log, kept)
             count, at_home = reopen(chains, block, work, issuer, lens, moved * (chains.steps > 1), waiting), False

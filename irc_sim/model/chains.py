@@ -1,14 +1,57 @@
 """Step matrices as the thresholds and lookup tables that the kernels read."""
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 from scipy import special
 
 from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels.layout import MONTHS, NO_THRESHOLD, Chains
 
+_ANGLES = np.linspace(0, np.pi / 2, 129)
+_TAIL_SCORES = np.linspace(-8.0, 0.0, 161)
+"""The nodes of `_t_factor_table`. Between them its chances are right to a relative 1e-4."""
 
-def thresholds(rows: Floats, dof: float | None = None) -> Floats:
-    """The quantiles that cut a normal, or a Student t, into the probabilities of each row.
+
+@lru_cache(maxsize=2)
+def _t_factor_table(dof: float) -> Any:
+    """A spline: asinh of the return, at the arcsine of beta and at the normal score of the chance below that return.
+
+    Given the scale S the return is normal, so its law is a sum over a grid of the scale's scores.
+    """
+    from scipy.interpolate import CubicSpline, RectBivariateSpline
+
+    scores = np.linspace(-11, 8, 77)
+    mass = np.exp(-(scores**2) / 2)
+    factor_variance = chi_scale(scores, dof, dof - 2) ** -2
+    stretched = np.linspace(-7, 0, 281)
+    table = []
+    for angle in _ANGLES:
+        deviation = np.sqrt(np.sin(angle) ** 2 * factor_variance + np.cos(angle) ** 2)
+        score = special.ndtri((special.ndtr(np.sinh(stretched)[:, None] / deviation) * mass).sum(axis=1) / mass.sum())
+        reached = score > _TAIL_SCORES[0] - 1
+        table.append(CubicSpline(score[reached], stretched[reached])(_TAIL_SCORES))
+    return RectBivariateSpline(_ANGLES, _TAIL_SCORES, np.array(table))
+
+
+def _t_factor_quantile(chances: Floats, correlation: Floats, dof: float) -> Floats:
+    """Of a return whose factor has Student's law, scaled to a variance of 1, and whose own part is normal."""
+    score = special.ndtri(chances)
+    angle, depth = np.broadcast_arrays(np.arcsin(np.sqrt(correlation)), np.maximum(-np.abs(score), _TAIL_SCORES[0]))
+    size = -np.sinh(_t_factor_table(dof).ev(angle, depth))
+    return np.asarray(np.where(np.isinf(score), score, np.sign(score) * size))
+
+
+def quantile(chances: Floats, dof: float | None, t_share: Floats | None = None) -> Floats:
+    """Of a return that is normal, or Student's t, or that has a t law for the share ``t_share`` of its variance."""
+    if dof is None:
+        return np.asarray(special.ndtri(chances))
+    return np.asarray(special.stdtrit(dof, chances)) if t_share is None else _t_factor_quantile(chances, t_share, dof)
+
+
+def thresholds(rows: Floats, dof: float | None = None, t_share: Floats | None = None) -> Floats:
+    """The values of `quantile` that cut a return's law into the probabilities of each row.
 
     They fall from +inf to -inf, default last. Each is summed from its nearer end, so a tiny
     probability keeps its precision, and one of zero gets an empty interval however the row rounds.
@@ -17,14 +60,13 @@ def thresholds(rows: Floats, dof: float | None = None) -> Floats:
     above = np.hstack([edge, np.cumsum(rows, axis=1)])
     below = np.hstack([np.cumsum(rows[:, ::-1], axis=1)[:, ::-1], edge])
     tail = np.minimum(above, below)
-    quantile = special.ndtri(tail) if dof is None else special.stdtrit(dof, tail)
-    quantile = np.where(tail > 0, quantile, -np.inf)
-    return np.minimum.accumulate(np.where(below <= above, quantile, -quantile), axis=1)
+    cuts = np.where(tail > 0, quantile(tail, dof, t_share), -np.inf)
+    return np.minimum.accumulate(np.where(below <= above, cuts, -cuts), axis=1)
 
 
-def pack_chains(matrices: Floats, steps: int, dof: float | None) -> Chains:
+def pack_chains(matrices: Floats, steps: int, dof: float | None, t_share: Floats | None) -> Chains:
     """The kernels' tables for step probabilities, indexed [matrix, rating, end state]."""
-    return chains_of(thresholds(matrices.reshape(-1, matrices.shape[2]), dof), matrices.shape[1], steps)
+    return chains_of(thresholds(matrices.reshape(-1, matrices.shape[2]), dof, t_share), matrices.shape[1], steps)
 
 
 def chains_of(cuts: Floats, ratings: int, steps: int) -> Chains:

@@ -11,6 +11,7 @@ from irc_sim.arrays import Floats, Ints, Mask
 from irc_sim.errors import Notes, counted, some
 from irc_sim.kernels.layout import MONTHS
 from irc_sim.model import dilution
+from irc_sim.model.chains import quantile
 from irc_sim.model.factors import FactorLoadings
 from irc_sim.model.market import SectorMatrices
 from irc_sim.model.parameters import Parameters
@@ -32,6 +33,16 @@ class StepRows(NamedTuple):
     """[chain, slot, end state]"""
     chain: Ints
     slot: Ints
+
+    def parted_by(self, values: Floats) -> "StepRows":
+        """With a slot for each value among the issuers of a slot. It is for chains in which nothing migrates."""
+        slots = self.chains.shape[1]
+        keys = np.column_stack([self.chain, self.slot, values])
+        _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        issuer = np.pad(first, (0, -len(first) % slots), mode="edge")
+        rows = self.chains[self.chain[issuer], self.slot[issuer]].reshape(-1, slots, self.chains.shape[2])
+        rows[..., :slots] = np.eye(slots) * rows[..., :slots].sum(axis=2, keepdims=True)
+        return StepRows(rows, place // slots, place % slots)
 
     def defaulting_at_once(self, issuers: Mask) -> "StepRows":
         """With some issuers on a chain that defaults in the first month. Only their recovery is then random."""
@@ -121,6 +132,26 @@ class Law:
     correlation: Floats
     """Each issuer's, for one step."""
     loadings: FactorLoadings
+    t_factors_alone: bool
+    """Whether the t law is the factors' alone. A return's law then depends on its correlation, and so does its slot."""
+
+    @property
+    def t_shares(self) -> Floats | None:
+        """[row, 1]: the correlation of each slot's issuers, where the factors alone have a t law."""
+        if not self.t_factors_alone:
+            return None
+        shares = np.zeros(self.rows.shape[:2])
+        shares[self.chain, self.slot] = self.correlation
+        return shares.reshape(-1, 1)
+
+    def quantile(self, chances: Floats, correlation: Floats) -> Floats:
+        """The returns that issuers with these correlations fall below with these chances."""
+        return quantile(chances, self.dof, correlation if self.t_factors_alone else None)
+
+    @cached_property
+    def default_chance(self) -> Floats:
+        """[chain, slot]: in one step."""
+        return np.asarray(np.minimum(self.rows[:, :, self.ratings :].sum(axis=2), 1.0))
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -188,7 +219,7 @@ def _step_rows(parameters: Parameters, built: list[StepMatrix], steps: int, *, o
 
 def _step_correlations(parameters: Parameters, rows: StepRows, steps: int, *, own_pds: bool) -> Floats:
     """With the annual ones raised until the steps give a year's joint defaults."""
-    dof = parameters.options.dof
+    dof = None if parameters.t_law_of == "factors" else parameters.options.dof
     annual = parameters.annual & (steps > 1)
     correlation = parameters.correlation.copy()
     if own_pds:
@@ -213,6 +244,9 @@ def law_of(parameters: Parameters, notes: Notes) -> Law:
     correlation = np.where(unsettled, 0.0, _step_correlations(parameters, rows, steps, own_pds=own_pds))
     direction = parameters.loadings.direction
     leader = tie_groups(issuers, correlation, direction, parameters.live, notes, join=options.join_groups)
+    t_factors_alone = parameters.t_law_of == "factors"
+    if t_factors_alone:
+        rows = rows.parted_by(correlation[leader])
     rows = rows.defaulting_at_once(unsettled)
     return Law(
         matrices=parameters.matrices,
@@ -224,10 +258,11 @@ def law_of(parameters: Parameters, notes: Notes) -> Law:
         dof=options.dof,
         state=parameters.state,
         annual_pd=parameters.pd,
-        own_pds=own_pds,
+        own_pds=own_pds or t_factors_alone,
         walked=parameters.live | unsettled,
         stated=parameters.correlation[leader],
         annual=parameters.annual,
         correlation=correlation[leader],
         loadings=replace(parameters.loadings, direction=direction[leader]),
+        t_factors_alone=t_factors_alone,
     )

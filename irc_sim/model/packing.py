@@ -8,18 +8,34 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from irc_sim.arrays import Floats, Ints
-from irc_sim.kernels.layout import MONTHS, SCORE_LIMIT, Chains, Claims, Legs, Loadings, Names, PositionLosses, Words
+from irc_sim.kernels.layout import (
+    MONTHS,
+    NO_CLOCK,
+    SCORE_LIMIT,
+    Chains,
+    Claims,
+    Endings,
+    Legs,
+    Loadings,
+    Names,
+    PositionLosses,
+    Words,
+)
 from irc_sim.kernels.screen import LEAST_SIGMA
 from irc_sim.model.chains import pack_chains
 from irc_sim.model.law import Law
+from irc_sim.model.lives import Exposure, month_cuts
 from irc_sim.portfolio.holdings import Issuers
 from irc_sim.portfolio.recovery import RecoveryLaws, RecoveryTable
 from irc_sim.ratings import identity
 
 _BAND_COST = 3.0
 """A band's table costs about as much as the false hits of this much width for one issuer."""
+_T_SCORE_NODES = 2**13 + 1
+"""Of `Claims.t_scores`, which is then right to 1e-6."""
 _NO_INTS = np.zeros(0, np.int64)
 _NO_FLOATS = np.zeros(0)
 NO_CLAIMS = Claims(
@@ -28,9 +44,26 @@ NO_CLAIMS = Claims(
     mean=_NO_FLOATS,
     curve=_NO_FLOATS,
     months=_NO_INTS,
+    ending=_NO_INTS,
     curves=np.zeros((0, 0)),
+    t_scores=_NO_FLOATS,
+    dof=0.0,
     loading=0.0,
 )
+
+
+def no_endings(legs: int) -> Endings:
+    """For a book whose defaults need no time."""
+    return Endings(
+        clock=NO_CLOCK,
+        dated=np.zeros(0, np.uint8),
+        month_cuts=np.zeros((0, MONTHS - 1)),
+        start=np.zeros(legs + 1, np.int64),
+        months=_NO_INTS,
+        cut=_NO_FLOATS,
+        share=_NO_FLOATS,
+        loss=_NO_INTS,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +74,38 @@ class PackedBook:
     names: Names
     legs: Legs
     loadings: Loadings
+    endings: Endings
     claims: Claims
     tick: float
     factors: tuple[str, ...]
     dof: float | None
+    t_factors_alone: bool = False
 
     @cached_property
     def owner(self) -> Ints:
         """Each leg's place in `names`."""
         return np.repeat(np.arange(len(self.names.name)), np.diff(self.names.first_leg))
+
+    def _with_endings(self, legs: slice, losses: Ints) -> Ints:
+        """Some rows of `Legs.loss`, with a loss for each ending added to its columns."""
+        first, last, _ = legs.indices(len(self.legs.period))
+        start = self.endings.start[first : last + 1]
+        if start[0] == start[-1]:
+            return self.legs.loss[legs]
+        table = self.legs.loss[legs].copy()
+        leg = np.repeat(np.arange(last - first), np.diff(start))
+        held = slice(start[0], start[-1])
+        for month in range(MONTHS):
+            np.add.at(table[:, month - MONTHS], leg, losses[held] * (self.endings.months[held] >> month & 1))
+        return table
+
+    def mean_losses(self, legs: slice = slice(None)) -> Ints:
+        """Rows of `Legs.loss`, in which a contract that ends inside a column counts for its share of the defaults."""
+        return self._with_endings(legs, np.rint(self.endings.loss * self.endings.share).astype(np.int64))
+
+    def worst_losses(self, legs: slice = slice(None)) -> Ints:
+        """The same, but such a contract counts in full if it loses, and not at all if it gains."""
+        return self._with_endings(legs, np.maximum(self.endings.loss, 0))
 
 
 def hash_names(names: Iterable[str], kind: bytes) -> Words:
@@ -78,6 +134,8 @@ class RandomRecovery(NamedTuple):
     mean: Floats
     correlation: float
     drawn: bool
+    dof: float | None
+    """Of the t copula, if they share it."""
 
 
 def order_legs(law: Law, issuers: Issuers, issuer: Ints, period: Ints) -> LegOrder:
@@ -126,13 +184,53 @@ def loss_table(losses: PositionLosses, legs: int, tick: float) -> Ints:
     return table
 
 
-def pack_claims(
-    losses: PositionLosses, recovery: Floats, legs: int, tick: float, laws: RecoveryLaws, loading: float
-) -> tuple[Claims, Ints]:
-    """The claims, and each position's claim or -1. Positions net if they share a leg, a mean recovery and months."""
+def pack_endings(
+    law: Law, clock: int, losses: PositionLosses, exposed: Exposure, first_leg: Ints, tick: float
+) -> tuple[Endings, Ints]:
+    """The endings, and each position's ending or -1. A leg's positions net if they end together."""
+    legs = first_leg[-1]
+    rows = np.flatnonzero(exposed.last_months)
+    keys = np.column_stack([losses.leg[rows], exposed.last_months[rows], exposed.cut[rows]])
+    _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    loss = np.zeros(len(first), np.int64)
+    np.add.at(loss, inverse, _ticks(-losses.pnl[rows, -1], tick))
+    ending = np.full(len(losses.leg), -1)
+    ending[rows] = inverse
+    ends_early = exposed.months != (1 << law.default_columns) - 1
+    dated = np.zeros(len(first_leg) - 1, np.uint8)
+    dated[np.searchsorted(first_leg, losses.leg[ends_early], side="right") - 1] = 1
+    chosen = rows[first]
+    endings = Endings(
+        clock=clock,
+        dated=dated,
+        month_cuts=month_cuts(law),
+        start=np.searchsorted(losses.leg[chosen], np.arange(legs + 1)),
+        months=exposed.last_months[chosen],
+        cut=exposed.cut[chosen],
+        share=exposed.share[chosen],
+        loss=loss,
+    )
+    return endings, ending
+
+
+def _t_scores(dof: float | None) -> Floats:
+    """`Claims.t_scores`, for a t with one more degree of freedom than the copula's."""
+    if dof is None:
+        return _NO_FLOATS
+    student = np.sinh(np.linspace(-SCORE_LIMIT, SCORE_LIMIT, _T_SCORE_NODES))
+    return np.asarray(-np.sign(student) * special.ndtri(special.stdtr(dof + 1, -np.abs(student))))
+
+
+def pack_claims(losses: PositionLosses, random: RandomRecovery, legs: int, tick: float) -> tuple[Claims, Ints]:
+    """The claims, and each position's claim or -1. Positions net if they share a leg, a mean recovery and a life."""
+    recovery = random.mean
+    laws = RecoveryLaws(random.table, SCORE_LIMIT)
     rows = np.flatnonzero(losses.exposure)
     means, mean = np.unique(recovery[rows], return_inverse=True)
-    keys = (losses.leg[rows] * len(means) + mean) << MONTHS | losses.months[rows]
+    # A position's ending implies its months, so one number stands for its life.
+    life = np.where(losses.ending[rows] < 0, losses.months[rows], losses.ending[rows] + (1 << MONTHS))
+    pair = np.unique(losses.leg[rows] * len(means) + mean, return_inverse=True)[1]
+    keys = pair * (life.max(initial=0) + 1) + life
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
     exposure = np.zeros(len(first), np.int64)
     np.add.at(exposure, inverse, _ticks(losses.exposure[rows], tick))
@@ -145,8 +243,11 @@ def pack_claims(
         mean=recovery[chosen],
         curve=laws.place(recovery[chosen]),
         months=losses.months[chosen],
+        ending=losses.ending[chosen],
         curves=laws.curves,
-        loading=loading,
+        t_scores=_t_scores(random.dof),
+        dof=float(random.dof or 0.0),
+        loading=random.correlation**0.5,
     )
     return claims, claim
 
@@ -177,16 +278,11 @@ def bands(beta: Floats, row: Ints, direction: Ints) -> tuple[Ints, Floats]:
 
 
 def pack(
-    law: Law, order: LegOrder, losses: PositionLosses, recovery: RandomRecovery
+    law: Law, clock: int, order: LegOrder, losses: PositionLosses, exposed: Exposure, recovery: RandomRecovery
 ) -> tuple[PackedBook, PositionLosses]:
-    """The kernel's arrays, and the positions' losses with each position's claim filled in."""
+    """The kernel's arrays, and the positions' losses with each position's ending and claim filled in."""
     issuer = order.issuer
     tick = tick_size(losses)
-    claims = NO_CLAIMS
-    if recovery.drawn and len(issuer):
-        laws = RecoveryLaws(recovery.table, SCORE_LIMIT)
-        claims, claim = pack_claims(losses, recovery.mean, len(issuer), tick, laws, recovery.correlation**0.5)
-        losses = losses._replace(claim=claim)
     first_leg = np.flatnonzero(np.diff(issuer, prepend=-1))
     sorted_issuers = issuer[first_leg]
     names = pack_names(
@@ -197,15 +293,23 @@ def pack(
         direction=law.loadings.direction[sorted_issuers],
         first_leg=np.append(first_leg, len(issuer)),
     )
+    endings, ending = pack_endings(law, clock, losses, exposed, names.first_leg, tick)
+    losses = losses._replace(ending=ending)
+    claims = NO_CLAIMS
+    if recovery.drawn and len(issuer):
+        claims, claim = pack_claims(losses, recovery, len(issuer), tick)
+        losses = losses._replace(claim=claim)
     book = PackedBook(
-        chains=pack_chains(law.rows, law.steps, law.dof),
+        chains=pack_chains(law.rows, law.steps, law.dof, law.t_shares),
         names=names,
         legs=pack_legs(order.period, law.steps, loss_table(losses, len(issuer), tick)),
         loadings=law.loadings.loadings,
+        endings=endings,
         claims=claims,
         tick=tick,
         factors=law.loadings.factors,
         dof=law.dof,
+        t_factors_alone=law.t_factors_alone,
     )
     return book, losses
 

@@ -6,6 +6,7 @@ into a model without knowing whether anything did.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -34,6 +35,8 @@ class Parameters:
     options: BookOptions
     """The charge, the steps, the copula, and how matrices are built and positions valued."""
     matrices: SectorMatrices
+    t_law_of: Literal["returns", "factors", "returns and recoveries"] = "returns"
+    """What the t copula's scale acts on, if there is one. The last two are for the ECB's list of the DRC."""
     factors: Factors | None
     recoveries: RecoveryTable
     curve_sets: Sequence[Sequence[Curves]]
@@ -214,8 +217,7 @@ def _note_equity_horizon(portfolio: Portfolio, options: BookOptions, notes: Note
     """Say which positions take the horizon of 60 days, and which of the user's own valuing do not."""
     equity = equity_positions(portfolio.positions, options)
     notes.assume(
-        f"{counted(equity.sum(), 'equity position')} are exposed to default for 60 days, rounded up to whole steps,"
-        " with the year's correlation."
+        f"{counted(equity.sum(), 'equity position')} are exposed to default for 60 days, with the year's correlation."
     )
     if (whole_year := instruments.is_supplied(portfolio.positions.kind) & ~equity).any():
         notes.assume(

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,21 +11,19 @@ import pandas as pd
 from irc_sim.arrays import Floats, Ints, Mask
 from irc_sim.errors import InputError, Notes, counted
 from irc_sim.kernels.layout import MONTHS, PositionLosses
-from irc_sim.model import packing
+from irc_sim.model import lives, packing
 from irc_sim.model.chains import column_odds
 from irc_sim.model.law import Law, law_of
 from irc_sim.model.market import Market
 from irc_sim.model.packing import PackedBook, RandomRecovery
 from irc_sim.model.parameters import Parameters, choose_parameters
 from irc_sim.options.models import BookOptions
-from irc_sim.portfolio import instruments, selection
-from irc_sim.portfolio.holdings import Portfolio, Positions
+from irc_sim.portfolio import selection
+from irc_sim.portfolio.holdings import Portfolio
 from irc_sim.portfolio.valuation import Valuation, value
 from irc_sim.ratings import Scale
 
-_SLACK = 1e-9  # months: a maturity of 0.25 years is three months, however it rounds
 _LEGS_AT_ONCE = 1 << 16
-_SIXTY_DAYS = 60 / 360
 
 
 def _periods(parameters: Parameters, steps: int, notes: Notes) -> Ints:
@@ -46,23 +45,6 @@ def _periods(parameters: Parameters, steps: int, notes: Notes) -> Ints:
     return np.where(parameters.live[portfolio.positions.issuer], horizon // step_months, steps)
 
 
-def _migration_bits(maturity: Floats, period: Ints, steps: int) -> Ints:
-    """`PositionLosses.migrates`: whether a position outlives a full period, and a short last one."""
-    life = maturity * MONTHS
-    full = period * (MONTHS // steps)
-    short = steps % period * (MONTHS // steps)
-    return (life > full - _SLACK) + 2 * ((life > short - _SLACK) & (short > 0))
-
-
-def _default_bits(maturity: Floats, period: Ints, steps: int, columns: int) -> Ints:
-    """`PositionLosses.months`: the times of default, from its period's start, that begin before a position ends."""
-    months = np.zeros(len(maturity), np.int64)
-    for column in range(columns):
-        begins = column * (MONTHS // columns) % (period * (MONTHS // steps))
-        months |= ((begins == 0) | (begins < maturity * MONTHS - _SLACK)).astype(np.int64) << column
-    return months
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model:
     """A packed book, with what is needed to explain its results."""
@@ -72,6 +54,8 @@ class Model:
     valuation: Valuation
     at_risk: Ints
     """The positions that still carry risk, which `position_losses` describes."""
+    life: Floats
+    """The years for which each of those is exposed."""
     position_losses: PositionLosses
     leg_issuer: Ints
     book: PackedBook
@@ -80,6 +64,28 @@ class Model:
     def portfolio(self) -> Portfolio:
         """The positions and issuers."""
         return self.parameters.portfolio
+
+    @property
+    def period(self) -> Ints:
+        """The liquidity horizon of each position at risk, in steps."""
+        return self.book.legs.period[self.position_losses.leg]
+
+    @property
+    def horizon(self) -> Ints:
+        """The same in months."""
+        return self.period * (MONTHS // self.law.steps)
+
+    @cached_property
+    def maturing(self) -> Mask:
+        """The positions at risk that mature within their horizon, whether or not they are then replaced."""
+        years = lives.maturities(self.parameters, self.at_risk, self.horizon)
+        live = self.law.live[self.portfolio.positions.issuer[self.at_risk]]
+        return np.asarray(live & (years * MONTHS < self.horizon - lives.SLACK))
+
+    @property
+    def maturing_hedges(self) -> Mask:
+        """Those of them that gain in default."""
+        return np.asarray(self.maturing & (self.position_losses.pnl[:, -1] > 0))
 
     @cached_property
     def _kinds(self) -> tuple[Floats, Ints]:
@@ -121,7 +127,8 @@ class Model:
     @cached_property
     def expected_loss(self) -> float:
         """Exact, from the matrices."""
-        return float(sum((self.odds(legs) * self.book.legs.loss[legs]).sum() for legs in self.parts()) * self.book.tick)
+        book = self.book
+        return float(sum((self.odds(legs) * book.mean_losses(legs)).sum() for legs in self.parts()) * book.tick)
 
 
 def _value(parameters: Parameters, law: Law, notes: Notes) -> Valuation:
@@ -152,38 +159,52 @@ def _value(parameters: Parameters, law: Law, notes: Notes) -> Valuation:
     return valuation
 
 
-def _lives(positions: Positions, options: BookOptions) -> Floats:
-    """The years for which each position is exposed."""
-    life = positions.maturity if options.maturing == "expire" else np.full(len(positions), np.inf)
-    if options.equity_horizon == "60d":
-        return np.where(instruments.is_equity(positions.kind), np.minimum(life, _SIXTY_DAYS), life)
-    return life
+class _Holdings(NamedTuple):
+    """Some positions, as they are to be simulated."""
+
+    rows: Ints
+    period: Ints
+    """The liquidity horizon, in steps."""
+    life: Floats
+    size: Floats | None = None
+    """What to multiply each by, if not 1."""
 
 
-def _packed(parameters: Parameters, law: Law, valuation: Valuation, at_risk: Ints, period: Ints) -> Model:
-    """The model of some positions, whose horizons are ``period`` steps."""
+def _packed(parameters: Parameters, law: Law, valuation: Valuation, held: _Holdings) -> Model:
+    """The model of some positions."""
     portfolio = parameters.portfolio
     options = parameters.options
-    order = packing.order_legs(law, portfolio.issuers, portfolio.positions.issuer[at_risk], period)
-    life = _lives(portfolio.positions, options)[at_risk]
-    migrates = _migration_bits(life, period, law.steps)
+    rows = held.rows
+    issuer = portfolio.positions.issuer[rows]
+    order = packing.order_legs(law, portfolio.issuers, issuer, held.period)
+    migrates = lives.migration_bits(held.life, held.period, law.steps)
+    exposed = lives.exposure(parameters, law, issuer, held.life, held.period)
+    whole_book = held.size is None and len(rows) == len(valuation.pnl)
     losses = PositionLosses(
         leg=order.of_position,
-        pnl=valuation.pnl if len(at_risk) == len(valuation.pnl) else valuation.pnl[at_risk],
+        pnl=valuation.pnl if whole_book else valuation.pnl[rows],
         migrates=migrates if options.chosen_charge.migrates else np.zeros_like(migrates),
-        months=_default_bits(life, period, law.steps, law.default_columns),
-        claim=np.full(len(at_risk), -1),
-        exposure=valuation.recovery_exposure[at_risk] * options.random_recovery,
+        months=exposed.months,
+        ending=np.full(len(rows), -1),
+        claim=np.full(len(rows), -1),
+        exposure=valuation.recovery_exposure[rows] * options.random_recovery,
     )
+    if held.size is not None:
+        losses = losses._replace(pnl=losses.pnl * held.size[:, None], exposure=losses.exposure * held.size)
     recovery = RandomRecovery(
-        parameters.recoveries, valuation.recovery[at_risk], options.recovery_correlation, options.random_recovery
+        table=parameters.recoveries,
+        mean=valuation.recovery[rows],
+        correlation=options.recovery_correlation,
+        drawn=options.random_recovery,
+        dof=law.dof if parameters.t_law_of == "returns and recoveries" else None,
     )
-    book, losses = packing.pack(law, order, losses, recovery)
+    book, losses = packing.pack(law, lives.clock_of(parameters, law), order, losses, exposed, recovery)
     return Model(
         parameters=parameters,
         law=law,
         valuation=valuation,
-        at_risk=at_risk,
+        at_risk=rows,
+        life=held.life,
         position_losses=losses,
         leg_issuer=order.issuer,
         book=book,
@@ -195,7 +216,9 @@ def model_of(parameters: Parameters, notes: Notes) -> Model:
     law = law_of(parameters, notes)
     valuation = _value(parameters, law, notes)
     at_risk = np.flatnonzero(parameters.held & law.walked[parameters.portfolio.positions.issuer])
-    return _packed(parameters, law, valuation, at_risk, _periods(parameters, law.steps, notes)[at_risk])
+    period = _periods(parameters, law.steps, notes)[at_risk]
+    life = lives.lives(parameters, at_risk, period * (MONTHS // law.steps))
+    return _packed(parameters, law, valuation, _Holdings(at_risk, period, life))
 
 
 def resolve(market: Market, portfolio: Portfolio, options: BookOptions, notes: Notes) -> Model:
@@ -206,17 +229,41 @@ def resolve(market: Market, portfolio: Portfolio, options: BookOptions, notes: N
 def fingerprint(model: Model) -> bytes:
     """Equal for two models that simulate alike."""
     book = model.book
-    digest = hashlib.sha256(repr((book.tick, book.dof, book.factors, book.claims.loading)).encode())
-    for part in (model.law.rows, *book.names, *book.legs, *book.loadings, *book.claims[:-1]):
-        digest.update(part.tobytes())
+    digest = hashlib.sha256(repr((book.tick, book.dof, book.t_factors_alone, book.factors)).encode())
+    for part in (model.law.rows, *book.names, *book.legs, *book.loadings, *book.endings, *book.claims):
+        digest.update(np.asarray(part).tobytes())
     return digest.digest()
 
 
 def part_of(model: Model, positions: Mask) -> Model:
     """A model of some of the positions alone, on the same law and values."""
     chosen = positions[model.at_risk]
-    period = model.book.legs.period[model.position_losses.leg]
-    return _packed(model.parameters, model.law, model.valuation, model.at_risk[chosen], period[chosen])
+    held = _Holdings(model.at_risk[chosen], model.period[chosen], model.life[chosen])
+    return _packed(model.parameters, model.law, model.valuation, held)
+
+
+def _life_with_hedges_running(model: Model) -> Floats:
+    parameters = model.parameters.with_options(maturing="roll")
+    return np.where(model.maturing_hedges, lives.lives(parameters, model.at_risk, model.horizon), model.life)
+
+
+def with_hedges_running(model: Model) -> Model:
+    """The model in which no hedge matures within its horizon. Other positions still do."""
+    held = _Holdings(model.at_risk, model.period, _life_with_hedges_running(model))
+    return _packed(model.parameters, model.law, model.valuation, held)
+
+
+def hedge_extensions(model: Model) -> Model:
+    """The trades that make a model `with_hedges_running`: each maturing hedge closed, and taken again to run on."""
+    hedges = np.flatnonzero(model.maturing_hedges)
+    twice = np.tile(hedges, 2)
+    held = _Holdings(
+        rows=model.at_risk[twice],
+        period=model.period[twice],
+        life=np.append(model.life[hedges], _life_with_hedges_running(model)[hedges]),
+        size=np.repeat([-1.0, 1.0], len(hedges)),
+    )
+    return _packed(model.parameters, model.law, model.valuation, held)
 
 
 def without_migration(model: Model) -> Model:

@@ -4,9 +4,11 @@ import numpy as np
 
 from irc_sim.errors import Notes, amount, counted
 from irc_sim.kernels.layout import MONTHS
+from irc_sim.model.lives import SLACK
 from irc_sim.model.resolve import Model
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio import instruments
+from irc_sim.portfolio.valuation import equity_positions
 
 _MATERIAL = 0.1
 """The share of the year's default risk from which leaving it out is worth a word."""
@@ -51,21 +53,26 @@ def _downgrades_past_default(model: Model, options: BookOptions, notes: Notes) -
 def _expiring(model: Model, options: BookOptions, notes: Notes) -> None:
     """Long positions that mature within their horizon leave months with no risk, though a desk would replace them."""
     law = model.law
-    exposed = np.bitwise_count(model.position_losses.months) / law.default_columns
+    full_periods, short_period = np.divmod(MONTHS, model.horizon)
+    life = model.life * MONTHS + SLACK
+    exposed = (full_periods * np.minimum(life, model.horizon) + np.minimum(life, short_period)) / MONTHS
     loss = np.maximum(-model.position_losses.pnl[:, -1], 0.0)
     issuer = model.portfolio.positions.issuer[model.at_risk]
     expected = loss * law.annual_pd[issuer]
     if options.equity_horizon == "60d":
-        exposed[instruments.is_equity(model.portfolio.positions.kind[model.at_risk])] = 1.0
+        exposed[equity_positions(model.portfolio.positions, options)[model.at_risk]] = 1.0
     share = max(float((one * (1 - exposed)).sum() / (one.sum() or 1.0)) for one in (loss, expected))
     if share >= _MATERIAL:
-        settled = "maturing" in options.model_fields_set or not options.chosen_charge.migrates
-        say = notes.assume if settled else notes.warn
-        say(
+        text = (
             f"{counted(((exposed < 1) & (loss > 0)).sum(), 'long position')} mature within the horizon and are not"
             f" replaced, which leaves out {share:.0%} of the year's default risk. If they would be replaced, give"
-            " --maturing roll."
+            " --maturing roll, and if not, --maturing expire."
         )
+        if "maturing" in options.model_fields_set:
+            notes.assume(text)
+        else:
+            unfit = f"positions that mature leave out {share:.0%} of the default risk (--maturing)"
+            notes.warn(text, caution="" if options.chosen_charge.migrates else unfit)
 
 
 def _rolled(model: Model, options: BookOptions, notes: Notes) -> None:
@@ -73,11 +80,9 @@ def _rolled(model: Model, options: BookOptions, notes: Notes) -> None:
     if options.maturing != "roll":
         return
     charge = options.chosen_charge
-    horizon = model.book.legs.period[model.position_losses.leg] * (MONTHS // model.law.steps)
-    early = model.portfolio.positions.maturity[model.at_risk] * MONTHS < horizon - 1e-9
-    if early.any():
-        notes.assume(f"Replaced as they mature within the horizon: {counted(early.sum(), 'position')}.")
-    if (hedges := early & (model.position_losses.pnl[:, -1] > 0)).any():
+    if model.maturing.any():
+        notes.assume(f"Replaced as they mature within the horizon: {counted(model.maturing.sum(), 'position')}.")
+    if (hedges := model.maturing_hedges).any():
         unfit = f"the {charge.label} must see the maturity mismatch that --maturing roll hides"
         notes.warn(
             f"--maturing roll also replaces {counted(hedges.sum(), 'hedge')} that would pay"
@@ -88,9 +93,27 @@ def _rolled(model: Model, options: BookOptions, notes: Notes) -> None:
         )
 
 
+def _default_time(model: Model, options: BookOptions, notes: Notes) -> None:
+    """Where the return sets the day, a bad year's defaults come early, while short hedges still run."""
+    if options.default_time != "return" or options.maturing != "expire" or not model.maturing_hedges.any():
+        return
+    if options.as_release is not None:
+        notes.warn(
+            f"Under --as-release {options.as_release}, a hedge that matures is credited to the end of its month or"
+            " step. That can lower the charge."
+        )
+    if model.law.steps == 1:
+        notes.warn(
+            "Under --default-time return a bad year's defaults come early, while the hedges that mature still run. That"
+            " is the most lenient model of their mismatch. Run --default-time independent too."
+        )
+    elif "default_time" in options.model_fields_set:
+        notes.assume("--default-time applies to one jump. With steps, the day of a default within its step is drawn.")
+
+
 def review_positions(model: Model, options: BookOptions, notes: Notes) -> None:
     """The part of `review` that applies to trades as well."""
-    for check in (_downgrades_past_default, _expiring, _rolled):
+    for check in (_downgrades_past_default, _expiring, _rolled, _default_time):
         check(model, options, notes)
 
 

@@ -325,6 +325,13 @@ class BookOptions(MatrixOptions):
         heading=Heading.CORRELATION,
         attribution_step="options",
     )
+    default_time: Literal["independent", "return"] = option(
+        "independent",
+        "",
+        "In one jump, whether the day of a default is drawn apart from the asset return, or set by it.",
+        heading=Heading.CHARGE,
+        attribution_step="options",
+    )
     charge: Literal["irc", "drc"] = option(
         "irc", "", "The Basel 2.5 charge, or the FRTB default risk charge.", heading=Heading.CHARGE
     )
@@ -414,8 +421,10 @@ class BookOptions(MatrixOptions):
     as_release: Literal["0.2"] | None = option(
         None,
         "",
-        "Choose and group positions, and give the standardised charge beside a DRC, as that release did.",
+        "Make the choices of that release where they have no option of their own. The manual's page on upgrading lists"
+        " them.",
         heading=Heading.READING,
+        attribution_step="options",
     )
 
     @property
@@ -435,6 +444,8 @@ class BookOptions(MatrixOptions):
             raise ValueError("--fx needs --currency, the reporting currency.")
         if self.recovery_correlation != DEFAULT_RECOVERY_CORRELATION and not self.random_recovery:
             raise ValueError("--recovery-correlation needs --random-recovery.")
+        if self.as_release is not None and "default_time" not in self.model_fields_set:
+            self.__dict__["default_time"] = "return"
         if self.mode is None:  # set past the freeze, so that it does not count as given and `changed` decides it anew
             one_jump = not self.chosen_charge.migrates and "step_months" not in self.model_fields_set
             self.__dict__["mode"] = "direct-jump" if one_jump else "multi-step"

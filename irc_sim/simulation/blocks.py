@@ -24,6 +24,7 @@ from irc_sim.kernels.layout import (
     ROW,
     Chains,
     Claims,
+    Endings,
     Forced,
     Legs,
     Loadings,
@@ -47,7 +48,8 @@ _ISSUERS_AT_ONCE = 8192
 _MOST_FORCED = max(lanes_for(steps) * (steps + downgrades.ORDERS) for steps in (1, 4, MONTHS))
 """On every path of a block, an outcome forces a draw in each step, and each downgrade forces one."""
 _NO_LOG = new_log()
-_WalkArguments = tuple[Chains, Names, Legs, Loadings, Claims, Scenarios, Forced, Scratch]
+_NO_CELLS = np.zeros(0)
+_WalkArguments = tuple[Chains, Names, Legs, Loadings, Endings, Claims, Scenarios, Forced, Scratch]
 _REHEARSED_PATHS = 32
 """Enough that some path is likely to have a forced downgrade, and so to call that kernel."""
 _COMPILED: set[tuple[bool, bool]] = set()
@@ -106,6 +108,13 @@ class _Buffers:
         return buffers
 
 
+def _as_felt(book: PackedBook, block: Scenarios) -> Scenarios:
+    """The block as a book feels it. A t law on the factors alone scales them, and keeps their variance at 1."""
+    if book.dof is None or not book.t_factors_alone:
+        return block
+    return block._replace(scale=_NO_CELLS, stretch=math.sqrt(1 - 2 / book.dof) / block.scale)
+
+
 class Driver:
     """The kernels' calls on one block of paths at a time. A thread's block is valid until it draws another."""
 
@@ -116,7 +125,7 @@ class Driver:
         self._buffers = _Buffers.of_this_thread(len(job.book.factors), job.book.dof is not None)
         self._streams = streams(job.sampler)
         # What has been worked out for the current block.
-        self._root: Floats | None = None
+        self._correlated: PackedBook | None = None
         self._rates: dict[PackedMixture, Floats] = {}
 
     # Drawing a block.
@@ -131,7 +140,7 @@ class Driver:
     def _blank_block(self, paths: Ints) -> Scenarios:
         """A block on this thread's buffers, with nothing drawn or forced yet."""
         buffers = self._buffers
-        self._root = None
+        self._correlated = None
         self._rates = {}
         buffers.forced.head[:] = -1
         buffers.forced.head[BUCKETS] = 0
@@ -141,6 +150,7 @@ class Driver:
             steps=self.job.sampler.steps,
             normals=buffers.normals,
             scale=buffers.scale,
+            stretch=_NO_CELLS,
         )
 
     def _draw(self, paths: Ints) -> Scenarios:
@@ -164,9 +174,12 @@ class Driver:
         return block
 
     def _correlate(self, book: PackedBook, block: Scenarios) -> None:
-        if self._root is None or not np.array_equal(self._root, book.loadings.root):
-            self._root = book.loadings.root
-            correlate(self._root, block, self._buffers.work)
+        """Work out the factors that a book feels, unless they are those of the last book on this block."""
+        last = self._correlated
+        same_root = last is not None and np.array_equal(last.loadings.root, book.loadings.root)
+        if last is None or not same_root or last.t_factors_alone != book.t_factors_alone:
+            self._correlated = book
+            correlate(book.loadings.root, _as_felt(book, block), self._buffers.work)
 
     def _downgrade_rates(self, mixture: PackedMixture, block: Scenarios) -> Floats:
         """[group of names, cell]: see `downgrades.sum_rates`."""
@@ -182,7 +195,8 @@ class Driver:
 
     def _walk_arguments(self, book: PackedBook, block: Scenarios) -> _WalkArguments:
         buffers = self._buffers
-        return book.chains, book.names, book.legs, book.loadings, book.claims, block, buffers.forced, buffers.work
+        of_book = book.chains, book.names, book.legs, book.loadings, book.endings, book.claims
+        return *of_book, _as_felt(book, block), buffers.forced, buffers.work
 
     def _walk(self, book: PackedBook, block: Scenarios, losses: Ints, log: Log, issuers: range | None) -> Iterator[int]:
         """The number of moves in the log after each call of the kernel, which also adds to ``losses``."""
@@ -266,7 +280,7 @@ class Driver:
         # The kernel takes both the falls and the rows in order of lane.
         lane_of_fall = unpack_moves(log.moves)[0].astype(np.uint16)
         by_lane = np.argsort(lane_of_fall, kind="stable")
-        falls = Log(log.moves[by_lane], log.legs[by_lane], _NO_LOG.scores)
+        falls = _NO_LOG._replace(moves=log.moves[by_lane], legs=log.legs[by_lane])
         lane_of_row = np.append(np.arange(lanes), lane)
         spared_in_row = np.append(np.full(lanes, -1), spared)
         order = np.argsort(lane_of_row, kind="stable")

@@ -59,7 +59,7 @@ def nearest_jump(tail: Tail) -> Jump | None:
 def _largest(run: Run, least: float) -> Ints:
     """The issuers that can lose at least so much in one period, the largest first."""
     model = run.model
-    worst = np.bincount(model.leg_issuer, model.book.legs.loss.max(axis=1, initial=0) * model.book.tick)
+    worst = np.bincount(model.leg_issuer, model.book.worst_losses().max(axis=1, initial=0) * model.book.tick)
     chosen = np.flatnonzero(worst >= least)
     return chosen[np.lexsort((model.portfolio.issuers.name[chosen], -worst[chosen]))][:_MOST_ISSUERS]
 

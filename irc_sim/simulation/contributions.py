@@ -82,11 +82,11 @@ def _replay(run: Run, chosen: _Selection, stop: threading.Event | None) -> tuple
         for start in range(0, len(names.name), _ISSUERS_AT_ONCE):
             issuers = range(len(names.name))[start : start + _ISSUERS_AT_ONCE]
             first, last = names.first_leg[[start, issuers.stop]]
-            sums = new_tally(book.legs, book.claims, first, last, measures)
+            sums = new_tally(book.legs, book.endings, book.claims, first, last, measures)
             for log, moves in driver.moves(book, block, issuers):
-                tally(book.chains, book.legs, book.claims, log, moves, chosen.weights[part], sums)
+                tally(book.chains, book.legs, book.endings, book.claims, log, moves, chosen.weights[part], sums)
             on_these_legs = np.flatnonzero((positions.leg >= first) & (positions.leg < last))
-            attribute(positions, book.claims, on_these_legs, sums, losses)
+            attribute(positions, book.endings, book.claims, on_these_legs, sums, losses)
             pooled += _summer(names.rating[book.owner[first:last]], ratings) @ sums.ends.reshape(last - first, -1)
     if run.outside is not None:
         outside = (run.outside[chosen.paths, None] * chosen.weights).sum(axis=0)

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from irc_sim.kernels.compile import stopwatch
 from irc_sim.kernels.layout import BLOCK
 from irc_sim.model.resolve import Model
 from irc_sim.options.models import DEFAULT_PATHS, SimulationOptions
-from irc_sim.simulation.blocks import Job, compile_kernels, simulate
+from irc_sim.simulation.blocks import Job, compile_kernels, simulate, simulate_losses
 from irc_sim.simulation.sampling import pilot, trust
 from irc_sim.simulation.sampling.sampler import Sampler
 from irc_sim.simulation.tail import Tail
@@ -158,6 +159,17 @@ def run(
     _warn(tail, options, notes)
     losses, weights = collector.first_paths
     return Run(model=model, job=job, tail=tail, losses=losses, weights=weights, seconds=seconds(), checks=checks)
+
+
+def with_trades(base: Run, trades: Sequence[Model], workers: Workers) -> Run:
+    """The base run as it would have come out with the trades in the book."""
+    losses = base.losses.copy()
+    for model in trades:
+        job = Job(model.book, base.job.sampler, base.job.seed)
+        losses += np.concatenate(list(workers.map(simulate_losses, job, split(range(len(losses)), job, workers))))
+    return Run(
+        base.model, base.job, Tail.of(losses, base.weights), losses, base.weights, seconds=0.0, trades=tuple(trades)
+    )
 
 
 def _collect(job: Job, options: SimulationOptions, workers: Workers, collector: _Collector) -> tuple[Tail, _Checks]:

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels.booking import tally
 from irc_sim.kernels.fields import unpack_moves
-from irc_sim.kernels.layout import MONTHS, Log, new_tally
+from irc_sim.kernels.layout import MONTHS, RETURN_CLOCK, Log, new_tally
+from irc_sim.model.lives import part_elapsed
 from irc_sim.model.packing import PackedBook
 from irc_sim.model.resolve import Model
 from irc_sim.simulation.blocks import Driver
@@ -28,10 +30,11 @@ def issuer_losses(run: Run, issuers: Ints, paths: Ints) -> Floats:
 def _cost(book: PackedBook, move: Log) -> float:
     """The loss in money from the first move of a log, which must be on the first path of a block."""
     leg = move.legs[0]
-    sums = new_tally(book.legs, book.claims, leg, leg + 1, 1)
-    tally(book.chains, book.legs, book.claims, move, 1, np.ones((1, 1)), sums)
+    sums = new_tally(book.legs, book.endings, book.claims, leg, leg + 1, 1)
+    tally(book.chains, book.legs, book.endings, book.claims, move, 1, np.ones((1, 1)), sums)
     claims = slice(*book.claims.start[leg : leg + 2]) if book.claims.start.size else slice(0)
     ticks = sums.ends[0, :, 0] @ book.legs.loss[leg] + sums.shortfalls[:, 0] @ book.claims.exposure[claims]
+    ticks += sums.in_time[:, 0] @ book.endings.loss[slice(*book.endings.start[leg : leg + 2])]
     return float(ticks) * book.tick
 
 
@@ -41,6 +44,17 @@ def months(model: Model, step: Ints, state: Ints) -> Ints:
     steps = model.law.steps
     timed = (state >= model.law.ratings) & (states > model.law.ratings + 1)
     return np.where(timed, states - state, (step + 1) * MONTHS // steps)
+
+
+def default_times(model: Model, issuer: Ints, step: Ints, clock: Floats) -> Floats:
+    """The years from today to each of some defaults. For an issuer that is already in default it is 0."""
+    law = model.law
+    chance = law.default_chance[law.chain[issuer], law.slot[issuer]]
+    share = clock
+    if model.book.endings.clock == RETURN_CLOCK:
+        below = special.ndtr(clock) if law.dof is None else special.stdtr(law.dof, clock)
+        share = np.minimum(below / chance, 1.0)
+    return np.where(law.live[issuer], (step + part_elapsed(chance, share)) / law.steps, 0.0)
 
 
 def moves(run: Run, path: int) -> pd.DataFrame:
@@ -60,7 +74,7 @@ def moves(run: Run, path: int) -> pd.DataFrame:
             "liquidity_horizon": book.legs.period[log.legs] * MONTHS // book.chains.steps,
             "from": states[np.where(model.law.own_pds | ~model.law.live[issuer], model.law.state[issuer], old)],
             "to": states[np.minimum(new, book.chains.ratings)],
-            "loss": np.array([_cost(book, Log(log.moves[i:], log.legs[i:], log.scores[i:])) for i in range(len(old))]),
+            "loss": np.array([_cost(book, Log._make(field[i:] for field in log)) for i in range(len(old))]),
         }
     )
     if run.outside is not None:

@@ -29,7 +29,8 @@ def expected(model, paths, factors, *, scale=None, weights=None, forced=None, ho
                 own.flat[forced.cell[entry]] = forced.draw[entry]
         beta, sigma = np.sqrt(model.law.correlation[i]), np.sqrt(1 - model.law.correlation[i])
         x = (beta * y + sigma * own) / (1 if scale is None else scale)
-        step = model.law.matrices.built[model.law.matrices.of_issuer[i]].step
+        step = model.law.built[model.law.matrices.of_issuer[i]].step
+        clock = reference.clocks(SEED, name, paths, steps)
         if recovery:
             noise = reference.normals(reference.mix(reference.key(SEED, name, b"issuer")), paths, steps)
             score = 0.5 * (sigma * y - beta * own) + np.sqrt(0.75) * noise
@@ -37,7 +38,7 @@ def expected(model, paths, factors, *, scale=None, weights=None, forced=None, ho
             gain = None if not recovery else lambda path, t, p=p, score=score: recovery(p, score[path, t])
             horizon = horizons or positions.horizon[p]
             total += reference.position_loss(
-                x, step, model.law.state[i], model.valuation.pnl[p], horizon, positions.maturity[p], law, gain
+                x, clock, step, model.law.state[i], model.valuation.pnl[p], horizon, positions.maturity[p], law, gain
             )
     return total
 
@@ -236,15 +237,26 @@ def test_notched_ratings_own_loadings_and_several_legs_for_each_issuer(felt, opt
     agree(kernel_losses(model, paths), theirs)
 
 
-def test_default_risk_charge():
-    model, paths = model_of(books.bonds(20, 40), charge="drc", pd_floor=0.05, mode="multi-step"), range(300)
-    annual, factors, total = np.maximum(model.law.matrices.pds, 0.05), factor_draws(paths), np.zeros(300)
+@pytest.mark.parametrize(
+    ("options", "steps"),
+    [({"mode": "multi-step"}, 12), ({"step_months": 3}, 4), ({}, 1), ({"default_time": "return"}, 1)],
+)
+def test_default_risk_charge_with_contracts_that_end_on_any_day(options, steps):
+    book = books.bonds(20, 80, maturity=np.random.default_rng(7).uniform(0.001, 1.2, 80))
+    model, paths = model_of(book, charge="drc", pd_floor=0.3, **options), range(10**6, 10**6 + 300)
+    factors, total = factor_draws(paths, steps), np.zeros(300)
+    annual = np.maximum(model.law.matrices.pds, 0.3)
     for p, i in enumerate(model.portfolio.positions.issuer):
-        survival = (1 - annual[model.law.matrices.of_issuer[i], model.law.state[i]]) ** (1 / 12)
-        own = reference.issuer_normals(SEED, model.portfolio.issuers.name[i], paths, 12)
+        chance = annual[model.law.matrices.of_issuer[i], model.law.state[i]]
+        survival = (1 - chance) ** (1 / steps)
+        name = model.portfolio.issuers.name[i]
+        own = reference.issuer_normals(SEED, name, paths, steps)
         x = np.sqrt(model.law.correlation[i]) * factors[0] + np.sqrt(1 - model.law.correlation[i]) * own
+        clock = reference.clocks(SEED, name, paths, steps)
+        if "default_time" in options:
+            clock = np.minimum(stats.norm.cdf(x) / chance, 1)
         pnl = [0, model.valuation.pnl[p, -1]]
         total += reference.position_loss(
-            x, [[survival, 1 - survival], [0, 1]], 0, pnl, 12, model.portfolio.positions.maturity[p]
+            x, clock, [[survival, 1 - survival], [0, 1]], 0, pnl, 12, model.portfolio.positions.maturity[p]
         )
     agree(kernel_losses(model, paths), total)

@@ -161,6 +161,7 @@ def run(call: Call[RunOptions], portfolio: Source, *, sampler: Sampler | None = 
     reruns = standalone = None
     with open_simulator(call) as simulator:
         base = simulate_base(call, loaded, simulator)
+        mismatch = extras.mismatch(base, options, simulator)
         if options.reruns:
             reruns = extras.rerun(base, options, options.reruns, simulator, call.notes)
         if options.standalone is not None:
@@ -172,4 +173,4 @@ def run(call: Call[RunOptions], portfolio: Source, *, sampler: Sampler | None = 
             f"The defaults of {base.tail.paths:,} paths are in {options.scenarios}, as {scenario_set(base)}."
         )
     warn_of_concentration(base, call.notes)
-    return RunResult(Finished(call, loaded.inputs, base), Extras(reruns, standardised, standalone), started)
+    return RunResult(Finished(call, loaded.inputs, base), Extras(reruns, mismatch, standardised, standalone), started)

@@ -1,4 +1,4 @@
-"""What a run shows beside its charge: an analytic figure, reruns, standalone charges and the inventory."""
+"""What a run shows beside its charge: an analytic figure, reruns, a mismatch, standalone charges, the inventory."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,11 +11,12 @@ from irc_sim import limits
 from irc_sim.backtesting.vasicek import default_rate
 from irc_sim.commands.run import RunOptions
 from irc_sim.errors import InputError, Notes, some
-from irc_sim.model.resolve import Model, part_of
+from irc_sim.model.resolve import Model, hedge_extensions, part_of, with_hedges_running
 from irc_sim.options.models import DEFAULT_PATHS, SimulationOptions
-from irc_sim.simulation import engine
+from irc_sim.simulation import engine, paired
 from irc_sim.simulation.engine import Run, Simulator, charge
 from irc_sim.simulation.sampling import trust
+from irc_sim.simulation.sampling.sampler import Sampler
 from irc_sim.simulation.tail import LEVEL, Z95
 
 STANDALONE_PRECISION = 0.02
@@ -66,6 +67,42 @@ def rerun(base: engine.Run, options: SimulationOptions, count: int, simulator: S
             " --paths."
         )
     return Reruns(seeds=seeds, irc=irc.tolist(), spread=spread, stated_error=stated, p_value=p_value)
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """What it costs that some hedges mature within their horizon (CRR article 325bo(3))."""
+
+    hedges: int
+    irc: float
+    """The charge with those hedges running all year."""
+    cost: float
+    """The book's charge less that."""
+    cost_ci95: tuple[float, float]
+
+
+def mismatch(base: Run, options: SimulationOptions, simulator: Simulator) -> Mismatch | None:
+    """On the base's paths, for a book with such hedges. Only the hedges are simulated again, if those paths serve."""
+    model = base.model
+    if options.maturing != "expire" or not model.maturing_hedges.any():
+        return None
+    extensions = [hedge_extensions(model)]
+
+    def run_extended(before: Run, notes: Notes) -> Run:
+        return engine.with_trades(before, extensions, simulator.workers)
+
+    def wider_sampler() -> Sampler:
+        return base.job.sampler.joined(simulator.fit("hedges running", with_hedges_running(model), options.seed))
+
+    if base.outside is None:
+        same = options.changed(paths=len(base.losses), precision=None)
+        before, after = paired.on_same_paths(base, run_extended, wider_sampler, same, simulator.workers, Notes())
+    else:  # the user's P&L is known on these paths alone
+        before = base
+        after = run_extended(base, Notes())
+    change = paired.change(before, after).from_base(charge(base.tail)[0])
+    hedges = len(np.unique(model.portfolio.positions.line[model.at_risk[model.maturing_hedges]]))
+    return Mismatch(hedges, change.irc, 0.0 - change.change, (0.0 - change.high, 0.0 - change.low))
 
 
 def check_groups(model: Model, column: str) -> None:

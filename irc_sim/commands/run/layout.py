@@ -8,7 +8,7 @@ import pandas as pd
 
 from irc_sim.commands.matrices.tpm import heat_map
 from irc_sim.commands.run import RunOptions
-from irc_sim.commands.run.extras import Inventory, Reruns, conditional_expected_loss
+from irc_sim.commands.run.extras import Inventory, Mismatch, Reruns, conditional_expected_loss
 from irc_sim.commands.standardised.command import RULES
 from irc_sim.commands.standardised.netting import Standardised
 from irc_sim.errors import counted
@@ -25,6 +25,7 @@ class Extras(NamedTuple):
     """What a run's options asked for beside its charge."""
 
     reruns: Reruns | None
+    mismatch: Mismatch | None
     standardised: Standardised | None
     standalone: pd.DataFrame | None
 
@@ -84,6 +85,10 @@ def _headline(run: Run, options: RunOptions, extras: Extras) -> list[tuple[str, 
     ]
     if run.job.book.chains.steps > 1 and not np.isnan(annual):
         lines.insert(-2, ("Mean correlation", f"{step:.1%} in each step, which acts as {annual:.1%} over the year"))
+    if (mismatch := extras.mismatch) is not None:
+        cost = f"the maturity mismatch of {counted(mismatch.hedges, 'hedge')} costs"
+        text = f"{amount(mismatch.irc)}, so {cost} {with_interval(mismatch.cost, mismatch.cost_ci95)}"
+        lines.insert(1, ("With hedges running all year", text))
     if extras.standardised is not None:
         lines.insert(1, (f"Standardised, {RULES[options.rules]} weights", amount(extras.standardised.charge)))
     if (reruns := extras.reruns) is not None:

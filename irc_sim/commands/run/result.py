@@ -227,6 +227,7 @@ class RunResult(Result):
             "standardised": self._extras.standardised
             and standardised_figures(self._extras.standardised, options.rules),
             "reruns": None if self._extras.reruns is None else asdict(self._extras.reruns),
+            "maturity_mismatch": None if self._extras.mismatch is None else asdict(self._extras.mismatch),
             "book_currency": self._run.model.portfolio.currency or None,
             **self._standalone_figures(),
         }

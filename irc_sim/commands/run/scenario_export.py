@@ -14,13 +14,13 @@ from irc_sim.arrays import Floats
 from irc_sim.errors import InputError, inert, printable
 from irc_sim.io.records import folder
 from irc_sim.kernels.fields import unpack_moves
-from irc_sim.kernels.layout import MONTHS, SCORE_LIMIT, lanes_for
+from irc_sim.kernels.layout import DRAWN_CLOCK, MONTHS, SCORE_LIMIT, lanes_for
 from irc_sim.model.resolve import Model
 from irc_sim.portfolio import instruments
 from irc_sim.portfolio.recovery import DEFAULT_RECOVERY, RecoveryLaws, RecoveryTable
 from irc_sim.simulation.blocks import Driver
 from irc_sim.simulation.engine import KEPT_PATHS, Run
-from irc_sim.simulation.replay import months
+from irc_sim.simulation.replay import default_times, months
 from irc_sim.simulation.sampling.sampler import Mixture, Name, Sampler
 
 _ISSUER_YEARS_AT_ONCE = 4_000_000
@@ -34,6 +34,7 @@ SCHEMA = pa.schema(
         "recovery": pa.float64(),
         "recovery_quantile": pa.float64(),
         "liquidity_horizon": pa.int64(),
+        "time": pa.float64(),
     }
 )
 
@@ -88,6 +89,8 @@ def scenario_set(run: Run) -> str:
     names = book.names
     loadings = book.loadings
     draws = f"({job.seed}, {run.tail.paths}, {_as_released(job.sampler)}, {book.claims.loading})"
+    if book.endings.clock == DRAWN_CLOCK and book.endings.month_cuts.size:
+        draws += " with months drawn"
     digest = hashlib.sha256(draws.encode())
     for array in (
         *(names.name, names.beta, names.first_row, names.rating, names.direction, names.first_leg),
@@ -144,6 +147,7 @@ def default_tables(run: Run, recoveries: RecoveryTable) -> Iterator[pd.DataFrame
             "recovery": _drawn(book.claims.curves, place[issuer], score) if random else mean[issuer],
             "recovery_quantile": special.ndtr(score) if random else np.nan,
             "liquidity_horizon": book.legs.period[log.legs[fell]] * MONTHS // book.chains.steps,
+            "time": default_times(model, issuer, step[fell], log.clocks[fell]),
         }
         every = pd.DataFrame(
             {"scenario_set": name, "path": paths, "weight": 1.0 if run.weights is None else run.weights[paths]}
@@ -156,7 +160,8 @@ def _holds_scenarios(path: Path) -> bool:
 
     with contextlib.suppress(OSError, pa.ArrowException), path.open("rb") as file:
         header = file.readline(1000).decode(errors="replace").strip().replace('"', "").split(",")
-        return bool((header if path.suffix.lower() == ".csv" else pq.read_schema(path).names) == SCHEMA.names)
+        columns = header if path.suffix.lower() == ".csv" else pq.read_schema(path).names
+        return columns in (SCHEMA.names, SCHEMA.names[:-1])  # release 0.2 wrote no time
     return False
 
 

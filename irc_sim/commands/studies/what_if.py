@@ -30,30 +30,16 @@ from irc_sim.portfolio.holdings import Portfolio, joined
 from irc_sim.portfolio.selection import Selection
 from irc_sim.report.document import Document, money
 from irc_sim.simulation import engine, paired
-from irc_sim.simulation.blocks import Job, simulate_losses
 from irc_sim.simulation.concentration import warn_of_concentration
 from irc_sim.simulation.engine import Run, Simulator, charge
 from irc_sim.simulation.paired import Change
 from irc_sim.simulation.sampling.sampler import Sampler
-from irc_sim.simulation.tail import Tail
-from irc_sim.simulation.workers import Workers, split
 
 
 def _closing(portfolio: Portfolio, options: WhatIfOptions, notes: Notes) -> Portfolio:
     """The trades that close the positions which ``--close`` names."""
     selection = Selection("--close", options.close, by_text=options.as_release is not None)
     return portfolio.reversed(np.flatnonzero(selection.lines(portfolio, notes)))
-
-
-def _with_trades(base: Run, trades: Sequence[Model], workers: Workers) -> Run:
-    """The base run as it would have come out with the trades in the book."""
-    losses = base.losses.copy()
-    for model in trades:
-        job = Job(model.book, base.job.sampler, base.job.seed)
-        losses += np.concatenate(list(workers.map(simulate_losses, job, split(range(len(losses)), job, workers))))
-    return Run(
-        base.model, base.job, Tail.of(losses, base.weights), losses, base.weights, seconds=0.0, trades=tuple(trades)
-    )
 
 
 def _try_trades(
@@ -67,7 +53,7 @@ def _try_trades(
         trades = [resolve(market, portfolio, options, Notes()) for portfolio in (joined(*portfolios), undone)]
 
     def run_with_trades(before: Run, notes: Notes) -> Run:
-        return _with_trades(before, trades, simulator.workers)
+        return engine.with_trades(before, trades, simulator.workers)
 
     def wider_sampler() -> Sampler:
         if base.outside is not None:

@@ -23,7 +23,7 @@ from irc_sim.kernels.layout import (
 )
 from irc_sim.model.chains import chains_of, chi_scale
 from irc_sim.model.factors import dense
-from irc_sim.model.packing import NO_CLAIMS, PackedBook, hash_names, pack_legs
+from irc_sim.model.packing import NO_CLAIMS, PackedBook, hash_names, no_endings, pack_legs
 from irc_sim.simulation.sampling.sampler import Mixture, Name, Sampler, draws_per_step
 
 _T_TABLE_NODES = 2**14 + 1
@@ -99,6 +99,7 @@ def _book(
             factor=_ints(factor for name in names for factor in name.factors),
             weight=np.array([weight for name in names for weight in name.weights], float),
         ),
+        endings=no_endings(len(names)),
         claims=NO_CLAIMS,
         tick=1.0,
         factors=sampler.factors,

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from irc_sim.arrays import Floats, Ints
+from irc_sim.kernels.layout import DRAWN_CLOCK, MONTHS
 from irc_sim.model.factors import dense
 from irc_sim.model.packing import PackedBook
 from irc_sim.model.resolve import Model
@@ -20,6 +21,8 @@ _RAREST_OUTCOME = 1e-7
 """In a year. An outcome rarer than this is under a ten-thousandth of the 0.1% tail, and is not considered."""
 _MOST_LISTED = 10_000
 """Only so many outcomes are considered, those that lose most. It is a round number that bounds the memory."""
+_COSTLY = 0.5
+"""The days on which a default loses this share of its most are what makes it an outcome to force."""
 _RESOLUTION = 2.0**-24
 """Of losses, relative to the largest. Rounding in a book's values then cannot change its sampler."""
 
@@ -55,9 +58,9 @@ class Profile:
     @cached_property
     def unit(self) -> float:
         """The largest amount that a leg can lose or gain, in money. It is zero if the book has no risk."""
-        loss = self.book.legs.loss
-        exposure = self.book.claims.exposure
-        return float(max(loss.max(initial=0), -loss.min(initial=0), np.abs(exposure).max(initial=0)) * self.book.tick)
+        book = self.book
+        amounts = book.legs.loss, book.endings.loss, book.claims.exposure
+        return float(max(max(ticks.max(initial=0), -ticks.min(initial=0)) for ticks in amounts) * book.tick)
 
     def scaled(self, money: Floats) -> Floats:
         """Amounts in the unit, and rounded."""
@@ -72,11 +75,18 @@ class Profile:
 
     @cached_property
     def losses(self) -> Floats:
-        """[issuer, state]: the loss of all its legs, if it moves there in the first step."""
+        """[issuer, state]: the loss of all its legs, if it moves there in the first step.
+
+        Where a default's month is drawn apart from the return, each state of default has the mean over the months.
+        """
         book = self.book
         ratings = book.chains.ratings
         columns = [*range(ratings), *range(ratings + self.cuts.shape[1], 2 * ratings - 1, -1)]
-        return self.scaled(np.add.reduceat(book.legs.loss[:, columns], book.names.first_leg[:-1]) * book.tick)
+        losses = np.add.reduceat(book.mean_losses()[:, columns], book.names.first_leg[:-1]) * book.tick
+        if book.endings.clock == DRAWN_CLOCK:
+            dated = book.endings.dated != 0
+            losses[dated, ratings:] = losses[dated, ratings:].mean(axis=1, keepdims=True)
+        return self.scaled(losses)
 
     def below(self, cuts: Floats) -> Floats:
         """The chance of a return under each threshold."""
@@ -101,7 +111,8 @@ class Profile:
     def outcomes(self) -> OutcomeTable:
         """The outcomes that could be forced, and the loss that comes with each.
 
-        That loss is the leg's own, or if more that of its issuer, or in default that of its legal group.
+        That loss is the leg's own, or if more that of its issuer, or in default that of its legal group. Where a
+        leg's loss depends on the day of default, the days that cost most stand for all.
         """
         book = self.book
         ratings = book.chains.ratings
@@ -117,8 +128,11 @@ class Profile:
         for legs in self.model.parts():
             odds = self.model.odds(legs)
             owner = book.owner[legs]
+            losses = book.worst_losses(legs)
+            if self.model.parameters.options.as_release is None:
+                odds = _on_costly_days(odds, losses)
             count = by_state(odds)
-            of_leg = self.scaled(by_state(odds * book.legs.loss[legs]) * book.tick / np.maximum(count, TINY))
+            of_leg = self.scaled(by_state(odds * losses) * book.tick / np.maximum(count, TINY))
             of_issuer = np.column_stack([self.losses[owner, :ratings], in_default[owner]])
             loss = np.where(is_longest[legs, None], np.maximum(of_leg, of_issuer), of_leg)
             leg, state = np.nonzero((count > _RAREST_OUTCOME) & (loss > 0))
@@ -133,6 +147,13 @@ class Profile:
         result = np.empty(len(loss))
         result[order] = running_sums(loss[order], name[order])
         return result
+
+
+def _on_costly_days(odds: Floats, losses: Ints) -> Floats:
+    """Legs' odds [leg, column], without the defaults that lose far less than the leg's worst."""
+    worst = losses[:, -MONTHS:].max(axis=1, keepdims=True)
+    cheap = (losses[:, -MONTHS:] < _COSTLY * worst) & (worst > 0)
+    return np.hstack([odds[:, :-MONTHS], np.where(cheap, 0.0, odds[:, -MONTHS:])])
 
 
 def running_sums(values: Floats, groups: NDArray[Any]) -> Floats:

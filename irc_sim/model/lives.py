@@ -1,0 +1,121 @@
+"""How long each position is exposed, and so which defaults and migrations count for it.
+
+A position starts anew with each period of its liquidity horizon, so its *life* counts from a period's start. A
+*column* is a stretch of the year within which `Legs.loss` does not tell one default from another: a step, or a month
+where one step stands for a DRC's year.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from irc_sim.arrays import Floats, Ints
+from irc_sim.kernels.layout import DRAWN_CLOCK, MONTHS, RETURN_CLOCK
+from irc_sim.model.law import Law
+from irc_sim.model.parameters import Parameters
+from irc_sim.portfolio.valuation import equity_positions
+
+SLACK = 1e-9
+"""In months. A maturity of 0.25 years is three months, however it rounds."""
+_SIXTY_DAYS = 60 / 360
+
+
+def maturities(parameters: Parameters, rows: Ints, horizon: Ints) -> Floats:
+    """The years until some positions end, given their horizons in months.
+
+    A date counts for its share of the horizon's actual days. A contract that ends a day early then leaves a day open,
+    and one that ends with its horizon leaves none, whatever the lengths of the months.
+    """
+    positions = parameters.portfolio.positions
+    options = parameters.options
+    years = positions.maturity[rows]
+    if options.as_of is None or options.as_release is not None:
+        return years
+    today = pd.Timestamp(options.as_of)
+    days_in_horizon = np.array([(today + pd.DateOffset(months=months) - today).days for months in range(MONTHS + 1)])
+    date = positions.maturity_date[rows]
+    days = (date - np.datetime64(options.as_of)) / np.timedelta64(1, "D")
+    return np.where(np.isnat(date) | np.isinf(years), years, days / days_in_horizon[horizon] * horizon / MONTHS)
+
+
+def lives(parameters: Parameters, rows: Ints, horizon: Ints) -> Floats:
+    """The years for which some positions are exposed. A claim on an issuer already in default does not run out."""
+    positions = parameters.portfolio.positions
+    options = parameters.options
+    life = maturities(parameters, rows, horizon) if options.maturing == "expire" else np.full(len(rows), np.inf)
+    if options.equity_horizon == "60d":
+        life = np.where(equity_positions(positions, options)[rows], np.minimum(life, _SIXTY_DAYS), life)
+    return np.where(parameters.live[positions.issuer[rows]], life, np.inf)
+
+
+def migration_bits(life: Floats, period: Ints, steps: int) -> Ints:
+    """`PositionLosses.migrates`: whether a position outlives a full period, and a short last one."""
+    months = life * MONTHS
+    full = period * (MONTHS // steps)
+    short = steps % period * (MONTHS // steps)
+    return (months > full - SLACK) + 2 * ((months > short - SLACK) & (short > 0))
+
+
+def share_before(chance: Floats, part: Floats | float) -> Floats:
+    """Of the defaults in a stretch of time, those in its first ``part``, at the constant rate that gives ``chance``."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(chance > 0, -np.expm1(part * np.log1p(-chance)) / chance, part)
+
+
+def part_elapsed(chance: Floats, share: Floats) -> Floats:
+    """The inverse of `share_before`."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(chance > 0, np.log1p(-share * chance) / np.log1p(-chance), share)
+
+
+def clock_of(parameters: Parameters, law: Law) -> int:
+    """What sets the time of a default within its step. With several steps it is always drawn."""
+    return RETURN_CLOCK if law.steps == 1 and parameters.options.default_time == "return" else DRAWN_CLOCK
+
+
+def month_cuts(law: Law) -> Floats:
+    """`Endings.month_cuts`, which is empty if the steps are the columns."""
+    if law.default_columns == law.steps:
+        return np.zeros((0, MONTHS - 1))
+    return share_before(law.default_chance.reshape(-1, 1), np.arange(1, MONTHS) / MONTHS)
+
+
+class Exposure(NamedTuple):
+    """The defaults that count for each position."""
+
+    months: Ints
+    """Bit t: any in column t."""
+    last_months: Ints
+    """Bit t: those in column t that come before the position ends. It is zero if it ends inside no column."""
+    cut: Floats
+    """The clock at which it ends."""
+    share: Floats
+    """Of the defaults in such a column."""
+
+
+def exposure(parameters: Parameters, law: Law, issuer: Ints, life: Floats, period: Ints) -> Exposure:
+    """Which defaults count for positions with these issuers, lives, and periods in steps."""
+    step_months = MONTHS // law.steps
+    column_months = MONTHS // law.default_columns
+    end = life * MONTHS
+    months = np.zeros(len(life), np.int64)
+    last_months = np.zeros(len(life), np.int64)
+    for column in range(law.default_columns):
+        begins = column * column_months % (period * step_months)
+        begun = (begins == 0) | (begins < end - SLACK)
+        whole = begun if parameters.options.as_release is not None else begins + column_months < end + SLACK
+        months |= whole.astype(np.int64) << column
+        last_months |= (begun & ~whole).astype(np.int64) << column
+
+    ending = np.flatnonzero(last_months)
+    issuer = issuer[ending]
+    in_step = law.default_chance[law.chain[issuer], law.slot[issuer]]
+    in_column = in_step * share_before(in_step, column_months / step_months)
+    cut = np.zeros(len(life))
+    share = np.zeros(len(life))
+    cut[ending] = share_before(in_step, end[ending] / step_months % 1)
+    share[ending] = share_before(in_column, end[ending] / column_months % 1)
+    if clock_of(parameters, law) == RETURN_CLOCK:
+        cut[ending] = law.quantile(cut[ending] * in_step, law.correlation[issuer])
+    return Exposure(months, last_months, cut, share)
