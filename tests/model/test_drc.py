@@ -126,7 +126,11 @@ def test_equity_over_sixty_days_defaults_with_a_sixty_day_pd_at_the_years_correl
     )
     short = 1 - 0.8 ** (1 / 6)
     law = reference.joint_chain([[[1 - short, short], [0, 1]]] * 2, [0.4] * 2, [0] * 2, 1)
-    books.assert_law(irc_sim.run(book, equity_horizon="60d", default_time="return", **DRC), np.array(list(law)) @ [1, 2], list(law.values()))
+    books.assert_law(
+        irc_sim.run(book, equity_horizon="60d", default_time="return", **DRC),
+        np.array(list(law)) @ [1, 2],
+        list(law.values()),
+    )
 
 
 def test_a_joined_group_defaults_together_and_trades_join_it():

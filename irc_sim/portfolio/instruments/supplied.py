@@ -38,4 +38,6 @@ def _jump(pricer: Pricer, rows: Ints, worth: Floats, lgd: Floats) -> Floats:
     return -positions.supplied[label][rows] * positions.exchange_rate[rows]
 
 
-SUPPLIED = Instrument(name="supplied", noun="position with pnl_ columns", required=(), value=_value, jump=_jump, supplied=True)
+SUPPLIED = Instrument(
+    name="supplied", noun="position with pnl_ columns", required=(), value=_value, jump=_jump, supplied=True
+)

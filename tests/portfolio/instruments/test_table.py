@@ -145,7 +145,9 @@ def test_a_column_that_the_reader_lacks_is_refused(add_row):
 def test_every_spelling_of_a_column_can_match_a_header():
     for column, spellings in PORTFOLIO.columns.items():
         for spelling in spellings.split():
-            assert spelling == joined(spelling), f"No header can match '{spelling}', for {column}. Drop signs and capitals."
+            assert spelling == joined(spelling), (
+                f"No header can match '{spelling}', for {column}. Drop signs and capitals."
+            )
 
 
 def test_a_mark_that_is_not_used_is_named_by_its_own_instrument(add_row):
