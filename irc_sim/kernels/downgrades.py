@@ -46,12 +46,16 @@ _ONE, _ZEROS, _FACTORIALS = (
 _TIMES_U = simd.shuffler([ORDERS, *range(ORDERS - 1)])
 GROUP = 16
 """Rates are summed by so many names, so that a downgrade need not go through them all."""
+_ROUGH_SLOPE = 1 / 8
+"""A rough chance is (1 + slope x score)^16. This slope gives it the shape of the normal tail where downgrades land."""
+_ROUGH_CAP = 1 - _ROUGH_SLOPE
+"""That bracket stops rising at a score of -1. A name so likely to fall needs no more forcing."""
 
 
 @stage
 def _rough_chance(score: Any) -> Any:
     """In proportion to the normal distribution function, within a third from -5 to -1. It is zero from -8 down."""
-    power = simd.smaller(simd.larger(score * 0.125 + 1.0, 0.0), 0.875)
+    power = simd.smaller(simd.larger(score * _ROUGH_SLOPE + 1.0, 0.0), _ROUGH_CAP)
     power = power * power
     power = power * power
     power = power * power
@@ -99,7 +103,7 @@ def _exact_chance(score: float) -> float:
 _chance = stage(_exact_chance)
 _ROUGH_OVER_EXACT = np.array(
     [
-        min(max(score / 8 + 1, 0), 0.875) ** 16 / _exact_chance(score)
+        min(max(score * _ROUGH_SLOPE + 1, 0), _ROUGH_CAP) ** 16 / _exact_chance(score)
         for score in np.linspace(-SCORE_LIMIT, SCORE_LIMIT, 9 * 1024 + 1).tolist()
     ]
 )

@@ -2,13 +2,13 @@
 
 import difflib
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from decimal import Decimal, InvalidOperation
 from enum import StrEnum
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator, model_validator
 from pydantic.fields import FieldInfo
 
 from irc_sim import limits
@@ -92,6 +92,18 @@ def as_years(value: Any) -> Any:
     return value.replace("\u2013", "-").replace(":", "-").split("-") if isinstance(value, str) else value
 
 
+def or_else(remedy: str) -> WrapValidator:
+    """For an option that takes a number or a word: one remedy, in place of Pydantic's complaint about each."""
+
+    def validate(value: Any, check_each: Callable[[Any], Any]) -> Any:
+        try:
+            return check_each(value)
+        except ValidationError:
+            raise ValueError(remedy) from None
+
+    return WrapValidator(validate)
+
+
 Rate = Annotated[float, BeforeValidator(as_rate)]
 Share = Annotated[Rate, Field(ge=0, le=1)]
 Level = Annotated[Rate, Field(gt=0, lt=1)]
@@ -103,6 +115,7 @@ Size = Annotated[Annotated[int, Field(ge=1, le=limits.POOL_SIZE)] | None, Before
 StatedSize = Annotated[
     Annotated[int, Field(ge=1, le=limits.POOL_SIZE)] | Literal["inf"] | None,
     BeforeValidator(lambda value: value if value is None else "inf" if _size(value) is None else _size(value)),
+    or_else(f"give inf, or a number of names from 1 to {limits.POOL_SIZE:,}"),
 ]
 """For where an infinite pool is not the same as one of unknown size."""
 Pairs = BeforeValidator(_pairs)

@@ -115,6 +115,7 @@ def test_a_flag_overrides_the_config_whose_paths_start_from_its_folder(cli, tmp_
         (["--paths", "0"], "--paths 0"),
         (["--paths", "many"], "--paths many"),
         (["--seed", "-1"], "--seed"),
+        (["--explain", "bogus"], "Error: --explain bogus: give irc, worst, or the number of a path.\n"),
         (["--root", "square"], "'pd-exact'"),
         (["--copula", "t"], "--dof"),
         (["--fold", "ZZ"], "--fold"),

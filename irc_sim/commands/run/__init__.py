@@ -4,8 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from irc_sim.options.base import Heading, Source, Strings, option
+from irc_sim.options.base import Heading, Source, Strings, option, or_else
 from irc_sim.options.models import Rules, SimulationOptions
+
+_Path = Annotated[
+    Annotated[int, Field(ge=0)] | Literal["irc", "worst"] | None, or_else("give irc, worst, or the number of a path")
+]
 
 
 class RunOptions(SimulationOptions):
@@ -13,9 +17,7 @@ class RunOptions(SimulationOptions):
 
     by: Strings = option((), "COLUMN", "Also give contributions by this column of the portfolio.", repeat=True)
     standalone: str | None = option(None, "COLUMN", "Also give the charge of each value of this column alone.")
-    explain: Annotated[int, Field(ge=0)] | Literal["irc", "worst"] | None = option(
-        None, "PATH|irc|worst", "List the moves of one simulated year."
-    )
+    explain: _Path = option(None, "PATH|irc|worst", "List the moves of one simulated year.")
     reruns: int = option(
         0, "N", "Rerun with this many other seeds, and set their spread against the stated error.", ge=0, le=1000
     )
