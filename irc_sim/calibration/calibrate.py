@@ -7,12 +7,21 @@ import numpy as np
 import pandas as pd
 
 from irc_sim.arrays import Dates, Floats, Mask
-from irc_sim.calibration import evidence, quality
+from irc_sim.calibration import evidence
 from irc_sim.calibration.bootstrap import Errors, bootstrap
 from irc_sim.calibration.fit import MOST_EXPLAINED, FactorModel, Fitter
 from irc_sim.calibration.groups import KINDS, Groups, choose_groups, extended
-from irc_sim.calibration.pairs import PairMatrix, pair_correlations, strips
-from irc_sim.calibration.returns import ESTIMATORS, YEAR, Levels, Returns, month_ends, returns_for
+from irc_sim.calibration.returns import (
+    ESTIMATORS,
+    YEAR,
+    Levels,
+    PairMatrix,
+    Returns,
+    month_ends,
+    pair_correlations,
+    returns_for,
+    strips,
+)
 from irc_sim.calibration.tails import Dof, fitted_dof
 from irc_sim.errors import InputError, Notes, counted, some
 from irc_sim.options.models import CalibrateOptions
@@ -143,7 +152,7 @@ def _warn_of_faults(found: Calibration, notes: Notes) -> None:
         say = notes.warn if found.without_outliers - market > _MATERIAL else notes.assume
         say(
             f"{counted(len(found.outliers), 'outlier')} are kept, in {some(found.outliers['issuer'].unique())}."
-            f" Cut back to {quality.OUTLIER:g} standard deviations, they would take the mean correlation from"
+            f" Cut back to {evidence.OUTLIER:g} standard deviations, they would take the mean correlation from"
             f" {market:.2%} to {found.without_outliers:.2%}. Check them for splits and errors."
         )
     if abs(model - market) > 2 * _MATERIAL:
@@ -156,12 +165,12 @@ def _warn_of_faults(found: Calibration, notes: Notes) -> None:
 
 def fit_calibration(levels: Levels, issuers: pd.DataFrame, options: CalibrateOptions, notes: Notes) -> Calibration:
     """Every series belongs to one of the issuers, and they come in the same order."""
-    levels, stale = quality.without_stale(levels)
+    levels, stale = evidence.without_stale(levels)
     months, logs = month_ends(levels)
     usable = _usable(levels, returns_for(options.returns, logs), options, notes)
     names, logs = levels.names[usable], logs[:, usable]
     has_series, returns = issuers["issuer"].isin(names).to_numpy(), returns_for(options.returns, logs)
-    estimators, (outliers, calmer) = _estimators(logs), quality.outliers(names, months, logs)
+    estimators, (outliers, calmer) = _estimators(logs), evidence.outliers(names, months, logs)
     without_outliers = pair_correlations(returns_for(options.returns, calmer)).mean if len(outliers) else np.nan
     market, groups = pair_correlations(returns), choose_groups(issuers, has_series, notes)
     if np.isnan(market.mean):

@@ -12,8 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from irc_sim.arrays import Floats
 from irc_sim.calibration.calibrate import Calibration, fit_calibration
-from irc_sim.calibration.evidence import EDGES, WINDOW
-from irc_sim.calibration.quality import OUTLIER
+from irc_sim.calibration.evidence import EDGES, OUTLIER, WINDOW
 from irc_sim.commands.call import Source, public
 from irc_sim.commands.result import Result
 from irc_sim.errors import counted
