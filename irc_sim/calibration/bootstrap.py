@@ -1,5 +1,6 @@
 """Errors by the circular block bootstrap, which keeps the dependence between nearby returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,9 @@ from irc_sim.arrays import Floats
 from irc_sim.calibration.fit import FactorModel, Fitter, Product
 from irc_sim.calibration.returns import Returns, standardised
 
-RESAMPLES, REFITS = 300, 50
+RESAMPLES = 300
+REFITS = 50
+"""At evenly spaced quantiles, the third of fifty is the 5th percentile."""
 _BLOCK_MONTHS = {1: 6, 12: 24}
 """By the months in a return."""
 _ISSUER_STEPS = 50_000
@@ -74,23 +77,31 @@ def _product(table: Floats) -> Product:
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """A 95% interval for the market's mean correlation, and standard errors for the model."""
+    """A model's standard errors."""
 
-    mean: tuple[float, float]
     loading: Floats
     explained: Floats
     correlation: Floats
 
+    @classmethod
+    def of(cls, fits: list[FactorModel], spread: Callable[[Floats], Floats]) -> "Errors":
+        """From resampled fits. ``spread`` turns figures [fit, ...] into their standard error."""
+        return cls(
+            loading=spread(np.array([fit.loading for fit in fits])),
+            explained=spread(np.array([fit.explained() for fit in fits])),
+            correlation=spread(np.array([fit.correlation for fit in fits])),
+        )
 
-def bootstrap(returns: Returns, mean: float, fitter: Fitter, model: FactorModel, seed: int) -> Errors:
-    """The mean on every resample, and the whole model on the first few."""
-    resamples, means, fits = Resamples.of(len(returns.values), returns.span, seed), [], list[FactorModel]()
+
+def mean_interval(returns: Returns, mean: float, seed: int) -> tuple[float, float]:
+    """A 95% interval for the market's mean correlation."""
+    resamples = Resamples.of(len(returns.values), returns.span, seed)
+    means = np.array([mean_correlation(scores(returns, counts)) for counts in resamples.counts])
+    return resamples.interval(mean, means[~np.isnan(means)])
+
+
+def refit(returns: Returns, resamples: Resamples, fitter: Fitter, model: FactorModel) -> list[FactorModel]:
+    """The model fitted again on each of the first `REFITS` resamples."""
     steps = max(_ISSUER_STEPS // len(model.factor), 20)
-    for counts in resamples.counts:
-        table = scores(returns, counts)
-        means.append(mean_correlation(table))
-        if len(fits) < REFITS:
-            fits.append(fitter.fit(_product(table), model, _ROUGHLY * min((15 / fitter.evidence) ** 0.5, 1), steps))
-    figures = zip(*((fit.loading, fit.explained(), fit.correlation) for fit in fits), strict=True)
-    interval = resamples.interval(mean, np.array(means)[~np.isnan(means)])
-    return Errors(interval, *(resamples.error(np.array(one)) for one in figures))
+    within = _ROUGHLY * min((15 / fitter.evidence) ** 0.5, 1)
+    return [fitter.fit(_product(scores(returns, counts)), model, within, steps) for counts in resamples.counts[:REFITS]]

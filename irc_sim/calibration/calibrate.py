@@ -1,16 +1,18 @@
 """A whole calibration: clean the series, correlate them, fit the model, and gather the evidence."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from irc_sim.arrays import Dates, Floats, Mask
+from irc_sim.arrays import Dates, Floats, Ints, Mask
 from irc_sim.calibration import evidence
-from irc_sim.calibration.bootstrap import Errors, bootstrap
+from irc_sim.calibration.bootstrap import Errors, Resamples, mean_interval, refit
 from irc_sim.calibration.fit import MOST_EXPLAINED, FactorModel, Fitter
-from irc_sim.calibration.groups import KINDS, Groups, choose_groups, extended
+from irc_sim.calibration.groups import GLOBAL, KINDS, Groups, choose_groups, extended, without_global
+from irc_sim.calibration.level import PairMeans, level_errors, levelled
 from irc_sim.calibration.returns import (
     ESTIMATORS,
     YEAR,
@@ -24,14 +26,16 @@ from irc_sim.calibration.returns import (
 )
 from irc_sim.calibration.tails import Dof, fitted_dof
 from irc_sim.errors import InputError, Notes, counted, some
-from irc_sim.options.models import CalibrateOptions
+from irc_sim.options.models import FACTOR_TYPES, CalibrateOptions
 
 YEARS_ASKED = 10
+_FEWEST_SERIES = 3
+"""Two series have one correlation, which cannot be split into two loadings."""
 _MATERIAL = 0.01
 """A change in the mean correlation that calls for a warning."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Calibration:
     """A model for every issuer, and the evidence for it."""
 
@@ -40,9 +44,15 @@ class Calibration:
     observed: Floats
     """The months from each issuer's first value to its last."""
     months: Dates
+    pattern_from: str
+    """The estimator whose returns gave the pattern of the loadings."""
     groups: Groups
     model: FactorModel
+    resampled: list[FactorModel]
+    """Equally likely models that could have given this history."""
     errors: Errors
+    mean_interval: tuple[float, float]
+    """Of the market's mean correlation, at 95%."""
     agreement: evidence.Agreement
     estimators: pd.DataFrame
     windows: pd.DataFrame
@@ -60,6 +70,11 @@ class Calibration:
             "all_factors": float(self.model.explained()[self.has_series].mean()),
             "pairs": self.agreement.explained,
         }
+
+    @property
+    def factor_types(self) -> list[str]:
+        """Those that the model has."""
+        return [kind for kind, factors in zip(FACTOR_TYPES, self.model.factor.T, strict=True) if (factors >= 0).any()]
 
     @property
     def most_stressed(self) -> dict[str, Any] | None:
@@ -98,7 +113,7 @@ def _fit(market: PairMatrix, fitter: Fitter) -> FactorModel:
 
 def _usable(levels: Levels, returns: Returns, options: CalibrateOptions, notes: Notes) -> Mask:
     usable, needed = returns.usable(), "two" if options.returns == "monthly" else "three"
-    if usable.sum() < 3:
+    if usable.sum() < _FEWEST_SERIES:
         raise InputError(
             f"{levels.source} has {usable.sum()} series with {needed} years of monthly or finer values that move, and a"
             f" model needs 3. Give a longer history{', or --returns monthly' * (options.returns != 'monthly')}."
@@ -163,39 +178,109 @@ def _warn_of_faults(found: Calibration, notes: Notes) -> None:
         )
 
 
+def _with_monthly_returns(levels: Levels, logs: Floats, usable: Mask, notes: Notes) -> Mask | None:
+    """The usable series whose monthly returns can give a pattern; None if too few can, as with quarterly prices."""
+    monthly = returns_for("monthly", logs)
+    dense = usable & monthly.usable()
+    if dense.sum() < max(usable.sum() / 2, _FEWEST_SERIES) or np.isnan(pair_correlations(monthly.of(dense)).mean):
+        notes.warn(
+            f"Most series of {levels.source} lack two years of values in consecutive months, so the loadings come from"
+            " annual returns, as with --loadings annual. Those are noisy, and overstate the systematic share. Give"
+            " monthly or finer values."
+        )
+        return None
+    if (sparse := usable & ~dense).any():
+        notes.warn(
+            f"Left out, with under two years of monthly returns: the series of {some(levels.names[sparse], 20)}. These"
+            " issuers take their groups' loadings. Give monthly values, or --loadings annual."
+        )
+    return dense
+
+
+class _Fits(NamedTuple):
+    """A model for every issuer, with what its error is known by."""
+
+    groups: Groups
+    model: FactorModel
+    resampled: list[FactorModel]
+    errors: Errors
+
+
+def _fit_and_resample(
+    logs: Floats, market: PairMatrix, pattern_from: str, groups: Groups, has_series: Mask, options: CalibrateOptions
+) -> _Fits:
+    """Fit the pattern on the returns ``pattern_from``, and bring it to the market's level if those are other returns."""
+    returns = returns_for(pattern_from, logs)
+    borrows_pattern = pattern_from != options.returns
+    present = (~np.isnan(returns.values)).sum(axis=0)
+    fitter = Fitter(groups.for_fit(has_series), present / present.max(), returns.evidence)
+    pattern = _fit(pair_correlations(returns).matrix if borrows_pattern else market, fitter)
+    resamples = Resamples.of(len(returns.values), returns.span, options.seed)
+    refits = refit(returns, resamples, fitter, pattern)
+    means = PairMeans.of(fitter.factor)
+    errors_of_level = level_errors(logs, options.returns, means, len(refits), options.seed)
+    at_level, resampled = levelled(pattern, refits, means.of_market(market), errors_of_level, means)
+    fits = [extended(fit, groups, has_series) for fit in (at_level if borrows_pattern else pattern, *resampled)]
+    keeps_global = GLOBAL in (options.factor_types or FACTOR_TYPES)
+    if not keeps_global:
+        groups = groups.without_global()
+        fits = list(map(without_global, fits))
+    if keeps_global and not borrows_pattern:
+        errors = Errors.of(refits, resamples.error)
+    else:
+        errors = Errors.of([fit.of(has_series) for fit in fits[1:]], partial(np.std, axis=0, ddof=1))
+    return _Fits(groups, fits[0], fits[1:], errors)
+
+
+def _group_codes(issuers: pd.DataFrame, kind: str) -> Ints:
+    """Equal for two issuers in one group. One that is in no group of this kind shares its code with no other."""
+    labels = issuers[kind].replace("", None) if kind in issuers else pd.Series(None, issuers.index, object)
+    codes = pd.factorize(labels)[0]
+    return np.asarray(np.where(codes < 0, -1 - np.arange(len(codes)), codes))
+
+
 def fit_calibration(levels: Levels, issuers: pd.DataFrame, options: CalibrateOptions, notes: Notes) -> Calibration:
     """Every series belongs to one of the issuers, and they come in the same order."""
     levels, stale = evidence.without_stale(levels)
     months, logs = month_ends(levels)
     usable = _usable(levels, returns_for(options.returns, logs), options, notes)
-    names, logs = levels.names[usable], logs[:, usable]
-    has_series, returns = issuers["issuer"].isin(names).to_numpy(), returns_for(options.returns, logs)
-    estimators, (outliers, calmer) = _estimators(logs), evidence.outliers(names, months, logs)
-    without_outliers = pair_correlations(returns_for(options.returns, calmer)).mean if len(outliers) else np.nan
-    market, groups = pair_correlations(returns), choose_groups(issuers, has_series, notes)
+    pattern_from: str = options.returns
+    if options.loadings == "monthly" and (dense := _with_monthly_returns(levels, logs, usable, notes)) is not None:
+        usable = dense
+        pattern_from = "monthly"
+    names = levels.names[usable]
+    logs = logs[:, usable]
+    has_series = issuers["issuer"].isin(names).to_numpy()
+    groups = choose_groups(issuers, has_series, options.factor_types, notes)
+    returns = returns_for(options.returns, logs)
+    market = pair_correlations(returns)
     if np.isnan(market.mean):
         raise InputError(f"no two series of {levels.source} share enough years to correlate. Give a longer history.")
-    present = (~np.isnan(returns.values)).sum(axis=0)
-    fitter = Fitter(groups.for_fit(has_series), present / present.max(), returns.evidence)
-    model, observed = _fit(market.matrix, fitter), np.zeros(len(issuers))
+    fits = _fit_and_resample(logs, market.matrix, pattern_from, groups, has_series, options)
+    observed = np.zeros(len(issuers))
     observed[has_series] = len(logs) - np.isnan(logs).argmin(axis=0) - np.isnan(logs)[::-1].argmin(axis=0)
+    outliers, calmer = evidence.outliers(names, months, logs)
     monthly = returns_for("monthly", logs)
-    found = Calibration(
-        issuers,
-        has_series,
-        observed,
-        months,
-        groups,
-        extended(model, groups, has_series),
-        bootstrap(returns, market.mean, fitter, model, options.seed),
-        evidence.agreement(market.matrix, model, *(pd.factorize(issuers[kind][has_series])[0] for kind in KINDS)),
-        estimators,
-        evidence.windows(monthly, months),
-        stale,
-        outliers,
-        without_outliers,
-        fitted_dof(monthly, options.seed),
+    codes = [_group_codes(issuers[has_series], kind) for kind in KINDS]
+    calibration = Calibration(
+        issuers=issuers,
+        has_series=has_series,
+        observed=observed,
+        months=months,
+        pattern_from=pattern_from,
+        groups=fits.groups,
+        model=fits.model,
+        resampled=fits.resampled,
+        errors=fits.errors,
+        mean_interval=mean_interval(returns, market.mean, options.seed),
+        agreement=evidence.agreement(market.matrix, fits.model.of(has_series), *codes),
+        estimators=_estimators(logs),
+        windows=evidence.windows(monthly, months),
+        stale=stale,
+        outliers=outliers,
+        without_outliers=pair_correlations(returns_for(options.returns, calmer)).mean if len(outliers) else np.nan,
+        dof=fitted_dof(monthly, options.seed),
     )
-    _warn_of_history(found, options, notes)
-    _warn_of_faults(found, notes)
-    return found
+    _warn_of_history(calibration, options, notes)
+    _warn_of_faults(calibration, notes)
+    return calibration

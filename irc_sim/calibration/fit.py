@@ -28,7 +28,7 @@ Product = Callable[[Floats], Floats]
 
 
 class FactorModel(NamedTuple):
-    """Each issuer loads on up to three factors: the global one, which is factor 0, its region's and its industry's."""
+    """Each issuer loads on up to three factors: the global one, which comes first, its region's and its industry's."""
 
     factor: Ints
     """[issuer, kind]; -1 for none."""
@@ -45,6 +45,10 @@ class FactorModel(NamedTuple):
         """The share of each issuer's variance that is systematic."""
         table = self.dense()
         return np.asarray(((table @ self.correlation) * table).sum(axis=1))
+
+    def of(self, issuers: Ints | Mask) -> "FactorModel":
+        """Some of the issuers."""
+        return self._replace(factor=self.factor[issuers], loading=self.loading[issuers])
 
     def capped(self) -> "FactorModel":
         """With some variance left to each issuer alone."""

@@ -40,6 +40,8 @@ def _hint(field: FieldInfo) -> str:
         given = f"Literal{choices(field.annotation)}"
     elif usage(field).metavar == "FROM-TO":
         given = "tuple[int, int] | str"
+    elif usage(field).metavar == "LIST" and Ellipsis in kinds:
+        given = "list[str] | tuple[str, ...] | str"
     elif dt.date in kinds:
         given = "dt.date | str"
     elif kinds <= {str, type(None)}:

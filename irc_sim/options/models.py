@@ -22,6 +22,7 @@ from irc_sim.options.base import (
     Sources,
     StatedSize,
     Strings,
+    as_list,
     as_years,
     option,
 )
@@ -29,6 +30,7 @@ from irc_sim.options.base import (
 DEFAULT_SEED = 20110117
 DEFAULT_PATHS = 100_000
 DEFAULT_RECOVERY_CORRELATION = 0.25
+FACTOR_TYPES = ("global", "region", "industry")
 Rules = Literal["basel", "eu"]
 UnitOf = Literal[
     "coupon",
@@ -210,6 +212,16 @@ class BacktestOptions(EventOptions, PoolModelOptions):
     window: int = option(10, "YEARS", "Years of the rolling backtest's estimation window.", ge=3, le=1000)
 
 
+def _factor_types(value: Any) -> tuple[str, ...] | None:
+    """A list, or text with commas, as the types that it names in their usual order."""
+    if value is None:
+        return None
+    named = {part.strip().lower() for item in as_list(value) for part in str(item).split(",")} - {""}
+    if not named or named - set(FACTOR_TYPES):
+        raise ValueError("give one or more of global, region and industry, with commas between them")
+    return tuple(kind for kind in FACTOR_TYPES if kind in named)
+
+
 class CalibrateOptions(SeedOptions, ReadOptions):
     """Options of ``calibrate``."""
 
@@ -218,6 +230,14 @@ class CalibrateOptions(SeedOptions, ReadOptions):
     )
     returns: Literal["overlapping", "annual", "monthly"] = option(
         "overlapping", "", "One-year returns to every month's end, separate years averaged over their start, or months."
+    )
+    loadings: Literal["monthly", "annual"] = option(
+        "monthly",
+        "",
+        "Which returns give the pattern of the loadings. --returns gives their level, and with 'annual' their pattern.",
+    )
+    factor_types: Annotated[tuple[str, ...] | None, BeforeValidator(_factor_types)] = option(
+        None, "LIST", "The types of factor to fit, such as global,industry. Default: global,region,industry."
     )
     series: Literal["prices", "spreads"] = option("prices", "", "What the table holds.")
     issuer_map: Source = option(

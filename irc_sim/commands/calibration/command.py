@@ -13,12 +13,14 @@ from threadpoolctl import threadpool_limits
 from irc_sim.arrays import Floats
 from irc_sim.calibration.calibrate import Calibration, fit_calibration
 from irc_sim.calibration.evidence import EDGES, OUTLIER, WINDOW
+from irc_sim.calibration.fit import FactorModel
 from irc_sim.commands.call import Source, public
 from irc_sim.commands.result import Result
 from irc_sim.errors import counted
+from irc_sim.io.inputs.calibration import RESAMPLED_FACTORS, RESAMPLED_LOADINGS
 from irc_sim.io.inputs.prices import read_prices
 from irc_sim.io.records.record import Call
-from irc_sim.options.models import CalibrateOptions
+from irc_sim.options.models import FACTOR_TYPES, CalibrateOptions
 from irc_sim.report.document import Chart, Document, Section, percent, percent_range, spaced
 from irc_sim.report.plots import BLUE, GREY, ORANGE, legend, percent_tick
 
@@ -35,6 +37,13 @@ _SHRINKAGE = 1e-3
 """The factors' correlations shrink by this much, so that rounding leaves their matrix positive definite."""
 
 
+def _rounded(model: FactorModel) -> FactorModel:
+    """As it is written."""
+    between = model.correlation * (1 - _SHRINKAGE) + _SHRINKAGE * np.eye(len(model.correlation))
+    between = ((between + between.T) / 2).round(_DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
+    return model._replace(loading=model.loading.round(_DECIMALS), correlation=between)
+
+
 class CalibrationResult(Result):
     """A factor model. `irc_sim.run` takes ``issuers`` and ``factors`` as they are."""
 
@@ -44,10 +53,8 @@ class CalibrationResult(Result):
         self._calibration = calibration
         self._options = call.options
         names = calibration.groups.names
-        between = calibration.model.correlation * (1 - _SHRINKAGE) + _SHRINKAGE * np.eye(len(names))
-        between = ((between + between.T) / 2).round(_DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
-        model = calibration.model._replace(loading=calibration.model.loading.round(_DECIMALS), correlation=between)
-        self.factors = pd.DataFrame(between, pd.Index(names, name="factor"), names)
+        model = _rounded(calibration.model)
+        self.factors = pd.DataFrame(model.correlation, pd.Index(names, name="factor"), names)
         """Their correlations."""
         loadings = pd.DataFrame(model.dense(), columns=[f"loading_{name}" for name in names]).replace(0.0, np.nan)
         added = {
@@ -60,7 +67,7 @@ class CalibrationResult(Result):
         self.pairs = calibration.agreement.table
         self.estimators = calibration.estimators
         self.mean_correlation = {name: float(self.pairs[name]["all"]) for name in ("market", "model")}
-        self.mean_correlation_ci95 = calibration.errors.mean
+        self.mean_correlation_ci95 = calibration.mean_interval
         self.dof = calibration.dof.dof if np.isfinite(calibration.dof.dof) else None
         """Of a t copula on monthly returns; None where the Gaussian fits best."""
 
@@ -83,11 +90,33 @@ class CalibrationResult(Result):
             "factors": self.factors,
             "issuers": self.issuers,
             "loadings": self._loadings(),
-            "factor_errors": pd.DataFrame(calibration.errors.correlation, fitted, list(fitted)),
+            "factor_errors": pd.DataFrame(
+                calibration.errors.correlation[: len(fitted), : len(fitted)], fitted, list(fitted)
+            ),
             "pairs": self.pairs,
             "estimators": self.estimators,
             **{name: getattr(calibration, name) for name in ("windows", "outliers", "stale")},
+            **self._resampled_tables(),
         }
+
+    def _resampled_tables(self) -> dict[str, pd.DataFrame]:
+        """Every fit's loadings and factor correlations. Fit 0 is the model itself, which ties the rest to its files."""
+        calibration = self._calibration
+        fits = [_rounded(fit) for fit in (calibration.model, *calibration.resampled)]
+        numbers = range(len(fits))
+        of_issuers = pd.MultiIndex.from_product([numbers, calibration.issuers["issuer"]], names=["fit", "issuer"])
+        of_factors = pd.MultiIndex.from_product([numbers, self.factors.index], names=["fit", "factor"])
+        loadings = np.vstack([fit.loading for fit in fits])
+        correlations = np.vstack([fit.correlation for fit in fits])
+        return {
+            RESAMPLED_LOADINGS: pd.DataFrame(loadings, of_issuers, list(FACTOR_TYPES)),
+            RESAMPLED_FACTORS: pd.DataFrame(correlations, of_factors, self.factors.columns),
+        }
+
+    def _workbook(self, tables: dict[str, pd.DataFrame]) -> bytes:
+        """Without the resampled fits, which are long, and are for ``compare`` to read."""
+        left_out = (RESAMPLED_LOADINGS, RESAMPLED_FACTORS)
+        return super()._workbook({name: table for name, table in tables.items() if name not in left_out})
 
     def _figures(self) -> dict[str, Any]:
         calibration = self._calibration
@@ -95,6 +124,9 @@ class CalibrationResult(Result):
             **{name: getattr(self, name) for name in ("mean_correlation", "mean_correlation_ci95", "dof")},
             "dof_ci95": calibration.dof[1:],
             "returns": self._options.returns,
+            "loadings": "monthly" if calibration.pattern_from == "monthly" else "annual",
+            "factor_types": calibration.factor_types,
+            "resampled_fits": len(calibration.resampled),
             "series": self._options.series,
             "from": str(calibration.months[0]),
             "to": str(calibration.months[-1]),
@@ -174,12 +206,14 @@ def _headline(calibration: Calibration) -> list[tuple[str, str]]:
     """The report's first lines: the model's mean correlation beside the market's, and what it was fitted to."""
     market, model = calibration.agreement.table.loc["all", ["market", "model"]]
     explained = calibration.explained
+    by_global = f"; by the global factor alone {explained['global']:.1%}" if explained["global"] else ""
     lines = [
         ("Mean pair correlation of the model", f"{model:.2%}"),
-        ("Of the market", f"{market:.2%}  (95% interval {percent_range(*calibration.errors.mean)})"),
-        ("Variance explained", f"{explained['all_factors']:.1%}; by the global factor alone {explained['global']:.1%}"),
+        ("Of the market", f"{market:.2%}  (95% interval {percent_range(*calibration.mean_interval)})"),
+        ("Variance explained", f"{explained['all_factors']:.1%}{by_global}"),
         ("Fitted t copula", _copula(calibration)),
         ("History", f"{calibration.months[0]} to {calibration.months[-1]}"),
+        ("Pattern of the loadings", f"from returns over {_ESTIMATORS[calibration.pattern_from]}"),
         (
             "Model",
             f"{counted(len(calibration.groups.names), 'factor')} for {counted(len(calibration.issuers), 'issuer')},"

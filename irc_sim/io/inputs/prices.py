@@ -2,6 +2,8 @@
 
 import datetime as dt
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -23,7 +25,7 @@ from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs import vocabulary
 from irc_sim.io.inputs.issuers import ISSUER_COLUMNS, IssuerRows, prefixed
 from irc_sim.io.inputs.names import Renames, read_renames
-from irc_sim.options.models import CalibrateOptions
+from irc_sim.options.models import FACTOR_TYPES, CalibrateOptions
 from irc_sim.ratings import identity, is_missing, tidy
 
 _DATE = {"date": "dates day month period time timestamp datetime tradedate pricedate asof asofdate"}
@@ -35,22 +37,39 @@ WIDE = Schema("price history", _DATE, ("date",), Extent(limits.PRICE_ROWS, limit
 GROUPED = Schema(
     "issuer table",
     ISSUER_COLUMNS | {"issuer": vocabulary.ISSUER + " ticker symbol series isin ric id"},
-    ("issuer", *KINDS),
+    ("issuer",),
 )
 _FIRST_COLUMNS = 30
 _REPLACED = ("correlation", "correlation_basis", "proxied")
 _MONTH = re.compile(r"((?:1[7-9]|2[01])[0-9]{2})[-/M](0?[1-9]|1[0-2])")
 
 
-def read_grouped_issuers(reader: Reader, source: Any, renames: Renames) -> pd.DataFrame:
+def _refuse_without_groups(table: Table, needed: list[str]) -> None:
+    """Each type of factor but the global one needs its column."""
+    if lacking := [kind for kind in needed if kind not in table]:
+        others = [kind for kind in FACTOR_TYPES if kind not in KINDS or kind in table]
+        raise InputError(
+            f"{table.source} has no {' or '.join(lacking)} column, which the factors of that type need. Its columns are"
+            f" {some(filter(None, table.headers), 30)}. Add it, name it with --column {lacking[0]}=HEADER, or give"
+            f" --factor-types {','.join(others)}."
+        )
+
+
+def read_grouped_issuers(reader: Reader, source: Any, renames: Renames, types: Sequence[str]) -> pd.DataFrame:
     """Each issuer's region and industry, and whatever else the table says of it. A portfolio serves."""
-    table = reader.table(source, GROUPED)
+    needed = [kind for kind in KINDS if kind in types]
+    wanted = replace(GROUPED, required=("issuer", *needed))
+    located = reader.locate(source, GROUPED.kind, partial(reader.score, wanted), most=GROUPED.most)
+    table = reader.name_columns(located, GROUPED)
+    _refuse_without_groups(table, needed)
     rows = IssuerRows(table.text("issuer"), [table], renames)
     found = {"issuer": rows.names}
-    for kind in KINDS:
+    for kind in (kind for kind in KINDS if kind in table):
         texts = rows.text(kind)
         blank = np.array([is_missing(text) and text != "NA" for text in texts])
-        rows.reject(blank, kind, "missing. Fill it in")
+        texts[blank] = ""
+        if kind in needed:
+            rows.reject(blank, kind, "missing. Fill it in")
         spelling = {identity(text): text for text in sorted(set(texts), reverse=True)}
         found[kind] = np.array([spelling[identity(text)] for text in texts], dtype=object)
     replaced = [*(table.columns[name] for name in _REPLACED if name in table), *prefixed(table, "loading").values()]
@@ -176,7 +195,7 @@ def read_prices(reader: Reader, source: Any, options: CalibrateOptions) -> tuple
     with reader.problems.all_at_once():
         renames = read_renames(reader, options.issuer_map)
         with reader.problems.noting():
-            issuers = read_grouped_issuers(reader, options.issuers, renames)
+            issuers = read_grouped_issuers(reader, options.issuers, renames, options.factor_types or FACTOR_TYPES)
         name, names, days, values = _series(reader, source, options.series)
         reader.check_named_columns()
     start, end = np.array([options.start or dt.date.min, options.end or dt.date.max], "datetime64[D]")

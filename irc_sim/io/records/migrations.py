@@ -30,6 +30,8 @@ def _from_0_1(command: str, options: dict[str, Any]) -> None:
 def _from_0_2(command: str, options: dict[str, Any]) -> None:
     if command in (*_MODEL_COMMANDS, "standardised"):
         options["as_release"] = "0.2"
+    if command == "calibrate":
+        options["loadings"] = "annual"
     if command == "check":
         for name in _UNCHECKED_IN_0_2:
             options.pop(name, None)
