@@ -6,10 +6,21 @@ import pytest
 from scipy import stats
 
 import irc_sim
-from benchmarks.targets import Strict
+from benchmarks.measure import simulate
+from benchmarks.targets import Percentage, Strict
+from irc_sim.commands.call import begin
+from irc_sim.commands.run.command import load_book
+from irc_sim.commands.studies import compare
+from irc_sim.errors import Notes
+from irc_sim.model.resolve import model_of
+from irc_sim.simulation import engine
+from irc_sim.simulation.workers import Threads
 from tests.prices import history
 
 HISTORIES = 24
+BAND_HISTORIES = 100
+BAND_PATHS = 3_000
+"""Each fit's charge is good to a few percent, and the fits differ by tens."""
 PATHS = 20_000
 """The charges are good to about 2%, against the calibration's 25%."""
 FITS = {"default": {}, "--loadings annual": {"loadings": "annual"}, "--returns monthly": {"returns": "monthly"}}
@@ -79,3 +90,48 @@ def test_loadings_and_charges_against_the_truth(report, fit_name, lagging):
         error = 100 * errors[name]
         detail = f"± {stats.sem(error):.0f}; RMSE {(error**2).mean() ** 0.5:.0f}"
         report(f"  bias of the {name} charge, percent", Strict(error.mean()), None, detail)
+
+
+def band(book: pd.DataFrame, fit, seed: int) -> tuple[float, float]:
+    """That of ``compare``, in a fifth of the time: with no other variant, and no interval for each fit's change."""
+    options = {"calibration": fit, "charge": "drc", "paths": BAND_PATHS, "seed": seed, "threads": 1}
+    call = begin("compare", {}, options, {}, Notes())
+    loaded = load_book(call, book)
+    sampler = simulate(loaded.model, paths=BAND_PATHS, seed=seed).job.sampler
+    charges = []
+    for variant in compare._refitted(call, loaded.inputs):
+        model = model_of(variant.change(loaded.model.parameters, Notes()), Notes())
+        charges.append(engine.charge(engine.run(model, call.options, Threads(1), Notes(), sampler).tail)[0])
+    return compare._correlation_band(pd.DataFrame({"irc": charges, "reason": ""}))
+
+
+@pytest.mark.long
+def test_the_short_cut_gives_the_band_of_compare():
+    prices, issuers, loadings = history(0)
+    fit = irc_sim.calibrate(prices, issuers=issuers)
+    book = books(loadings.index)["granular"]
+    whole = irc_sim.compare(book, calibration=fit, charge="drc", paths=BAND_PATHS, seed=0)
+    assert band(book, fit, 0) == pytest.approx(whole.correlation_band, rel=0.02)  # compare widens a sampler if it must
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("lagging", [False, True], ids=["prompt", "lagging"])
+def test_the_band_holds_the_true_charge(report, lagging):
+    """On the granular book, whose charge rests most on the correlations, and on the hedged one."""
+    loadings = history(0)[2]
+    held = {name: book for name, book in books(loadings.index).items() if name in ("granular", "hedged")}
+    truth = {name: true_charge(book, loadings) for name, book in held.items()}
+    bands = {name: [] for name in held}
+    for seed in range(BAND_HISTORIES):
+        prices, issuers, _ = history(HISTORIES + seed, lagging=lagging)
+        fit = irc_sim.calibrate(prices, issuers=issuers)
+        for name, book in held.items():
+            bands[name].append(band(book, fit, seed))
+    for name in held:
+        low, high = np.transpose(bands[name]) / truth[name]
+        detail = (
+            f"below it {(high < 1).sum()}, above it {(low > 1).sum()};"
+            f" median band {np.median(low) - 1:+.0%} to {np.median(high) - 1:+.0%}"
+        )
+        covered = Percentage(100 * ((low <= 1) & (high >= 1)).mean(), BAND_HISTORIES)
+        report(f"the band holds the {name} charge, {'lagging' if lagging else 'prompt'} prices", covered, 85, detail)

@@ -162,6 +162,8 @@ def calibrate(
     seed: float | str = 20110117,
     issuers: Source,
     returns: Literal['overlapping', 'annual', 'monthly'] = 'overlapping',
+    loadings: Literal['monthly', 'annual'] = 'monthly',
+    factor_types: list[str] | tuple[str, ...] | str | None = None,
     series: Literal['prices', 'spreads'] = 'prices',
     issuer_map: Source | None = None,
     start: dt.date | str | None = None,
@@ -182,6 +184,9 @@ def calibrate(
         seed: The random seed.
         issuers: Each issuer's region and industry. Its other columns are carried over.
         returns: One-year returns to every month's end, separate years averaged over their start, or months.
+        loadings: Which returns give the pattern of the loadings. --returns gives their level, and with 'annual'
+            their pattern.
+        factor_types: The types of factor to fit, such as global,industry. Default: global,region,industry.
         series: What the table holds.
         issuer_map: Series, and the issuer that each stands for (columns name, issuer).
         start: The first day to use.
@@ -246,6 +251,7 @@ def check(
     join_groups: bool = False,
     copula: Literal['gaussian', 't'] = 'gaussian',
     dof: float | str | None = None,
+    calibration: str | os.PathLike[str] | Result | None = None,
     factors: Source | None = None,
     repair_factors: bool = False,
     recovery_table: Source | None = None,
@@ -322,6 +328,8 @@ def check(
         join_groups: Give each legal group one asset value: that of its parent.
         copula: The dependence between issuers.
         dof: The t copula's degrees of freedom.
+        calibration: A folder that calibrate wrote: its loadings and factors, with proxies for new issuers. The
+            book's ratings prevail over its own.
         factors: A correlation matrix of named factors.
         repair_factors: Replace a factor matrix that is not positive semi-definite with the nearest that is.
         recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
@@ -392,6 +400,7 @@ def compare(
     join_groups: bool = False,
     copula: Literal['gaussian', 't'] = 'gaussian',
     dof: float | str | None = None,
+    calibration: str | os.PathLike[str] | Result | None = None,
     factors: Source | None = None,
     repair_factors: bool = False,
     recovery_table: Source | None = None,
@@ -415,6 +424,8 @@ def compare(
     config: str | os.PathLike[str] | None = None,
 ) -> CompareResult:
     """The charge under each defensible way of building the matrices, on common random numbers.
+
+    With ``calibration``, also its band over the resampled fits.
 
     Options:
         column: Name a column that is not recognised. With no HEADER, that column is not read.
@@ -465,6 +476,8 @@ def compare(
         join_groups: Give each legal group one asset value: that of its parent.
         copula: The dependence between issuers.
         dof: The t copula's degrees of freedom.
+        calibration: A folder that calibrate wrote: its loadings and factors, with proxies for new issuers. The
+            book's ratings prevail over its own.
         factors: A correlation matrix of named factors.
         repair_factors: Replace a factor matrix that is not positive semi-definite with the nearest that is.
         recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
@@ -699,6 +712,7 @@ def run(
     join_groups: bool = False,
     copula: Literal['gaussian', 't'] = 'gaussian',
     dof: float | str | None = None,
+    calibration: str | os.PathLike[str] | Result | None = None,
     factors: Source | None = None,
     repair_factors: bool = False,
     recovery_table: Source | None = None,
@@ -778,6 +792,8 @@ def run(
         join_groups: Give each legal group one asset value: that of its parent.
         copula: The dependence between issuers.
         dof: The t copula's degrees of freedom.
+        calibration: A folder that calibrate wrote: its loadings and factors, with proxies for new issuers. The
+            book's ratings prevail over its own.
         factors: A correlation matrix of named factors.
         repair_factors: Replace a factor matrix that is not positive semi-definite with the nearest that is.
         recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
@@ -914,6 +930,7 @@ def stress(
     join_groups: bool = False,
     copula: Literal['gaussian', 't'] = 'gaussian',
     dof: float | str | None = None,
+    calibration: str | os.PathLike[str] | Result | None = None,
     factors: Source | None = None,
     repair_factors: bool = False,
     recovery_table: Source | None = None,
@@ -988,6 +1005,8 @@ def stress(
         join_groups: Give each legal group one asset value: that of its parent.
         copula: The dependence between issuers.
         dof: The t copula's degrees of freedom.
+        calibration: A folder that calibrate wrote: its loadings and factors, with proxies for new issuers. The
+            book's ratings prevail over its own.
         factors: A correlation matrix of named factors.
         repair_factors: Replace a factor matrix that is not positive semi-definite with the nearest that is.
         recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
@@ -1108,6 +1127,7 @@ def what_if(
     join_groups: bool = False,
     copula: Literal['gaussian', 't'] = 'gaussian',
     dof: float | str | None = None,
+    calibration: str | os.PathLike[str] | Result | None = None,
     factors: Source | None = None,
     repair_factors: bool = False,
     recovery_table: Source | None = None,
@@ -1181,6 +1201,8 @@ def what_if(
         join_groups: Give each legal group one asset value: that of its parent.
         copula: The dependence between issuers.
         dof: The t copula's degrees of freedom.
+        calibration: A folder that calibrate wrote: its loadings and factors, with proxies for new issuers. The
+            book's ratings prevail over its own.
         factors: A correlation matrix of named factors.
         repair_factors: Replace a factor matrix that is not positive semi-definite with the nearest that is.
         recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).

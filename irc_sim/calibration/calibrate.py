@@ -209,7 +209,7 @@ class _Fits(NamedTuple):
 def _fit_and_resample(
     logs: Floats, market: PairMatrix, pattern_from: str, groups: Groups, has_series: Mask, options: CalibrateOptions
 ) -> _Fits:
-    """Fit the pattern on the returns ``pattern_from``, and bring it to the market's level if those are other returns."""
+    """Fit the pattern on the returns ``pattern_from``. If the market's are others, bring it to their level."""
     returns = returns_for(pattern_from, logs)
     borrows_pattern = pattern_from != options.returns
     present = (~np.isnan(returns.values)).sum(axis=0)

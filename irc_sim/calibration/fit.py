@@ -13,7 +13,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from irc_sim.arrays import Floats, Ints, Mask
 
@@ -142,6 +141,8 @@ class Fitter:
         self, times: Product, start: FactorModel | None = None, within: float = 1e-5, steps: int = 300
     ) -> FactorModel:
         """By quasi-Newton steps, until a loading is settled to about ``within``."""
+        from scipy import optimize  # slow to import, and a run needs only `FactorModel`
+
         start = start or self._first_guess(times)
         values, vectors = np.linalg.eigh(start.correlation[1:, 1:])
         point = np.append(start.loading, (vectors * np.sqrt(values.clip(1e-6))) @ vectors.T) * self._scales

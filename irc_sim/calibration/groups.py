@@ -127,6 +127,41 @@ def with_proxies(model: FactorModel, has_series: Mask) -> FactorModel:
     return model._replace(loading=np.where(fitted, loading, typical) * (factor >= 0)).capped()
 
 
+def lacks_a_group(model: FactorModel, factor: Ints) -> Mask:
+    """Which of some new issuers, with the factors [issuer, kind], have none of a type that the model has."""
+    return np.asarray(((factor < 0) & (model.factor >= 0).any(axis=0)).any(axis=1))
+
+
+def _as_peers_on_average(model: FactorModel, has_series: Mask, factor: Ints) -> Floats:
+    """[factor]: the loadings of a new issuer of whose factors [kind] some are unknown.
+
+    Its peers are the issuers that share the known ones. It points as their mean does, which spreads it over the groups
+    that it may belong to. That alone would lose most of the unknown group's variance, so it is scaled up to their mean
+    systematic share. Its correlations are then higher, on average, than those of a peer.
+    """
+    peers = ((model.factor == factor) | (factor < 0)).all(axis=1)
+    if (peers & has_series).any():
+        peers &= has_series
+    mean = model.of(peers).dense().mean(axis=0)
+    return np.asarray(mean * np.sqrt(model.of(peers).explained().mean() / (mean @ model.correlation @ mean)))
+
+
+def proxy_loadings(model: FactorModel, has_series: Mask, factor: Ints) -> Floats:
+    """[issuer, factor]: the loadings of issuers that the model lacks, from their factors [issuer, kind].
+
+    One that has all its groups gets what it would have got as an issuer with no series.
+    """
+    distinct, place = np.unique(factor, axis=0, return_inverse=True)
+    together = model._replace(
+        factor=np.vstack([model.factor, distinct]), loading=np.vstack([model.loading, np.zeros(distinct.shape)])
+    )
+    proxied = with_proxies(together, np.append(has_series, np.zeros(len(distinct), bool)))
+    loadings = proxied.dense()[len(has_series) :]
+    for row in np.flatnonzero(lacks_a_group(model, distinct)):
+        loadings[row] = _as_peers_on_average(model, has_series, distinct[row])
+    return np.asarray(loadings[place])
+
+
 def extended(model: FactorModel, groups: Groups, has_series: Mask) -> FactorModel:
     """The model of the series, for every issuer and every factor. Those that were not fitted are independent."""
     loading = np.zeros(groups.factor.shape)

@@ -14,7 +14,7 @@ from pydantic.fields import FieldInfo
 
 from irc_sim.commands import COMMANDS
 from irc_sim.commands.config import resolve_options
-from irc_sim.commands.result import Result
+from irc_sim.commands.result import Result, as_calibration
 from irc_sim.errors import IrcWarning, Notes
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.records.record import Call
@@ -34,6 +34,8 @@ def _hint(field: FieldInfo) -> str:
         return "bool"
     if "FILE" in usage(field).metavar and not usage(field).repeat:
         given = "Source"
+    elif usage(field).metavar == "DIR":
+        given = "str | os.PathLike[str] | Result"
     elif usage(field).repeat or Any in kinds or not field.description:
         return "Any"
     elif not usage(field).metavar:
@@ -82,6 +84,10 @@ def begin(
     command: str, arguments: dict[str, Any], given: Mapping[str, Any], files: Mapping[str, bytes], notes: Notes
 ) -> Call[Any]:
     """Check a command's options and open its reader, which takes ``files`` in place of those on disk."""
+    if isinstance(given.get("calibration"), Result):
+        folder, kept = as_calibration(given["calibration"], resampled=command == "compare")
+        given = {**given, "calibration": folder}
+        files = {**files, **kept}
     options = resolve_options(command, given)
     reader = Reader(options if isinstance(options, ReadOptions) else ReadOptions(), notes, files=dict(files))
     return Call(command, arguments, options, reader)

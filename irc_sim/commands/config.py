@@ -61,9 +61,7 @@ def read_config(path: str | os.PathLike[str], command: str) -> dict[str, Any]:
             elif name == "issuers" and command == "calibrate" and isinstance(value, list) and table is shared:
                 continue  # a run's list, which may hold this command's own output
             elif name in fields:
-                values[name] = (
-                    _relative_to(Path(path).parent, value) if "FILE" in usage(fields[name]).metavar else value
-                )
+                values[name] = _relative_to(Path(path).parent, value) if usage(fields[name]).is_path else value
     return values
 
 

@@ -1,6 +1,7 @@
 """What every result can do."""
 
 import datetime as dt
+import hashlib
 import itertools
 import json
 import math
@@ -15,7 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from irc_sim.errors import printable
+from irc_sim.errors import InputError, printable
+from irc_sim.io.inputs.calibration import MODEL_TABLES, RESAMPLED_FACTORS, RESAMPLED_LOADINGS
 from irc_sim.io.records import folder
 from irc_sim.io.records.record import Call
 from irc_sim.options.base import flag
@@ -180,3 +182,20 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         return self._html(None)
+
+
+def as_calibration(result: Result, *, resampled: bool) -> tuple[str, dict[str, bytes]]:
+    """A name for the folder that a calibration would write, and the files of it that ``--calibration`` reads.
+
+    The result is then read, and stored in a record, just as its folder would be.
+    """
+    command = result._call.command
+    if command != "calibrate":
+        raise InputError(f"calibration= takes a result of calibrate, and this is one of {command}.")
+    tables = result.tables()
+    files = {f"{name}.csv": sheets.csv(tables[name]) for name in MODEL_TABLES}
+    files[folder.RECORD_FILE] = json.dumps({"command": command, "results": result.to_dict()}).encode()
+    place = f"calibration {hashlib.sha256(b''.join(files.values())).hexdigest()[:12]}"
+    if resampled:
+        files |= {f"{name}.csv": sheets.csv(tables[name]) for name in (RESAMPLED_LOADINGS, RESAMPLED_FACTORS)}
+    return place, {os.path.join(place, name): data for name, data in files.items()}

@@ -45,6 +45,12 @@ def _source(value: Any) -> Any:
     raise ValueError("give a path or a DataFrame")
 
 
+def _folder(value: Any) -> Any:
+    if value is None or isinstance(value, str | os.PathLike):
+        return value if value is None else os.fspath(value)
+    raise ValueError("give the folder that calibrate wrote, or in Python its result")
+
+
 def as_list(value: Any) -> Any:
     """Accept one value for a list of them."""
     return value if isinstance(value, list | tuple) else [value]
@@ -109,6 +115,7 @@ Share = Annotated[Rate, Field(ge=0, le=1)]
 Level = Annotated[Rate, Field(gt=0, lt=1)]
 Count = Annotated[int, BeforeValidator(_count)]
 Source = Annotated[Any, BeforeValidator(_source)]
+Folder = Annotated[Any, BeforeValidator(_folder)]
 Sources = Annotated[Any, BeforeValidator(_sources)]
 Strings = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 Size = Annotated[Annotated[int, Field(ge=1, le=limits.POOL_SIZE)] | None, BeforeValidator(_size)]
@@ -144,12 +151,17 @@ class Usage:
     """What an option says of itself, beyond its type and its description."""
 
     metavar: str = ""
-    """The placeholder for its value, which is empty for a choice or a switch. ``FILE`` in it marks a path."""
+    """The placeholder for its value, which is empty for a choice or a switch."""
     repeat: bool = False
     """Whether its flag may be given several times."""
     heading: Heading = Heading.OWN
     attribution_step: str = ""
     """For an option that changes the model, the step of ``attribute`` under which a change in it counts."""
+
+    @property
+    def is_path(self) -> bool:
+        """Whether its value names a file or a folder."""
+        return "FILE" in self.metavar or self.metavar == "DIR"
 
 
 def option(

@@ -10,6 +10,7 @@ from irc_sim.charges import CHARGES, Charge
 from irc_sim.options.base import (
     ColumnValues,
     Count,
+    Folder,
     Heading,
     Level,
     Mode,
@@ -392,6 +393,13 @@ class BookOptions(MatrixOptions):
         le=1e6,
         heading=Heading.CORRELATION,
         attribution_step="options",
+    )
+    calibration: Folder = option(
+        None,
+        "DIR",
+        "A folder that calibrate wrote: its loadings and factors, with proxies for new issuers. The book's ratings"
+        " prevail over its own.",
+        heading=Heading.CORRELATION,
     )
     factors: Source = option(None, "FILE", "A correlation matrix of named factors.", heading=Heading.CORRELATION)
     repair_factors: bool = option(

@@ -45,7 +45,7 @@ def _rounded(model: FactorModel) -> FactorModel:
 
 
 class CalibrationResult(Result):
-    """A factor model. `irc_sim.run` takes ``issuers`` and ``factors`` as they are."""
+    """A factor model. `irc_sim.run` takes it whole as ``calibration``, or its ``issuers`` and ``factors``."""
 
     def __init__(self, call: Call[CalibrateOptions], source: str, calibration: Calibration) -> None:
         super().__init__(call)

@@ -140,6 +140,17 @@ def prepare_run(
     return loaded, _standardised_beside(call, loaded.inputs, of_standardised)
 
 
+def _note_calibration_error(inputs: Inputs, notes: Notes) -> None:
+    calibration = inputs.context.calibration
+    if calibration is None:
+        return
+    first = "" if calibration.resamples else "calibrate again, since this folder holds no resampled fits, and "
+    notes.assume(
+        "The interval is the simulation's alone. It leaves out the error of the fitted correlations, which is usually"
+        f" far larger. For that, {first}give the same book and --calibration to `irc-sim compare`."
+    )
+
+
 @public("run")
 def run(call: Call[RunOptions], portfolio: Source, *, sampler: Sampler | None = None) -> RunResult:
     """The one-year 99.9% default and migration loss of a portfolio.
@@ -173,4 +184,5 @@ def run(call: Call[RunOptions], portfolio: Source, *, sampler: Sampler | None = 
             f"The defaults of {base.tail.paths:,} paths are in {options.scenarios}, as {scenario_set(base)}."
         )
     warn_of_concentration(base, call.notes)
+    _note_calibration_error(loaded.inputs, call.notes)
     return RunResult(Finished(call, loaded.inputs, base), Extras(reruns, mismatch, standardised, standalone), started)

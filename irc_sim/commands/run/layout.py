@@ -30,6 +30,14 @@ class Extras(NamedTuple):
     standalone: pd.DataFrame | None
 
 
+class Proxies(NamedTuple):
+    """The issuers that a calibration did not fit."""
+
+    issuers: int
+    share: float
+    """Of the charge."""
+
+
 class RunTables(NamedTuple):
     """The tables that the report draws on."""
 
@@ -38,6 +46,8 @@ class RunTables(NamedTuple):
     convergence: pd.DataFrame
     inventory: Inventory
     standalone: pd.DataFrame | None
+    proxies: Proxies | None
+    """None without a calibration."""
     explained: tuple[int, pd.DataFrame] | None
 
 
@@ -56,7 +66,7 @@ def _amount(run: Run) -> Format:
     return money(charge(run.tail)[0] or run.tail.shortfall()[0])
 
 
-def _headline(run: Run, options: RunOptions, extras: Extras) -> list[tuple[str, str]]:
+def _headline(run: Run, options: RunOptions, extras: Extras, proxies: Proxies | None) -> list[tuple[str, str]]:
     amount = _amount(run)
     tail = run.tail
     portfolio = run.model.portfolio
@@ -91,6 +101,12 @@ def _headline(run: Run, options: RunOptions, extras: Extras) -> list[tuple[str, 
         lines.insert(1, ("With hedges running all year", text))
     if extras.standardised is not None:
         lines.insert(1, (f"Standardised, {RULES[options.rules]} weights", amount(extras.standardised.charge)))
+    if proxies is not None:
+        on_proxies = f"{proxies.share:z.1%} of the charge, from {counted(proxies.issuers, 'issuer')}"
+        lines[1:1] = [
+            ("The calibration's error", "not in that interval: `compare --calibration` gives it"),
+            ("On proxy loadings", on_proxies if proxies.issuers else "no issuer"),
+        ]
     if (reruns := extras.reruns) is not None:
         lines.append(
             (
@@ -208,7 +224,7 @@ def run_document(run: Run, options: RunOptions, shown: RunTables, extras: Extras
     dated = f", as of {options.as_of}" if options.as_of else ""
     return Document(
         f"{options.chosen_charge.title} of {model.portfolio.source}{dated}",
-        _headline(run, options, extras),
+        _headline(run, options, extras, shown.proxies),
         parts,
         opening=len(inventory),
     )

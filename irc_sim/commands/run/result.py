@@ -12,7 +12,7 @@ from irc_sim import limits
 from irc_sim.commands.result import Result, by_group, contribution_tables
 from irc_sim.commands.run import RunOptions
 from irc_sim.commands.run.extras import Inventory, conditional_expected_loss, inventory
-from irc_sim.commands.run.layout import Extras, RunTables, run_document
+from irc_sim.commands.run.layout import Extras, Proxies, RunTables, run_document
 from irc_sim.commands.standardised.command import standardised_figures
 from irc_sim.errors import InputError
 from irc_sim.io.inputs.portfolio import Inputs
@@ -89,6 +89,24 @@ class RunResult(Result):
     @cached_property
     def _inventory(self) -> Inventory:
         return inventory(self._run.model)
+
+    @cached_property
+    def proxies(self) -> list[str] | None:
+        """With ``calibration=``: the issuers whose loadings are those of their groups."""
+        context = self._inputs.context
+        if context.calibration is None:
+            return None
+        names = self._run.model.portfolio.issuers.name
+        return sorted(names[context.calibration.proxied(names, context.renames)])
+
+    @cached_property
+    def proxy_share(self) -> float | None:
+        """With ``calibration=``: those issuers' contributions, net of their hedges, as a share of the charge."""
+        if self.proxies is None:
+            return None
+        if not self.proxies or not self.irc:
+            return 0.0
+        return float(self.contributions("issuer")["irc"].reindex(self.proxies).sum() / self.irc)
 
     def _standalone_figures(self) -> dict[str, Any]:
         if self.standalone is None:
@@ -230,6 +248,8 @@ class RunResult(Result):
             "maturity_mismatch": None if self._extras.mismatch is None else asdict(self._extras.mismatch),
             "book_currency": self._run.model.portfolio.currency or None,
             **self._standalone_figures(),
+            "proxies": self.proxies,
+            "proxy_share": self.proxy_share,
         }
 
     def _document(self) -> Document:
@@ -242,6 +262,7 @@ class RunResult(Result):
             convergence=self.convergence(),
             inventory=self._inventory,
             standalone=self.standalone,
+            proxies=None if self.proxies is None else Proxies(len(self.proxies), self.proxy_share or 0.0),
             explained=None if explain is None else (self._path_number(explain), self.explain(explain)),
         )
         return run_document(self._run, self._options, shown, self._extras)

@@ -1,19 +1,24 @@
-"""``compare``: the charge under each defensible way of building the matrices."""
+"""``compare``: the charge under each defensible way of building the matrices, and over a calibration's error."""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, get_args
 
+import numpy as np
 import pandas as pd
 
 from irc_sim.commands.call import Source, public
 from irc_sim.commands.run.command import load_book, open_simulator
 from irc_sim.commands.studies import CompareOptions
 from irc_sim.commands.studies.study import Shown, Study, StudyResult, Variant, study_document
-from irc_sim.errors import Notes
+from irc_sim.errors import InputError, Notes
+from irc_sim.io.inputs.calibration import Fit, read_resampled_fits
 from irc_sim.io.inputs.matrices import read_matrix
+from irc_sim.io.inputs.portfolio import Inputs
 from irc_sim.io.records.record import Call
+from irc_sim.model.factors import Factors
 from irc_sim.model.market import Market
 from irc_sim.model.parameters import Parameters, choose_parameters
 from irc_sim.report.document import Document, money
@@ -24,6 +29,8 @@ from irc_sim.tpm.recipe import PdMethod, Rescale, roots_for
 DATA, MERGER, ROOT, TIME_STEP = "data", "PD merger", "root", "time step"
 KINDS = (DATA, MERGER, ROOT, TIME_STEP)
 """The three kinds of uncertainty in Yavin et al. (2011), and the time step, which dilutes correlation."""
+CALIBRATION = "calibration"
+_BAND = (0.05, 0.95)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,15 +123,53 @@ def _redrawn(market: Market, options: CompareOptions) -> list[Variant]:
     return variants
 
 
+def _refitted(call: Call[CompareOptions], inputs: Inputs) -> list[Variant]:
+    """The book on each of its calibration's resampled fits, with its proxies worked out afresh; or none."""
+    calibration = inputs.context.calibration
+    if calibration is None:
+        return []
+    if not calibration.resamples:
+        call.notes.warn(
+            f"{calibration.folder} holds no resampled fits, since release 0.2 stored none, so the calibration's error"
+            " is not measured. Calibrate again; --loadings annual gives the same model."
+        )
+        return []
+
+    def on_fit(fit: Fit, base: Parameters, notes: Notes) -> Parameters:
+        issuers = calibration.tied(base.portfolio.issuers, inputs.context.renames, fit)
+        refitted = replace(base, portfolio=replace(base.portfolio, issuers=issuers), correlation=issuers.correlation)
+        return refitted.on_factors(Factors(calibration.factors.names, fit.model.correlation))
+
+    return [
+        Variant(name=f"fit {number}", kind=CALIBRATION, change=partial(on_fit, fit))
+        for number, fit in enumerate(read_resampled_fits(call.reader, calibration), 1)
+    ]
+
+
+def _correlation_band(fits: pd.DataFrame) -> tuple[float, float] | None:
+    """The fits stand at the middles of equal slices of probability, which are Hazen's plotting positions."""
+    if fits.empty:
+        return None
+    if (fits["reason"] != "").any():
+        raise InputError(f"a resampled fit of the calibration cannot be run: {fits['reason'].max()}")
+    low, high = np.quantile(fits["irc"].astype(float), _BAND, method="hazen")
+    return float(low), float(high)
+
+
 def compare_document(
     study: Shown,
     uncertainty: dict[str, float | None],
     matters_most: str | None,
     sampling_band: tuple[float, float] | None,
+    correlation_band: tuple[float, float] | None,
 ) -> Document:
     """With the range from each kind of choice."""
     document = study_document("Compare", "variant", study, ["kind", "irc", "change", "relative", "low", "high"])
     amount = money(charge(study.base.tail)[0])
+    if correlation_band:
+        low, high = map(amount, correlation_band)
+        band = f"{low} to {high}  (90% band, from the error of the fitted correlations)"
+        document.headline.insert(1, ("Over the resampled fits", band))
     for kind, width in uncertainty.items():
         untried = "not measured" + (": give --alternative, or a matrix of counts" if kind == DATA else "")
         document.headline.append(
@@ -146,48 +191,65 @@ def compare_document(
 class CompareResult(StudyResult):
     """The charge under each way of building the matrices."""
 
-    def __init__(self, call: Call[Any], base: Run, variants: pd.DataFrame, draws: pd.DataFrame) -> None:
+    def __init__(
+        self, call: Call[Any], base: Run, variants: pd.DataFrame, draws: pd.DataFrame, fits: pd.DataFrame
+    ) -> None:
         super().__init__(call, base, variants)
         self._draws = draws
         drawn = draws["irc"].dropna().astype(float)
         self.sampling_band = (float(drawn.quantile(0.025)), float(drawn.quantile(0.975))) if len(drawn) > 1 else None
         """The middle 95% of the charges under plausible redraws of the matrix, if it has counts."""
+        self._fits = fits
+        self.correlation_band = _correlation_band(fits)
+        """The 5th and 95th percentiles of the charge over the calibration's resampled fits, if there are any."""
         self.uncertainty: dict[str, float | None] = {}
         """The range of the charge over each kind of choice; None if none was tried."""
         for kind in KINDS:
             charges = [*self._built["irc"][self._built["kind"] == kind], *((kind == DATA and self.sampling_band) or ())]
             self.uncertainty[kind] = max(self.irc, *charges) - min(self.irc, *charges) if charges else None
+        if self.correlation_band:
+            self.uncertainty[CALIBRATION] = max(self.irc, *self.correlation_band) - min(
+                self.irc, *self.correlation_band
+            )
         widths = {kind: width for kind, width in self.uncertainty.items() if width}
         self.matters_most = max(widths, key=widths.__getitem__, default=None)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, by the name of its CSV file."""
-        return super().tables() | ({"sampling_error": self._draws} if len(self._draws) else {})
+        resampled = {"sampling_error": self._draws, "calibration_error": self._fits}
+        return super().tables() | {name: table for name, table in resampled.items() if len(table)}
 
     def _figures(self) -> dict[str, Any]:
         return super()._figures() | {
-            name: getattr(self, name) for name in ("uncertainty", "matters_most", "sampling_band")
+            name: getattr(self, name) for name in ("uncertainty", "matters_most", "sampling_band", "correlation_band")
         }
 
     def _document(self) -> Document:
-        return compare_document(self._shown(), self.uncertainty, self.matters_most, self.sampling_band)
+        return compare_document(
+            self._shown(), self.uncertainty, self.matters_most, self.sampling_band, self.correlation_band
+        )
 
 
 @public("compare")
 def compare(call: Call[CompareOptions], portfolio: Source) -> CompareResult:
-    """The charge under each defensible way of building the matrices, on common random numbers."""
+    """The charge under each defensible way of building the matrices, on common random numbers.
+
+    With ``calibration``, also its band over the resampled fits.
+    """
     options = call.options
     loaded = load_book(call, portfolio)
     market = loaded.inputs.market
     alternatives = [read_matrix(call.reader, source) for source in options.alternative]
     variants = _variants(market, options, alternatives)
+    refitted = _refitted(call, loaded.inputs)
     with open_simulator(call) as simulator:
         study = Study(call, loaded, simulator)
         table = study.table(variants)
         draws = study.table(_redrawn(market, options))
+        fits = study.table(refitted)
     if failed := int((draws["reason"] != "").sum()):
         call.notes.warn(
             f"{failed} of {len(draws)} redrawn matrices could not be built, and are left out of the band:"
             f" {draws['reason'].max()}"
         )
-    return CompareResult(call, study.base, table, draws)
+    return CompareResult(call, study.base, table, draws, fits)

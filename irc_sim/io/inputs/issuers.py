@@ -64,13 +64,14 @@ def prefixed(table: Table, prefix: str) -> dict[str, int]:
     return dict(found.values())
 
 
+def unescaped(table: Table, column: str | int) -> Texts:
+    """A column that irc-sim wrote, without the apostrophe that it puts before any text like a formula."""
+    return table.mapped(column, lambda text: re.sub("^'(?=[-=+@])", "", text))
+
+
 def issuer_names(table: Table) -> Texts:
-    """A calibration's table is one that irc-sim wrote, with an apostrophe before any name like a formula."""
-    return (
-        table.mapped("issuer", lambda name: re.sub("^'(?=[-=+@])", "", name))
-        if _is_calibration(table)
-        else table.text("issuer")
-    )
+    """The names in a table, which may be one that a calibration wrote."""
+    return unescaped(table, "issuer") if _is_calibration(table) else table.text("issuer")
 
 
 class _FaultyLines(Problems):
@@ -443,6 +444,15 @@ def _is_calibration(table: Table) -> bool:
     return "proxied" in table and "correlation_basis" in table
 
 
+def warn_of_replaced(fitted: Floats, own: Floats, notes: Notes) -> None:
+    """Of the issuers whose own correlation gives way to a calibration's."""
+    if (replaced := np.abs(fitted - own) > 1e-9).any():
+        notes.warn(
+            f"The calibrated correlations replace the book's own for {counted(replaced.sum(), 'issuer')}: their mean is"
+            f" {fitted[replaced].mean():.1%}, and was {own[replaced].mean():.1%}. To confirm, remove the book's column."
+        )
+
+
 def _correlations_of(rows: IssuerRows) -> Floats:
     """Each issuer's correlation. A calibration's table replaces the others' correlations."""
 
@@ -452,11 +462,7 @@ def _correlations_of(rows: IssuerRows) -> Floats:
         )
 
     fitted, own = (rows.gather("correlation", partial(read, calibrated=kind)) for kind in (True, False))
-    if (replaced := np.abs(fitted - own) > 1e-9).any():
-        rows.tables[0].notes.warn(
-            f"The calibrated correlations replace the book's own for {counted(replaced.sum(), 'issuer')}: their mean is"
-            f" {fitted[replaced].mean():.1%}, and was {own[replaced].mean():.1%}. To confirm, remove the book's column."
-        )
+    warn_of_replaced(fitted, own, rows.tables[0].notes)
     correlation = np.where(np.isnan(fitted), own, fitted)
     return np.asarray(rows.completed("correlation", correlation, partial(read, calibrated=False)))
 
@@ -501,7 +507,7 @@ def _read_factor_labels(rows: IssuerRows, factors: Factors, loadings: dict[str, 
     unloaded = ~np.any([np.zeros(rows.count), *map(np.nan_to_num, loadings.values())], axis=0)
     remedy = f"not a factor of --factors. Use one of {some(factors.names, 30)}"
     if any(_is_calibration(table) for table in rows.tables):
-        remedy = "this issuer has no loadings. Add it to the --issuers of `irc-sim calibrate`, and calibrate again"
+        remedy = "this issuer has no loadings. To give it a proxy, name the folder with --calibration instead"
     for column, texts in labels.items():
         unknown = np.array([identity(text) not in known for text in texts])
         rows.reject(unloaded & unknown, column, remedy)

@@ -16,6 +16,13 @@ from irc_sim.io.cells.headers import Schema, core_key
 from irc_sim.io.cells.numbers import CURRENCY_CODES
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.cells.table import Table
+from irc_sim.io.inputs.calibration import (
+    StoredCalibration,
+    calibrated,
+    giving_way,
+    read_calibration,
+    refuse_own_loadings,
+)
 from irc_sim.io.inputs.constituents import Indices, Split, read_constituents
 from irc_sim.io.inputs.crif import CRIF, crif_positions, is_crif
 from irc_sim.io.inputs.issuers import (
@@ -81,6 +88,21 @@ class Context:
     renames: Renames
     unfiltered: Table | None = None
     """The book before ``--where``, if that left rows out."""
+    calibration: StoredCalibration | None = None
+    """If there is one, the last of `issuer_tables` holds the columns that it carried over."""
+
+    def under(self, tables: list[Table], renames: Renames) -> "Context":
+        """With any calibration's carried columns giving way to some tables of positions, and to the issuer tables."""
+        if self.calibration is None:
+            return self
+        *others, carried = self.issuer_tables
+        refuse_own_loadings([*tables, *others])
+        return replace(self, issuer_tables=[*others, giving_way(carried, [*tables, *others], renames)])
+
+    @property
+    def own_issuer_tables(self) -> list[Table]:
+        """Those of `issuer_tables` that are not a calibration's."""
+        return self.issuer_tables if self.calibration is None else self.issuer_tables[:-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -255,7 +277,11 @@ def _assemble(reader: Reader, rows: _PositionRows, context: Context, options: Bo
     described = IssuerRows(rows.split.issuer, [rows.direct, *context.issuer_tables], context.renames)
     scale = _scale_of(described, market)
     _fall_back_on_left_out(described, scale, context, options)
-    issuers = read_issuers(described, scale, context.grades, market.factors, options)
+    if context.calibration is None:
+        issuers = read_issuers(described, scale, context.grades, market.factors, options)
+    else:
+        unloaded = read_issuers(described, scale, context.grades, None, options)
+        issuers = calibrated(unloaded, described, context.calibration, context.renames)
     positions = _default_alone(read_positions(table, market.recoveries, context.rates, options), scale, options)
     currency = tidy(options.currency or max(set(positions.currency))).upper()
     if rows.direct is not table:
@@ -395,7 +421,21 @@ def _read_context(reader: Reader, options: BookOptions) -> Context:
     for source in () if options.issuers is None else as_list(options.issuers):
         with reader.problems.noting("issuer", "rating"):
             tables.append(reader.table(source, _schema(ISSUERS, options)))
-    return Context(market=market, rates=rates, grades=grades, indices=indices, issuer_tables=tables, renames=renames)
+    calibration = None
+    if options.calibration is not None:
+        with reader.problems.noting("issuer", "rating", "region", "industry", "loading"):
+            calibration, carried = read_calibration(reader, options, _schema(ISSUERS, options))
+            market = replace(market, factors=calibration.factors)
+            tables.append(carried)
+    return Context(
+        market=market,
+        rates=rates,
+        grades=grades,
+        indices=indices,
+        issuer_tables=tables,
+        renames=renames,
+        calibration=calibration,
+    )
 
 
 def _main_table(reader: Reader, source: Any, options: BookOptions) -> Table:
@@ -412,6 +452,8 @@ def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
     with reader.problems.all_at_once():
         context = _read_context(reader, options)
         whole = _main_table(reader, source, options)
+        if context.calibration is not None:
+            context = context.under([whole], _joined_names(whole.text("issuer"), context, options, Notes()))
         by_meaning = bool(options.where) and options.as_release is None
         table = reader.filtered(whole, _unfiltered_labels(whole, context, options) if by_meaning else None)
         if by_meaning and len(table) < len(whole):
@@ -419,7 +461,7 @@ def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
         # One config may name the columns of every charge.
         reader.check_named_columns(ignoring=STANDARDISED.columns if charge.simulated else PORTFOLIO.columns)
         tables = [table, *context.issuer_tables]
-        for one in tables:
+        for one in [table, *context.own_issuer_tables]:
             _review_columns(reader, one, tables, options)
         rated_by = ["rating", *AGENCIES, "pd"] if charge.takes_own_pds else ["rating", *AGENCIES]
         if options.unrated is None and not any(name in one for one in tables for name in rated_by):
@@ -438,7 +480,7 @@ def _warn_of_unused(
     reader: Reader, rows: _PositionRows, context: Context, portfolio: Portfolio, options: BookOptions
 ) -> None:
     """Of inputs that the user meant to matter, and that match nothing."""
-    tables = [rows.table, *context.issuer_tables]
+    tables = [rows.table, *context.own_issuer_tables]
     if options.constituents is not None and rows.direct is rows.table:
         reader.notes.warn(
             f"No position is in an index of {tables[1].source}. Check that the names match the portfolio's."
@@ -473,7 +515,8 @@ def _read_trades(reader: Reader, source: Any, base: Inputs, options: BookOptions
         renames = renames.joining(rows.split.issuer, reader.notes, base.portfolio.issuers.name)
     named = {name.casefold() for name in renames(rows.split.issuer)}
     touched = np.array([name.casefold() in named for name in base.portfolio.issuers.name])
-    known = [base.direct.rows(touched[positions.issuer[positions.index == ""]]), *base.context.issuer_tables]
+    issuer_tables = base.context.under([trades], renames).issuer_tables
+    known = [base.direct.rows(touched[positions.issuer[positions.index == ""]]), *issuer_tables]
     tables = [replace(table, problems=reader.problems, notes=reader.notes) for table in known]
     portfolio = _assemble(reader, rows, replace(base.context, issuer_tables=tables, renames=renames), options)
     known_names = {name.casefold() for name in base.portfolio.issuers.name[touched]}

@@ -23,6 +23,7 @@ from irc_sim.io.cells.numbers import is_number
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs import vocabulary
+from irc_sim.io.inputs.calibration import FITTED_COLUMNS
 from irc_sim.io.inputs.issuers import ISSUER_COLUMNS, IssuerRows, prefixed
 from irc_sim.io.inputs.names import Renames, read_renames
 from irc_sim.options.models import FACTOR_TYPES, CalibrateOptions
@@ -40,7 +41,6 @@ GROUPED = Schema(
     ("issuer",),
 )
 _FIRST_COLUMNS = 30
-_REPLACED = ("correlation", "correlation_basis", "proxied")
 _MONTH = re.compile(r"((?:1[7-9]|2[01])[0-9]{2})[-/M](0?[1-9]|1[0-2])")
 
 
@@ -72,7 +72,10 @@ def read_grouped_issuers(reader: Reader, source: Any, renames: Renames, types: S
             rows.reject(blank, kind, "missing. Fill it in")
         spelling = {identity(text): text for text in sorted(set(texts), reverse=True)}
         found[kind] = np.array([spelling[identity(text)] for text in texts], dtype=object)
-    replaced = [*(table.columns[name] for name in _REPLACED if name in table), *prefixed(table, "loading").values()]
+    replaced = [
+        *(table.columns[name] for name in FITTED_COLUMNS if name in table),
+        *prefixed(table, "loading").values(),
+    ]
     if replaced:
         reader.notes.assume(f"{table.source}: the calibration replaces {some(map(table.header, replaced))}.")
     kept = [place for name, place in table.columns.items() if name not in found and place not in replaced]
