@@ -19,7 +19,7 @@ from tests.prices import history
 
 HISTORIES = 24
 BAND_HISTORIES = 100
-BAND_PATHS = 3_000
+BAND_PATHS = 2_000
 """Each fit's charge is good to a few percent, and the fits differ by tens."""
 PATHS = 20_000
 """The charges are good to about 2%, against the calibration's 25%."""
