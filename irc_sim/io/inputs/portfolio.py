@@ -464,7 +464,9 @@ def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
         for one in [table, *context.own_issuer_tables]:
             _review_columns(reader, one, tables, options)
         rated_by = ["rating", *AGENCIES, "pd"] if charge.takes_own_pds else ["rating", *AGENCIES]
-        if options.unrated is None and not any(name in one for one in tables for name in rated_by):
+        refused_calibration = options.calibration is not None and context.calibration is None
+        rated = any(name in one for one in tables for name in rated_by)
+        if options.unrated is None and not rated and not refused_calibration:
             table = with_required(table, "portfolio", ["rating"], ", or give --issuers")
         rows = _PositionRows.of(table, context, options)
         context = replace(context, renames=_joined_names(rows.split.issuer, context, options, reader.notes))
