@@ -1,7 +1,6 @@
 """A whole calibration: clean the series, correlate them, fit the model, and gather the evidence."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -228,7 +227,7 @@ def _fit_and_resample(
     if keeps_global and not borrows_pattern:
         errors = Errors.of(refits, resamples.error)
     else:
-        errors = Errors.of([fit.of(has_series) for fit in fits[1:]], partial(np.std, axis=0, ddof=1))
+        errors = Errors.of([fit.of(has_series) for fit in fits[1:]], lambda figures: figures.std(axis=0, ddof=1))
     return _Fits(groups, fits[0], fits[1:], errors)
 
 

@@ -119,7 +119,7 @@ def _unit_columns(values: Floats) -> Floats:
     centred = values - values.mean(axis=0)
     length = np.sqrt(np.einsum("ts,ts->s", centred, centred))
     centred /= np.where(length > 1e-9, length, np.inf)
-    return centred
+    return np.asarray(centred)
 
 
 def _scores(returns: Returns, samples: list[Ints]) -> Floats:
