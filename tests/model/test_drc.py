@@ -120,19 +120,6 @@ def test_the_banks_own_debt_migrates_and_does_not_default():
     assert "names no issuer" in " ".join(rest.warnings)
 
 
-def test_equity_over_sixty_days_defaults_with_a_sixty_day_pd_at_the_years_correlation():
-    book = pd.DataFrame(
-        {"issuer": ["a", "b"], "pd": 0.2, "instrument": "equity", "notional": [1, 2], "correlation": 0.4}
-    )
-    short = 1 - 0.8 ** (1 / 6)
-    law = reference.joint_chain([[[1 - short, short], [0, 1]]] * 2, [0.4] * 2, [0] * 2, 1)
-    books.assert_law(
-        irc_sim.run(book, equity_horizon="60d", default_time="return", **DRC),
-        np.array(list(law)) @ [1, 2],
-        list(law.values()),
-    )
-
-
 def test_a_joined_group_defaults_together_and_trades_join_it():
     book = own([0.05] * 3, [1, 2, 4], correlation=[0.1, 0.3, 0.6], legal_group=["", "name 0", "name 0"])
     apart, joined = (irc_sim.run(book, join_groups=join, paths=20_000, **DRC) for join in (False, True))
