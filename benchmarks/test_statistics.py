@@ -1,11 +1,14 @@
 """Stated errors against the spread over many seeds. The tests make the same checks on smaller samples."""
 
+import numpy as np
 import pytest
 
 import irc_sim
 from benchmarks import bank
+from benchmarks.targets import Strict
 from tests import books
 from tests.backtesting.test_known_truth import check_the_estimators, check_the_rolling_backtest
+from tests.simulation.test_contributions import SMALL_BOOKS, held, small_book
 from tests.simulation.test_stated_errors import (
     check_a_pd_bumps_interval,
     check_errors_of_contributions,
@@ -19,6 +22,21 @@ pytestmark = pytest.mark.long
 def test_standard_errors_match_the_spread_over_seeds():
     runs = (irc_sim.run(books.bonds(), paths=8000, seed=seed) for seed in range(50))
     check_errors_of_contributions([run.contributions("desk").sort_index() for run in runs])
+
+
+def test_contributions_on_twenty_small_books(report):
+    """Each issuer's, from runs with the default paths. The target allows for sampling error, so it is strict."""
+    coverage = {"irc": [], "expected_shortfall": []}
+    for number in range(SMALL_BOOKS):
+        book, options = small_book(number)
+        runs = (irc_sim.run(book, seed=seed, **options) for seed in range(50))
+        tables = [run.contributions().sort_index() for run in runs]
+        for name, of_books in coverage.items():
+            of_books.append(100 * held(tables, name).mean())
+    for name, of_books in coverage.items():
+        each = " ".join(f"{share:.0f}" for share in of_books)
+        report(f"coverage in percent, contributions to {name}", Strict(np.mean(of_books)), 88, each)
+        report("  of the worst book", Strict(min(of_books)), None)
 
 
 def test_errors_cover_for_minor_names():

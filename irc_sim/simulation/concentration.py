@@ -6,7 +6,7 @@ import numpy as np
 
 from irc_sim.arrays import Floats, Ints
 from irc_sim.errors import Notes, amount, some
-from irc_sim.simulation.contributions import tail_shares
+from irc_sim.simulation.contributions import CHARGE, SHORTFALL, tail_shares
 from irc_sim.simulation.engine import Run, charge
 from irc_sim.simulation.replay import issuer_losses
 from irc_sim.simulation.sampling.trust import ENOUGH_TAIL
@@ -116,8 +116,8 @@ def _warn_of_hidden_names(run: Run, notes: Notes) -> None:
     if not issuers.size:
         return
     shares = tail_shares(run, len(run.losses))
-    at = mean_losses(run, issuers, shares[:, 0]) / irc
-    beyond = mean_losses(run, issuers, shares[:, 1]) / shortfall
+    at = mean_losses(run, issuers, shares[:, CHARGE]) / irc
+    beyond = mean_losses(run, issuers, shares[:, SHORTFALL]) / shortfall
     hidden = [
         f"{name} ({large:.0%} against {small:z.0%})"
         for name, large, small in zip(run.model.portfolio.issuers.name[issuers], beyond, at, strict=True)

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 import irc_sim
-from tests import books, reference
-from tests.books import Z
+from tests import books
 
 
 @pytest.fixture(
@@ -50,26 +49,6 @@ def test_the_moves_of_a_path_sum_to_its_loss(result, path):
     assert moves["loss"].sum() == pytest.approx(loss)
     assert moves["month"].between(1, 12).all()
     assert (moves["from"] != moves["to"]).all()
-
-
-def test_contributions_match_the_exact_joint_chain():
-    sizes = np.array([50.0, 30.0, 20.0, 10.0])
-    step = [[0.97 ** (1 / 12), 1 - 0.97 ** (1 / 12)], [0, 1]]
-    law = reference.joint_chain([step] * 4, [0.4] * 4, [0] * 4, 12)
-    losses, chances = np.array(list(law)) * sizes, np.array(list(law.values()))
-    total = losses.sum(axis=1)
-    irc = reference.quantile(total, chances)
-    at, beyond = chances * (total == irc), chances * (total > irc)
-    exact = {
-        "irc": at @ losses / at.sum(),
-        "expected_shortfall": (beyond + at * (0.001 - beyond.sum()) / at.sum()) @ losses / 0.001,
-    }
-    table = (
-        irc_sim.run(books.pool(sizes), matrix=books.default_only(0.03), correlation=0.4).contributions().sort_index()
-    )
-    for name, values in exact.items():
-        assert (np.abs(table[name] - values) <= Z * table[f"{name}_se"] + 1e-9).all()
-    assert not table["irc_migration"].any()
 
 
 def test_unknown_column_and_path_are_refused(result):

@@ -22,7 +22,7 @@ from irc_sim.options.models import DEFAULT_RECOVERY_CORRELATION, Stress
 from irc_sim.portfolio import instruments
 from irc_sim.simulation import engine
 from irc_sim.simulation.concentration import mean_losses
-from irc_sim.simulation.contributions import contributions, tail_shares
+from irc_sim.simulation.contributions import CHARGE, contributions, tail_shares
 from irc_sim.simulation.engine import Run, charge
 from irc_sim.simulation.paired import serves
 
@@ -111,7 +111,7 @@ class StressStudy(Study):
 
     def _contributions(self, run: Run) -> Floats:
         """Of the largest issuers, which alone are replayed."""
-        shares = tail_shares(run, len(run.losses))[:, 0]
+        shares = tail_shares(run, len(run.losses))[:, CHARGE]
         held = np.isin(self._largest, run.model.leg_issuer)
         of_book = float((shares * run.losses).sum() / shares.sum())
         amounts = np.zeros(len(held))

@@ -32,8 +32,8 @@ class PathPnl:
             raise InputError(
                 f"{self.source} was made for other paths: its scenario_set is {some(self.sets)}, and this run's is"
                 f" {scenario_set}. The book, the model, --seed, --paths and --sampling must be those of the run that"
-                " wrote the scenarios, and if release 0.2 wrote them, give --as-release 0.2. Otherwise write them again,"
-                " and price those."
+                " wrote the scenarios, and if release 0.2 wrote them, give --as-release 0.2. Otherwise write them"
+                " again, and price those."
             )
         self.check_paths(paths)
         order = np.argsort(self.pnl)

@@ -81,6 +81,9 @@ def likely_outcomes(profile: Profile, tail: Tail | None) -> tuple[tuple[ForcedOu
         return _best_outcomes(profile, np.sqrt(rate) * loss**2)
     row_needed = np.searchsorted(tail.loss, tail.quantile() - loss - _LOSS_SLACK).clip(max=len(tail.loss) - 1)
     reaches = np.minimum((tail.above + tail.mass)[row_needed] / tail.paths, 1.0)
+    if profile.model.parameters.options.as_release is None:
+        # No outcome fills more than the whole tail. Beside an atom a common one would seem to, and crowd out the rare.
+        reaches = np.minimum(reaches, TAIL_CHANCE / rate)
     return _best_outcomes(profile, rate * np.maximum(np.sqrt(reaches) - np.sqrt(_LEAST_LIFT * TAIL_CHANCE), 0.0))
 
 

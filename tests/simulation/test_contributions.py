@@ -1,0 +1,98 @@
+"""Contributions on small books, whose loss has atoms and jumps. benchmarks/test_statistics.py tries twenty books."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import irc_sim
+from benchmarks.measure import model_of
+from irc_sim.simulation.tail import Z95
+from tests import books, reference
+from tests.books import Z
+from tests.simulation.test_stated_errors import contributions_on_one_sampler
+
+SMALL_BOOK = books.ROOT / "tests/model/faults/small-book.csv"
+SMALL_BOOKS = 20
+
+
+def small_book(number):
+    """A book of 5 to 50 names and its options. The books differ in charge, hedges, recovery, copula and sampling."""
+    names = round(5 * 10 ** (number / (SMALL_BOOKS - 1)))
+    book = books.bonds(names, names * (1 + number % 2), seed=number)
+    if number % 3 == 0:
+        book = book.assign(instrument="bond", notional=book["notional"].abs(), maturity=5)
+    if number % 6 == 3:
+        book = book.assign(notional=1e6, recovery=0.4, coupon=None)
+    options = [
+        {},
+        {"charge": "drc"},
+        {"charge": "drc", "random_recovery": True},
+        {"copula": "t", "dof": 6},
+        {"sampling": "plain"},
+    ]
+    return book, {"matrix": books.CORPORATE, **options[number % 5]}
+
+
+def held(tables, name):
+    """[seed, group]: whether a stated 95% interval holds the mean over the seeds."""
+    values = np.array([table[name] for table in tables])
+    errors = np.array([table[f"{name}_se"] for table in tables])
+    return np.abs(values - values.mean(axis=0)) <= Z95 * errors + 1e-9 * np.abs(values).max()
+
+
+def exact_contributions(losses, chances):
+    """Of losses [outcome, name], by summing the manual's definitions over a fine grid of tail chances."""
+    total = losses.sum(axis=1)
+    levels = np.unique(total)[::-1]
+    of_level = (total == levels[:, None]) * chances
+    means = of_level @ losses / of_level.sum(axis=1, keepdims=True)
+    grid = (np.arange(130_000) + 0.5) * 1e-8
+    place = np.searchsorted(np.cumsum(of_level.sum(axis=1)), grid)
+    charge = reference.quantile(total, chances)
+    height = np.maximum(1 - np.abs(grid - 0.001) / 0.0003, 0)
+    near = (height * (levels[place] > 0) / np.maximum(levels[place], charge)) @ means[place]
+    return {"irc": charge * near / near.sum(), "expected_shortfall": means[place[grid < 0.001]].mean(axis=0)}
+
+
+@pytest.mark.parametrize(
+    ("sizes", "pds"),
+    [
+        ([50, 30, 20, 10], [0.03] * 4),
+        ([1000, 3, 2, 1], [0.0009, 0.03, 0.03, 0.03]),  # one far larger loss lies just beyond the charge
+        ([5, 3, -4], [0.0008, 0.0004, 0.02]),  # just below the charge, nothing is lost
+    ],
+)
+def test_contributions_match_the_exact_law(sizes, pds):
+    count = len(sizes)
+    law = reference.joint_chain([[[1 - pd, pd], [0, 1]] for pd in pds], [0.2] * count, [0] * count, 1)
+    exact = exact_contributions(np.array(list(law)) * np.array(sizes, float), np.array(list(law.values())))
+    book = pd.DataFrame({"issuer": range(count), "pd": pds, "pnl_D": np.negative(sizes)})
+    result = irc_sim.run(book, charge="drc", correlation=0.2, paths=400_000)
+    table = result.contributions().sort_index()
+    for name, values in exact.items():
+        assert (np.abs(table[name] - values) <= Z * table[f"{name}_se"] + 1e-4 * result.irc).all(), name
+        assert table[f"{name}_se"].max() < 0.02 * values.sum()
+    assert not table[["irc_migration", "irc_migration_se"]].to_numpy().any()
+
+
+def test_a_small_books_desks_hold_still_between_seeds():
+    first, second = (irc_sim.run(SMALL_BOOK, seed=seed).contributions("desk").sort_index() for seed in (1, 2))
+    assert (np.abs(first["irc"] - second["irc"]) < Z * np.hypot(first["irc_se"], second["irc_se"])).all()
+    assert (first["irc_se"] < 0.05 * first["irc"].sum()).all()
+
+
+@pytest.mark.parametrize("number", [0, 1, 6])
+def test_a_small_books_intervals_hold_the_mean_over_seeds(number):
+    book, options = small_book(number)
+    tables = contributions_on_one_sampler(model_of(book, **options), pd.factorize(book["issuer"])[0], 8192, range(24))
+    for name in ("irc", "expected_shortfall"):
+        by_seed = held(tables, name).mean(axis=1)
+        assert by_seed.mean() >= 0.95 - Z * max(by_seed.std(), np.sqrt(0.95 * 0.05 / len(tables[0]))) / np.sqrt(24)
+
+
+def test_beside_a_jump_the_error_reaches_across_it():
+    """The large name defaults with a chance of just 0.1%, so the charge is one loss or the other by the seed."""
+    book = pd.DataFrame({"issuer": ["large", "small"], "pd": [0.001, 0.02], "pnl_D": [-10.0, -1.0]})
+    tables = contributions_on_one_sampler(model_of(book, charge="drc"), np.arange(2), 8192, range(24))
+    assert {round(table["irc"].sum()) for table in tables} == {1, 10}
+    assert np.median([table["irc_se"][0] for table in tables]) > 0.5 * np.std([table["irc"][0] for table in tables])
