@@ -29,6 +29,28 @@ def _unstated_basis(model: Model, options: BookOptions, notes: Notes) -> None:
     )
 
 
+def _fixed_recoveries(model: Model, options: BookOptions, notes: Notes) -> None:
+    """Random recovery cannot reach a position whose P&L in default the user gave.
+
+    Their share is of the gross jump-to-default, longs and shorts alike. Equity recovers nothing, so it lacks nothing.
+    """
+    positions = model.portfolio.positions
+    jump = np.abs(model.valuation.pnl[:, -1])
+    fixed = instruments.is_supplied(positions.kind) & ~positions.equity & (jump > 0)
+    if not (options.random_recovery and fixed.any()):
+        return
+    share = jump[fixed].sum() / jump.sum()
+    shown = f"{share:.0%}" if share >= 0.01 else "under 1%"
+    charge = options.chosen_charge
+    unfit = f"the {charge.label} lacks its random recovery on {shown} of the book, which is given by pnl_ columns"
+    notes.warn(
+        f"{model.portfolio.lines(fixed, 10)}: the P&L in default is given, so recovery stays fixed for {shown} of the"
+        " book's gross jump-to-default. That can understate the charge. Give bonds and CDS by their terms, and write"
+        " equity as the instrument of shares.",
+        caution=unfit if charge.needs_random_recovery else "",
+    )
+
+
 def _downgrades_past_default(model: Model, options: BookOptions, notes: Notes) -> None:
     """A long bond on a wide curve can fall below its recovery, which no market would let it."""
     if not options.chosen_charge.migrates:
@@ -120,4 +142,5 @@ def review_positions(model: Model, options: BookOptions, notes: Notes) -> None:
 def review(model: Model, options: BookOptions, notes: Notes) -> None:
     """Warn of each such choice that is material."""
     _unstated_basis(model, options, notes)
+    _fixed_recoveries(model, options, notes)
     review_positions(model, options, notes)

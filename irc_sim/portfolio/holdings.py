@@ -86,7 +86,7 @@ class Positions:
     """Whether it is equity. One whose P&L is supplied may be, if its row says so."""
     notional: Floats
     maturity: Floats
-    """In years; infinite if there is none."""
+    """In years. It is infinite if there is none, and for debt in default that is past its own."""
     maturity_date: Dates
     """NaT unless it was given as a date. A perpetual has that of its call, from which its coupons count."""
     call: Floats

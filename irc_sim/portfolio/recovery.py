@@ -8,7 +8,6 @@ from scipy import special
 
 from irc_sim.arrays import Floats, Mask
 from irc_sim.errors import Notes, counted, some
-from irc_sim.options.models import BookOptions
 from irc_sim.portfolio import instruments
 from irc_sim.portfolio.holdings import Portfolio, Positions
 
@@ -104,28 +103,6 @@ def note_bundled_recoveries(portfolio: Portfolio, table: RecoveryTable, unmarked
         f"The bundled table's recoveries are of 1996: {some(rates)}. With no seniority they would be"
         f" {DEFAULT_RECOVERY:.0%}. Give a recovery column, or --recovery-table.",
         caution=f"recoveries are a bundled table's of 1996, {shown} (--recovery-table)",
-    )
-
-
-def note_fixed_recoveries(portfolio: Portfolio, default_pnl: Floats, options: BookOptions, notes: Notes) -> None:
-    """Warn of the share of a book that random recovery cannot reach, since the user gave its P&L in default.
-
-    The share is of the gross jump-to-default, longs and shorts alike. Equity recovers nothing, so it lacks nothing.
-    """
-    positions = portfolio.positions
-    jump = np.abs(default_pnl)
-    fixed = instruments.is_supplied(positions.kind) & ~positions.equity & (jump > 0)
-    if not (options.random_recovery and fixed.any()):
-        return
-    share = jump[fixed].sum() / jump.sum()
-    shown = f"{share:.0%}" if share >= 0.01 else "under 1%"
-    charge = options.chosen_charge
-    unfit = f"the {charge.label} lacks its random recovery on {shown} of the book, which is given by pnl_ columns"
-    notes.warn(
-        f"{portfolio.lines(fixed, 10)}: the P&L in default is given, so recovery stays fixed for {shown} of the book's"
-        " gross jump-to-default. That can understate the charge. Give bonds and CDS by their terms, and write equity"
-        " as the instrument of shares.",
-        caution=unfit if charge.needs_random_recovery else "",
     )
 
 

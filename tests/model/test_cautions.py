@@ -1,4 +1,4 @@
-"""Choices that can understate a charge stand beside the figure: fixed recoveries, bundled ones, and low PD floors."""
+"""Choices that can understate a charge stand beside the figure: on recoveries, short bonds and PD floors."""
 
 import pandas as pd
 import pytest
@@ -11,6 +11,34 @@ SHORT_RUN = {"paths": 2000, "sampling": "plain"}
 
 def cautions(result, about):
     return [text for text in result.cautions if about in text]
+
+
+def beside_the_bond(**row):
+    """The bond loses 6m in default."""
+    other = pd.DataFrame([{"issuer": "Birch", "rating": "B", **row}])
+    return pd.concat([BOND.assign(recovery=0.4), other])
+
+
+@pytest.mark.parametrize(("pnl", "share"), [(-18e6, "75%"), (2e6, "25%"), (-1e3, "under 1%")])
+def test_the_share_of_the_book_whose_recovery_stays_fixed_is_cautioned(pnl, share):
+    result = irc_sim.run(beside_the_bond(pnl_D=pnl), charge="drc", random_recovery=True, **SHORT_RUN)
+    assert cautions(result, "random recovery") == [
+        f"the DRC lacks its random recovery on {share} of the book, which is given by pnl_ columns"
+    ]
+
+
+def test_equity_has_no_recovery_to_lack():
+    result = irc_sim.check(beside_the_bond(pnl_D=-1e7, instrument="equity"), charge="drc", random_recovery=True)
+    assert not cautions(result, "random recovery")
+
+
+def test_a_drc_on_bonds_of_a_month_is_cautioned_until_the_user_says_that_they_expire():
+    book = BOND.assign(maturity="1M")
+    assert cautions(irc_sim.check(book, charge="drc"), "mature") == [
+        "positions that mature leave out 92% of the default risk (--maturing)"
+    ]
+    assert not cautions(irc_sim.check(book, charge="drc", maturing="expire"), "mature")
+    assert not cautions(irc_sim.check(BOND, charge="drc"), "mature")
 
 
 @pytest.mark.parametrize("charge", ["irc", "drc"])

@@ -204,6 +204,8 @@ class InputPair:
         takes_new_pnl = self._takes_new_pnl(made)
         supplied = {state: np.where(takes_new_pnl, new.supplied[state], pnl) for state, pnl in old.supplied.items()}
         positions = replace(old, supplied=supplied, **_values(new, (each.positions for each in made)))
+        if RATINGS not in made:
+            positions = _not_yet_overdue(positions, old, self._rerated()[old.issuer])
         held = np.ones(len(positions), bool)
         if CLOSED in made:
             held &= ~self.closed
@@ -253,6 +255,16 @@ class InputPair:
     def _rerated(self) -> Mask:
         """For each issuer, whether its rating changed."""
         return _differ(self.old_issuers.rating, self.new_issuers.rating)
+
+
+def _not_yet_overdue(positions: Positions, old: Positions, rerated: Mask) -> Positions:
+    """Unpaid debt has no end only once its issuer is in default. Until then it keeps the years that it had."""
+    overdue = rerated & np.isinf(positions.maturity) & np.isfinite(old.maturity)
+    return replace(
+        positions,
+        maturity=np.where(overdue, old.maturity, positions.maturity),
+        maturity_date=np.where(overdue, np.datetime64("NaT", "D"), positions.maturity_date),
+    )
 
 
 def _with_stated_recoveries(setting: Setting) -> Portfolio:

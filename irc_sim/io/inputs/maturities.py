@@ -1,6 +1,7 @@
 """When positions end: maturities, calls and perpetuals."""
 
 import datetime as dt
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,10 @@ from irc_sim.errors import counted, some
 from irc_sim.io.cells import dates
 from irc_sim.io.cells.headers import words
 from irc_sim.io.cells.table import Table
+from irc_sim.io.inputs.vocabulary import instrument_kind
 from irc_sim.portfolio import instruments
+from irc_sim.portfolio.holdings import Issuers, Positions
+from irc_sim.ratings import Scale
 
 DEFAULT_MATURITY = 5
 _PERPETUAL = {"perp", "perpetual", "perpetuity", "undated", "perpetualbond"}
@@ -61,7 +65,7 @@ def _calls(table: Table, bond: Mask, as_of: dt.date | None) -> tuple[Floats, Dat
 
 
 def read_lives(table: Table, kind: Ints, as_of: dt.date | None) -> Lives:
-    """Each position's maturity, and each bond's first call."""
+    """Each position's maturity, and each bond's first call. One that has passed is left to `hold_overdue`."""
     bond = instruments.is_debt(kind)
     needed = instruments.requires(kind, "maturity")
     years, date, blank = _times(table, "maturity", as_of)
@@ -89,7 +93,6 @@ def read_lives(table: Table, kind: Ints, as_of: dt.date | None) -> Lives:
         "maturity",
         "not a date or a number of years. Write it as 2030-06-15, 4.5 or perpetual",
     )
-    table.reject(years <= 0, "maturity", "has already matured. Remove the position, or check --as-of")
     table.reject(
         years > limits.MATURITY_YEARS,
         "maturity",
@@ -98,3 +101,47 @@ def read_lives(table: Table, kind: Ints, as_of: dt.date | None) -> Lives:
     table.reject((call > years + 1e-9) & (years > 0), "call_date", "after the maturity. Correct it, or leave it blank")
     years = np.where(guessed, DEFAULT_MATURITY, np.where(blank | perpetual, np.inf, years))
     return Lives(years, np.where(perpetual, call_date, date), call)
+
+
+def hold_overdue(table: Table, positions: Positions, issuers: Issuers, scale: Scale) -> Positions:
+    """With no end to the debt that an issuer in default has failed to repay. Any other past maturity is refused.
+
+    A row that the user has valued is taken for debt, unless it is known to be another instrument.
+    """
+    past = positions.maturity <= 0
+    if not past.any():
+        return positions
+
+    def on_lines(chosen: Mask) -> Mask:
+        return np.isin(table.lines, positions.line[chosen])
+
+    in_default = [rating for rating in set(issuers.rating) if rating and scale.find(rating) == len(scale.states) - 1]
+    defaulted = np.isin(issuers.rating, in_default)[positions.issuer]
+    named = table.mapped("instrument", instrument_kind, np.int64)
+    named_otherwise = np.isin(positions.line, table.lines[(named != instruments.UNKNOWN) & ~instruments.is_debt(named)])
+    debt = ~named_otherwise & ~positions.equity
+    table.reject(
+        on_lines(past & ~defaulted),
+        "maturity",
+        "has already matured. Remove the position, or check --as-of. If it is unpaid debt, rate its issuer D",
+    )
+    table.reject(
+        on_lines(past & ~debt) & ~on_lines(past & ~defaulted),
+        "maturity",
+        "has already matured, and only debt stays open after that. Remove the position, or if it is still to be"
+        " settled, give that day as its maturity",
+    )
+    if (overdue := past & defaulted & debt).any():
+        table.notes.assume(
+            f"{table.source}, line {some(table.lines[on_lines(overdue)], 20)}: past its maturity, with its issuer in"
+            " default. It is held as an unpaid claim, for the whole year."
+        )
+    unnamed = instruments.is_supplied(positions.kind) & np.isin(
+        positions.line, table.lines[named == instruments.UNKNOWN]
+    )
+    if (overdue & unnamed).any():
+        table.notes.warn(
+            f"{table.source}, line {some(table.lines[on_lines(overdue & unnamed)], 20)}: has matured, and is taken for"
+            " unpaid debt. If it is a derivative that has expired, remove it: as a hedge it lowers the charge."
+        )
+    return replace(positions, maturity=np.where(past, np.inf, positions.maturity))

@@ -39,6 +39,7 @@ from irc_sim.io.inputs.issuers import (
 )
 from irc_sim.io.inputs.labels import OF_ISSUERS, Labels, former_labeller, name_of
 from irc_sim.io.inputs.market import read_exchange_rates, read_market
+from irc_sim.io.inputs.maturities import hold_overdue
 from irc_sim.io.inputs.names import Renames, read_renames, warn_of_lookalikes
 from irc_sim.io.inputs.pds import read_rating_map
 from irc_sim.io.inputs.positions import PNL, POSITION_COLUMNS, SIDES, has_own_pnl, read_positions, without_cash
@@ -286,7 +287,7 @@ def _assemble(reader: Reader, rows: _PositionRows, context: Context, options: Bo
     currency = tidy(options.currency or max(set(positions.currency))).upper()
     if rows.direct is not table:
         positions = _looked_through(positions, rows.split)
-    positions = replace(positions, issuer=described.held)
+    positions = hold_overdue(table, replace(positions, issuer=described.held), issuers, scale)
 
     def settled(name: str) -> Texts:
         return np.asarray(getattr(issuers, "name" if name == "issuer" else name)[described.held])

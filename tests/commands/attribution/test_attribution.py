@@ -244,6 +244,14 @@ def test_an_own_pd_moves_with_its_rating_and_a_rule_for_ratings_is_method(store)
     assert (moved(result)[-1], "ratings" in moved(result), result.material) == ("method", False, True)
 
 
+def test_a_bond_that_goes_unpaid_moves_the_charge_by_its_rating_and_not_by_its_age(store):
+    """With a day to run it was too short to count. Aged into a perpetual, it would lose 60 at its old rating."""
+    book = pd.DataFrame({"issuer": ["a"], "rating": "B", "notional": 100, "maturity": "2026-04-01", "recovery": 0.4})
+    options = {"charge": "drc", "random_recovery": True, **PLAIN}
+    unpaid = store(book.assign(rating="D"), as_of="2026-04-07", **options)
+    assert moved(irc_sim.attribute(store(book, **options), unpaid)) == ["ratings"]
+
+
 GRADED = [0.01] * 3 + [0.02] * 5
 
 

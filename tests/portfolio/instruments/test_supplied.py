@@ -18,9 +18,25 @@ def hedged_shares(**hedge):
     return pd.DataFrame(rows).assign(issuer="Alder", rating="BB", pd=0.02)
 
 
-@pytest.mark.parametrize(
+AS_EQUITY = pytest.mark.parametrize(
     "hedge", [{"instrument": "equity"}, {"instrument": "Common Stock"}, {"instrument": "put", "seniority": "equity"}]
 )
+
+
+@AS_EQUITY
+def test_it_takes_the_horizon_of_sixty_days_with_the_shares_that_it_hedges(hedge):
+    result = irc_sim.run(hedged_shares(**hedge), equity_horizon="60d", **OPTIONS)
+    assert (result.irc, result.expected_loss) == pytest.approx((3e7, 0.02 * 3e7))
+
+
+@pytest.mark.parametrize(("hedge", "release"), [({}, None), ({"instrument": "equity"}, "0.2")])
+def test_any_other_row_keeps_the_year_as_all_did_in_the_former_release(hedge, release):
+    result = irc_sim.check(hedged_shares(**hedge), charge="drc", equity_horizon="60d", as_release=release)
+    assert result.to_dict()["expected_loss"] == pytest.approx(0.02 * (3e7 - 5e7) + (1 - 0.98 ** (1 / 6)) * 5e7)
+    assert any("--equity-horizon does not apply" in text for text in result.assumptions)
+
+
+@AS_EQUITY
 def test_it_ranks_as_equity_in_the_standardised_charge_and_in_the_largest_defaults(hedge):
     book = hedged_shares(**hedge | {"pnl_D": -2e7}).assign(notional=[-4e7, 0, None])
     # A short in senior debt cannot offset a long in equity. The hedge benefit ratio is 20 / (20 + 30).
