@@ -7,11 +7,26 @@ import numpy as np
 from scipy import special
 
 from irc_sim.arrays import Floats, Ints
-from irc_sim.kernels.layout import MONTHS, NO_THRESHOLD, Chains
+from irc_sim.kernels.layout import MONTHS, NO_THRESHOLD, SCORE_LIMIT, Chains
 
 _ANGLES = np.linspace(0, np.pi / 2, 129)
 _TAIL_SCORES = np.linspace(-8.0, 0.0, 161)
-"""The nodes of `_t_factor_table`. Between them its chances are right to a relative 1e-4."""
+"""The nodes of `_t_factor_table`. At 8 degrees of freedom its chances are right to a relative 1e-5 above 1e-6.
+
+The error grows for rarer ones at small correlations: to 1e-4 above 1e-8, and to 20% near 1e-15, which no run can see.
+"""
+_STRETCH_SCORES = np.linspace(-SCORE_LIMIT, SCORE_LIMIT, 2**12 + 1)
+"""The nodes of `_log_stretches`. At 8 degrees of freedom a stretch is right to a relative 1e-6 between them."""
+
+
+@lru_cache(maxsize=2)
+def _log_stretches(dof: float) -> Floats:
+    return -np.log(chi_scale(_STRETCH_SCORES, dof, dof - 2))
+
+
+def t_stretch(scores: Floats, dof: float) -> Floats:
+    """``sqrt((dof - 2) / chi2)`` at normal scores. It turns a standard normal into a Student t of variance 1."""
+    return np.asarray(np.exp(np.interp(scores, _STRETCH_SCORES, _log_stretches(dof))))
 
 
 @lru_cache(maxsize=2)

@@ -1,6 +1,6 @@
 """Systematic factors, and how strongly and in which direction each issuer feels them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from irc_sim.ratings import identity
 
 ONE_FACTOR = ("systematic",)
 """The name of the only factor, where the user gave none."""
+_T_SCALE = "(t scale)"
+"""The name of the draw that scales the factors, where they alone have a t law."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,17 @@ class FactorLoadings:
     """The systematic variance that an issuer's own loadings imply; NaN if it has none."""
     kinds: int
     """How many types of factor the least connected issuer feels."""
+
+    def with_t_scale(self) -> "FactorLoadings":
+        """With one more factor, last, on which nobody loads. Its draw is the score of the others' scale."""
+        root = np.pad(self.loadings.root, (0, 1))
+        root[-1, -1] = 1.0
+        return replace(self, factors=(*self.factors, _T_SCALE), loadings=self.loadings._replace(root=root))
+
+    def variance_under(self, correlation: Floats) -> Floats:
+        """[issuer]: the variance of its factor, which is now 1, if the factors had these correlations instead."""
+        weights = dense(self.loadings, np.arange(len(self.loadings.start) - 1))
+        return np.asarray(np.einsum("df,fg,dg->d", weights, correlation, weights)[self.direction])
 
 
 def sparse(weights: Floats, root: Floats) -> Loadings:

@@ -132,6 +132,8 @@ class Law:
     correlation: Floats
     """Each issuer's, for one step."""
     loadings: FactorLoadings
+    leader: Ints
+    """The issuer whose correlation and loadings each has taken. See `tie_groups`."""
     t_factors_alone: bool
     """Whether the t law is the factors' alone. A return's law then depends on its correlation, and so does its slot."""
 
@@ -245,8 +247,10 @@ def law_of(parameters: Parameters, notes: Notes) -> Law:
     direction = parameters.loadings.direction
     leader = tie_groups(issuers, correlation, direction, parameters.live, notes, join=options.join_groups)
     t_factors_alone = parameters.t_law_of == "factors"
+    loadings = replace(parameters.loadings, direction=direction[leader])
     if t_factors_alone:
         rows = rows.parted_by(correlation[leader])
+        loadings = loadings.with_t_scale()
     rows = rows.defaulting_at_once(unsettled)
     return Law(
         matrices=parameters.matrices,
@@ -263,6 +267,7 @@ def law_of(parameters: Parameters, notes: Notes) -> Law:
         stated=parameters.correlation[leader],
         annual=parameters.annual,
         correlation=correlation[leader],
-        loadings=replace(parameters.loadings, direction=direction[leader]),
+        loadings=loadings,
+        leader=leader,
         t_factors_alone=t_factors_alone,
     )

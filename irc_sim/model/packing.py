@@ -79,7 +79,9 @@ class PackedBook:
     tick: float
     factors: tuple[str, ...]
     dof: float | None
-    t_factors_alone: bool = False
+    """Of the t copula."""
+    factors_dof: float | None = None
+    """Of a t law on the factors alone. The copula is then Gaussian, and the last factor is the score of their scale."""
 
     @cached_property
     def owner(self) -> Ints:
@@ -308,8 +310,8 @@ def pack(
         claims=claims,
         tick=tick,
         factors=law.loadings.factors,
-        dof=law.dof,
-        t_factors_alone=law.t_factors_alone,
+        dof=None if law.t_factors_alone else law.dof,
+        factors_dof=law.dof if law.t_factors_alone else None,
     )
     return book, losses
 

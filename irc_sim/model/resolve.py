@@ -229,7 +229,7 @@ def resolve(market: Market, portfolio: Portfolio, options: BookOptions, notes: N
 def fingerprint(model: Model) -> bytes:
     """Equal for two models that simulate alike."""
     book = model.book
-    digest = hashlib.sha256(repr((book.tick, book.dof, book.t_factors_alone, book.factors)).encode())
+    digest = hashlib.sha256(repr((book.tick, book.dof, book.factors_dof, book.factors)).encode())
     for part in (model.law.rows, *book.names, *book.legs, *book.loadings, *book.endings, *book.claims):
         digest.update(np.asarray(part).tobytes())
     return digest.digest()

@@ -39,6 +39,7 @@ from irc_sim.kernels.layout import (
     new_scratch,
 )
 from irc_sim.kernels.walk import walk
+from irc_sim.model.chains import t_stretch
 from irc_sim.model.packing import PackedBook
 from irc_sim.simulation.sampling.packing import PackedMixture, packed, streams
 from irc_sim.simulation.sampling.sampler import Sampler
@@ -110,9 +111,9 @@ class _Buffers:
 
 def _as_felt(book: PackedBook, block: Scenarios) -> Scenarios:
     """The block as a book feels it. A t law on the factors alone scales them, and keeps their variance at 1."""
-    if book.dof is None or not book.t_factors_alone:
+    if book.factors_dof is None:
         return block
-    return block._replace(scale=_NO_CELLS, stretch=math.sqrt(1 - 2 / book.dof) / block.scale)
+    return block._replace(stretch=t_stretch(block.normals[-1], book.factors_dof))
 
 
 class Driver:
@@ -177,7 +178,7 @@ class Driver:
         """Work out the factors that a book feels, unless they are those of the last book on this block."""
         last = self._correlated
         same_root = last is not None and np.array_equal(last.loadings.root, book.loadings.root)
-        if last is None or not same_root or last.t_factors_alone != book.t_factors_alone:
+        if last is None or not same_root or last.factors_dof != book.factors_dof:
             self._correlated = book
             correlate(book.loadings.root, _as_felt(book, block), self._buffers.work)
 

@@ -79,7 +79,7 @@ def _variants(base: Model, options: StressOptions, notes: Notes) -> list[Variant
     if options.only_own:
         return of_user
     if options.set == "ecb":
-        return ecb.variants(base.parameters, options) + of_user
+        return ecb.variants(base, options) + of_user
     return [with_instant_loss(stress, "standard") for stress in STANDARD] + of_user
 
 

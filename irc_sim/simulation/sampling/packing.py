@@ -1,7 +1,7 @@
 """A sampler's mixtures as the arrays that the kernels read."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -173,7 +173,7 @@ def _pack_downgrades(sampler: Sampler, mixture: Mixture, stream: np.uint64) -> t
     names = DowngradeNames(
         stream=stream, name=book.names.name, slope=book.names.beta / sigma, depth=cuts / sigma[:, None], weight=weights
     )
-    return names, book
+    return names, replace(book, factors_dof=sampler.factors_dof)
 
 
 def _pack_parts(mixture: Mixture, stream: np.uint64) -> MixtureParts:

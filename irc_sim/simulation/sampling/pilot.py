@@ -195,7 +195,10 @@ def _downgrades_pay(book: PackedBook, names: int, saving: float) -> bool:
     """Whether forced downgrades of so many names, which divide the variance by ``saving``, are worth their time.
 
     The cost counts by its root, since contributions, what-ifs and memory also grow with the paths.
+    Where the factors alone have a t law they always are, since a forced outcome then misses some of a name's defaults.
     """
+    if book.factors_dof is not None:
+        return True
     without = _COST_OF_LEG * len(book.legs.period) + _COST_OF_FACTOR * len(book.factors) + _COST_OF_PATH
     extra = _COST_OF_DOWNGRADE_NAME * names + _COST_OF_ANY_DOWNGRADES
     return saving > math.sqrt(1 + extra / without)
@@ -231,7 +234,7 @@ class _Candidates:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
         self._directions = bad_directions(profile)
-        self._downgrades = likely_downgrades(profile)
+        self._downgrades = likely_downgrades(profile.as_simulated())
         self._shifts = _candidate_shifts(self._directions, profile.book.chains.steps)
         by_shift = [_GUESS_FOR_SHIFTS * share for share in self._shifts.values()]
         by_downgrades = _GUESS_PER_DOWNGRADE ** np.arange(ORDERS if self._downgrades else 1)

@@ -1,6 +1,6 @@
 """What fitting a sampler needs to know of a book: what each issuer can lose, and how likely that is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,7 +10,8 @@ from scipy import special
 
 from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels.layout import DRAWN_CLOCK, MONTHS
-from irc_sim.model.factors import dense
+from irc_sim.model.chains import pack_chains, t_stretch
+from irc_sim.model.factors import dense, sparse
 from irc_sim.model.packing import PackedBook
 from irc_sim.model.resolve import Model
 from irc_sim.simulation.sampling.sampler import FAR_THRESHOLD, Name
@@ -25,6 +26,8 @@ _COSTLY = 0.5
 """The days on which a default loses this share of its most are what makes it an outcome to force."""
 _RESOLUTION = 2.0**-24
 """Of losses, relative to the largest. Rounding in a book's values then cannot change its sampler."""
+_SCALE_SCORES = np.linspace(-6.0, 0.0, 61)
+"""Where `_gaussian_likeness` looks for the scale of the likeliest default. A tenth is near enough to aim by."""
 
 
 class OutcomeTable(NamedTuple):
@@ -49,11 +52,18 @@ class Profile:
     """A model's losses and chances, by issuer in the book's order. Losses are in `unit`s."""
 
     model: Model
+    linear: bool = True
+    """Whether returns must be linear in the draws, as a forced outcome and the search for directions need."""
 
-    @property
+    @cached_property
     def book(self) -> PackedBook:
-        """The model's packed book."""
-        return self.model.book
+        """The model's packed book, or its likeness if that is needed to make it linear."""
+        book = self.model.book
+        return _gaussian_likeness(self.model, book.factors_dof) if self.linear and book.factors_dof else book
+
+    def as_simulated(self) -> "Profile":
+        """Of the model's own book. A forced downgrade comes after the factors are drawn, and so can follow any law."""
+        return self if self.book is self.model.book else replace(self, linear=False)
 
     @cached_property
     def unit(self) -> float:
@@ -147,6 +157,35 @@ class Profile:
         result = np.empty(len(loss))
         result[order] = running_sums(loss[order], name[order])
         return result
+
+
+def _gaussian_likeness(model: Model, dof: float) -> PackedBook:
+    """A book to aim by where the factors alone have a t law, with the same PDs and with Gaussian returns.
+
+    A return is then beta x stretch x factor + sigma x own, which is not linear in the draws. Each issuer takes its
+    tangent at its likeliest default, and so comes to load on the stretch's score. A poor likeness costs only variance.
+    """
+    book = model.book
+    names = book.names
+    cut = np.clip(book.chains.thresholds[names.first_row + names.rating, book.chains.ratings], -FAR_THRESHOLD, 0.0)
+    stretch = t_stretch(_SCALE_SCORES, dof)
+    own_variance = 1 - names.beta**2
+    variance = np.outer(names.beta, stretch) ** 2 + own_variance[:, None]
+    likeliest = np.argmin(_SCALE_SCORES**2 + cut[:, None] ** 2 / variance, axis=1)
+    on_factor = names.beta * stretch[likeliest]
+    factor = cut * on_factor / (on_factor**2 + own_variance)
+    on_scale = names.beta * np.gradient(stretch, _SCALE_SCORES)[likeliest] * factor
+    angle = np.arctan2(on_scale, on_factor)
+    weights = dense(book.loadings, names.direction) * np.cos(angle)[:, None]
+    weights[:, -1] = np.sin(angle)
+    systematic = on_factor**2 + on_scale**2
+    return replace(
+        book,
+        chains=pack_chains(model.law.rows, model.law.steps, None, None),
+        names=names._replace(beta=np.sqrt(systematic / (systematic + own_variance)), direction=np.arange(len(cut))),
+        loadings=sparse(weights, book.loadings.root),
+        factors_dof=None,
+    )
 
 
 def _on_costly_days(odds: Floats, losses: Ints) -> Floats:

@@ -6,7 +6,7 @@ one over that share. `docs/sampler.md` derives each part's density.
 
 A sampler describes the issuers whose draws it forces. It therefore fixes the draws and their weights
 whatever book is run on them, and a record can store it. Each named tuple here is stored as a list,
-so the order of its fields is a stored format. So are the names of the four fields of `Sampler`.
+so the order of its fields is a stored format. So are the names of the fields of `Sampler`.
 """
 
 import json
@@ -177,11 +177,13 @@ class Sampler:
     dof: float | None
     mixtures: tuple[Mixture, ...] = ()
     """They share the paths equally. With none, sampling is plain."""
+    factors_dof: float | None = None
+    """Of a t law on the factors alone. Its forced downgrades follow that law, and its forced outcomes are Gaussian."""
 
     @classmethod
     def of(cls, book: PackedBook, *mixtures: Mixture) -> "Sampler":
         """A sampler of these mixtures, for any book with this one's steps, factors and copula."""
-        return cls(book.chains.steps, book.factors, book.dof, mixtures)
+        return cls(book.chains.steps, book.factors, book.dof, mixtures, book.factors_dof)
 
     @property
     def weighted(self) -> bool:
@@ -194,7 +196,8 @@ class Sampler:
 
     def can_draw_for(self, book: PackedBook) -> bool:
         """Whether a book has the same steps, factors and copula, and so can run on these draws."""
-        return (self.steps, self.factors, self.dof) == (book.chains.steps, book.factors, book.dof)
+        same_law = (self.dof, self.factors_dof) == (book.dof, book.factors_dof)
+        return same_law and (self.steps, self.factors) == (book.chains.steps, book.factors)
 
     def is_sound(self) -> bool:
         """Whether the kernels can take a sampler that was read from a file. See `Mixture.is_sound`."""

@@ -12,7 +12,10 @@ import pandas as pd
 import pytest
 
 import irc_sim
-from tests import books
+from irc_sim.commands.studies import StressOptions, ecb
+from irc_sim.errors import Notes
+from irc_sim.model.resolve import model_of
+from tests import books, t_laws
 
 BP = 1e-4
 DRC_PD_FLOOR = 3 * BP
@@ -101,6 +104,11 @@ def with_factor_correlations(correlation):
     return {"factors": books.factor_matrix(FACTOR_NAMES, correlation)}
 
 
+def with_loadings_kept(correlation):
+    """Equal loadings a on two factors with the correlation c explain 2 a^2 (1 + c). The base has c = 0.4."""
+    return with_weights(BOOK["correlation"] * (1 + correlation) / 1.4) | with_factor_correlations(correlation)
+
+
 def with_one_factor(percent):
     return with_columns(correlation=percent / 100) | {"factors": None}
 
@@ -171,7 +179,11 @@ DRC_ROWS = {
     "PDs -25%": Row("146(c)", with_pds(0.75 * DRC_PDS, floor=DRC_PD_FLOOR)),
     "PDs +1 bp": Row("146(c)", with_pds(DRC_PDS + BP, floor=DRC_PD_FLOOR)),
     "PDs -1 bp": Row("146(c)", with_pds(DRC_PDS - BP, floor=DRC_PD_FLOOR)),
+    "factor correlations all 100%, loadings kept": Row("138(e)", with_loadings_kept(1.0)),
+    "factor correlations all 0%, loadings kept": Row("138(f)", with_loadings_kept(0.0)),
 }
+BEYOND_A_RUN = {"irc": [], "drc": [t_laws.FACTORS, t_laws.RECOVERIES]}
+"""No options give these laws, so `test_t_laws.py` has another model of them."""
 
 ROWS = {"irc": IRC_ROWS, "drc": DRC_ROWS}
 EVERY_ROW = [(charge, name) for charge, rows in ROWS.items() for name in rows]
@@ -209,12 +221,12 @@ def needs_random_recovery(charge, name):
 
 @pytest.mark.parametrize(
     ("charge", "count", "paragraphs_not_run"),
-    [("irc", 33, ["154(b)", "154(d)"]), ("drc", 25, ["141(b)", "141(c)"])],
+    [("irc", 33, ["154(b)", "154(d)"]), ("drc", 29, [])],
 )
 def test_the_rows_here_are_all_the_rows_that_are_run(charge, count, paragraphs_not_run):
     table = ecb_study(charge).variants
     was_run = table["reason"] == ""
-    assert sorted(table["name"][was_run]) == sorted(ROWS[charge])
+    assert sorted(table["name"][was_run]) == sorted([*ROWS[charge], *BEYOND_A_RUN[charge]])
     assert was_run.sum() == count
     assert sorted(table["paragraph"][~was_run]) == paragraphs_not_run
 
@@ -260,6 +272,40 @@ def test_the_book_tells_the_floors_and_the_shift_apart():
     names = ["PDs floored at 1 bp", "PDs floored at 3 bp", "PDs +1 bp"]
     charges = {round(charge_by_hand("irc", name, False)) for name in names}
     assert len(charges) == len(names)
+
+
+def test_the_former_release_has_the_same_rows_in_the_same_places_but_for_the_new_ones():
+    options = {"charge": "drc", "as_release": "0.2"}
+    former = ecb.variants(irc_sim.check(BOOK, **options)._model, StressOptions(**options))
+    assert [row.name for row in former] == list(ecb_study("drc").variants["name"][:27])
+    reasons = {row.paragraph: row.obstacle for row in former if row.obstacle}
+    assert list(reasons) == ["141(b)", "141(c)"]
+    assert reasons["141(c)"] == "irc-sim draws recoveries from a normal score, and has no t law for them."
+    assert reasons["141(b)"].endswith("does not simulate it. The t copula's scale acts on the whole return.")
+
+
+def loadings_kept(book, **options):
+    """The row at 100%, and the law that it is simulated under, from factors that are independent."""
+    factors = books.factor_matrix(["North", "Mining"], 0.0)
+    base = irc_sim.check(book.assign(pd=0.01, pnl_D=-1.0), charge="drc", factors=factors, **options)._model
+    row = ecb.variants(base, StressOptions(charge="drc"))[-2]
+    return row, model_of(row.change(base.parameters, Notes()), Notes()).law
+
+
+def test_kept_loadings_give_each_issuer_its_own_share_up_to_all_of_its_variance():
+    book = pd.DataFrame(
+        {"issuer": list("abcd"), "loading_North": [0.3, 0.6, 0.5, 0.5], "loading_Mining": [0.4, 0.6, -0.2, 0.5]}
+    )
+    row, law = loadings_kept(book)
+    assert law.correlation == pytest.approx([0.7**2, 1.0, 0.3**2, 1.0])
+    assert row.remark == "The systematic share is capped at 100% for 1 issuer: b."
+
+
+def test_a_joined_group_keeps_the_loadings_of_the_member_that_led_it():
+    """Alone, b would come to be the more correlated: 0.64 against 0.36."""
+    book = pd.DataFrame({"issuer": ["a", "b"], "loading_North": [0.6, 0.4], "loading_Mining": [0.0, 0.4]})
+    row, law = loadings_kept(book.assign(legal_group="g"), join_groups=True)
+    assert (list(law.correlation), row.remark) == (pytest.approx([0.36, 0.36]), "")
 
 
 def test_a_pd_shift_is_offset_across_its_row_and_not_on_the_diagonal():

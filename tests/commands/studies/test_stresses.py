@@ -62,7 +62,7 @@ def test_the_ecbs_list_for_the_irc():
 def test_the_ecbs_list_for_the_drc():
     book, drc = BOOK.assign(pd=BOOK["correlation"] / 20), {"charge": "drc", "factors": FACTORS}
     table = irc_sim.stress(book, set="ecb", random_recovery=True, **drc, **PLAIN).variants.set_index("name")
-    assert (len(table), list(table["paragraph"][table["reason"] != ""])) == (27, ["141(b)", "141(c)"])
+    assert (len(table), list(table["paragraph"][table["reason"] != ""])) == (29, [])
     row, higher = table.loc["PDs +25%"], book.assign(pd=1.25 * book["pd"])
     assert row["irc"] == row["default_only"] == row["random_recovery"] == charge(higher, random_recovery=True, **drc)
     assert row["mean_recovery"] == charge(higher, **drc)
