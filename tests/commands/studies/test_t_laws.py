@@ -146,21 +146,38 @@ def test_two_names_of_one_pd_keep_it_and_default_together_as_quadrature_says(ste
         assert abs(seen.mean() - exact) < Z * np.sqrt(exact * (1 - exact) / len(seen))
 
 
-def recovery_runs(names, paths, **columns):
-    book = pd.DataFrame({"issuer": names, "maturity": 5, "seniority": "senior", "correlation": 0.6, **columns})
+@pytest.mark.parametrize("default_time", ["independent", "return"])
+def test_under_t_factors_a_hedge_covers_the_defaults_of_its_own_days(default_time):
+    annual_pd, life = 0.2, 0.95 / 12
+    book = pd.DataFrame({"issuer": "a", "pd": annual_pd, "correlation": 0.3, "maturity": [5, life], "pnl_D": [-1, 3]})
+    options = {"charge": "drc", "default_time": default_time, "sampling": "plain", "paths": 100_000}
+    gains = ecb_rows([FACTORS], portfolio=book, **options)[1][FACTORS].losses < 0
+    assert abs(gains.mean() - (1 - (1 - annual_pd) ** life)) < Z * stats.sem(gains)
+
+
+def recovery_runs(paths, sampling="plain", **columns):
+    book = pd.DataFrame({"issuer": ["a"], "maturity": 5, "seniority": "senior", "correlation": 0.6, **columns})
     options = {"recovery_table": t_laws.RECOVERY_TABLE, "random_recovery": True, "recovery_correlation": 0.9}
-    return ecb_rows([FACTORS, RECOVERIES], portfolio=book, charge="drc", sampling="plain", paths=paths, **options)[1]
+    return ecb_rows([FACTORS, RECOVERIES], portfolio=book, charge="drc", sampling=sampling, paths=paths, **options)[1]
 
 
 @pytest.mark.parametrize(
     "columns", [{"pd": 0.1, "price": 100}, {"rating": "D", "price": 45}], ids=["live", "defaulted"]
 )
 def test_recovery_keeps_its_stated_law(columns):
-    runs = recovery_runs(["a"], 200_000 if "pd" in columns else 40_000, notional=1.0, **columns)
+    runs = recovery_runs(200_000 if "pd" in columns else 40_000, notional=1.0, **columns)
     for law in (FACTORS, RECOVERIES):
         losses = runs[law].losses
         recoveries = columns["price"] / 100 - losses[losses != 0]
         assert stats.kstest(recoveries, t_laws.RECOVERY.cdf).pvalue > 2 * stats.norm.sf(Z), law
+
+
+def test_it_keeps_its_mean_in_rare_defaults_which_come_with_an_extreme_scale():
+    runs = recovery_runs(10_000, "auto", notional=1.0, pd=0.0005, price=100)
+    for law in (FACTORS, RECOVERIES):
+        run = runs[law]
+        surplus = run.weights * (run.losses != 0) * (1 - run.losses - t_laws.MEAN)
+        assert abs(surplus.mean()) < Z * stats.sem(surplus), law
 
 
 def test_under_the_shared_scale_independent_recoveries_are_extreme_together():
