@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import irc_sim
 from irc_sim.simulation.tail import Z95
-from tests import books
+from tests import books, reference
 from tests.books import AS_OF, Z
 
 FAULTS = books.ROOT / "tests/model/faults"
@@ -86,13 +86,33 @@ def test_hedges_that_end_on_random_days_agree_with_a_plain_model(dof, random_rec
     check_against_plain_losses(dof, random_recovery, paths=300_000)
 
 
-def test_six_month_hedges_under_both_laws():
-    """The figures are those of a NumPy model written apart from this one, to their three digits."""
-    book = FAULTS / "six-month-hedges.csv"
-    for options, expected in (({}, 61.8e6), ({"default_time": "return"}, 48.6e6)):
-        result = irc_sim.run(book, **ON_FACTORS, **options)
-        assert abs(result.irc - expected) < Z * error_of(result.irc_ci95) + 0.05e6
-        assert ("most lenient" in " ".join(result.warnings)) == bool(options)
+def six_month_law(default_time):
+    """The chance of each whole million of notional defaulting after the hedges end, by quadrature over the factor."""
+    book = pd.read_csv(FAULTS / "six-month-hedges.csv")
+    sizes = book["notional"][book["instrument"] == "bond"] // 1_000_000
+    factor = np.linspace(-8, 8, 401)[:, None]
+    in_half_a_year = 1 - 0.99**0.5
+
+    def given_factor(chance):
+        return stats.norm.cdf((stats.norm.ppf(chance) - np.sqrt(0.35) * factor) / np.sqrt(0.65))
+
+    late = given_factor(0.01) * (1 - in_half_a_year / 0.01)
+    if default_time == "return":
+        late = given_factor(0.01) - given_factor(in_half_a_year)
+    law = np.eye(1, sizes.sum() + 1) * stats.norm.pdf(factor)
+    for size in sizes:
+        law = (1 - late) * law + late * np.roll(law, size, axis=1)
+    return law.sum(axis=0) / law.sum()
+
+
+@pytest.mark.parametrize(("default_time", "charge"), [("independent", 62.4e6), ("return", 48.6e6)])
+def test_six_month_hedges_under_both_laws(default_time, charge):
+    law = six_month_law(default_time)
+    losses = 0.6e6 * np.arange(len(law))
+    assert reference.quantile(losses, law) == pytest.approx(charge)
+    result = irc_sim.run(FAULTS / "six-month-hedges.csv", default_time=default_time, **ON_FACTORS)
+    books.assert_law(result, losses + 1, law)  # the 1 keeps a rounded loss from passing for a larger one
+    assert ("most lenient" in " ".join(result.warnings)) == (default_time == "return")
 
 
 def gap(days, chance=0.05):
