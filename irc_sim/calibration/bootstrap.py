@@ -13,6 +13,8 @@ from irc_sim.calibration.returns import Returns, standardised
 RESAMPLES = 300
 REFITS = 50
 """At evenly spaced quantiles, the third of fifty is the 5th percentile."""
+BAND = (0.05, 0.95)
+"""The quantiles of the charge, over the resampled fits, that are reported."""
 _BLOCK_MONTHS = {1: 6, 12: 24}
 """By the months in a return."""
 _ISSUER_STEPS = 50_000
@@ -45,6 +47,15 @@ class Resamples:
         centre, spread = (np.arctanh(np.clip(one, -0.999, 0.999)) for one in (estimate, figures))
         reach = special.stdtrit(self.blocks - 1, 0.975) * self.error(spread)
         return float(np.tanh(centre - reach)), float(np.tanh(centre + reach))
+
+
+def widening(chances: Floats | float, blocks: float) -> Floats:
+    """What the quantiles of a spread from so few blocks are too narrow by. No chance may be a half.
+
+    It is the correction for a variance from that many observations: the root of n / (n - 1), times Student's quantiles
+    over the normal's.
+    """
+    return np.asarray(special.stdtrit(blocks - 1, chances) / special.ndtri(chances) * np.sqrt(blocks / (blocks - 1)))
 
 
 def scores(returns: Returns, counts: Floats) -> Floats:
@@ -105,3 +116,10 @@ def refit(returns: Returns, resamples: Resamples, fitter: Fitter, model: FactorM
     steps = max(_ISSUER_STEPS // len(model.factor), 20)
     within = _ROUGHLY * min((15 / fitter.evidence) ** 0.5, 1)
     return [fitter.fit(_product(scores(returns, counts)), model, within, steps) for counts in resamples.counts[:REFITS]]
+
+
+def widened(refits: list[FactorModel], resamples: Resamples) -> list[FactorModel]:
+    """With their loadings as much further from their mean as the ends of `BAND` need."""
+    mean = np.mean([fit.loading for fit in refits], axis=0)
+    stretch = widening(BAND[1], resamples.blocks)
+    return [fit._replace(loading=mean + stretch * (fit.loading - mean)).capped() for fit in refits]

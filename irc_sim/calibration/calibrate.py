@@ -8,7 +8,7 @@ import pandas as pd
 
 from irc_sim.arrays import Dates, Floats, Ints, Mask
 from irc_sim.calibration import evidence
-from irc_sim.calibration.bootstrap import Errors, Resamples, mean_interval, refit
+from irc_sim.calibration.bootstrap import Errors, Resamples, mean_interval, refit, widened
 from irc_sim.calibration.fit import MOST_EXPLAINED, FactorModel, Fitter
 from irc_sim.calibration.groups import GLOBAL, KINDS, Groups, choose_groups, extended, without_global
 from irc_sim.calibration.level import PairMeans, level_errors, levelled
@@ -52,6 +52,8 @@ class Calibration:
     errors: Errors
     mean_interval: tuple[float, float]
     """Of the market's mean correlation, at 95%."""
+    pair_error: float
+    """The standard error of one of the market's pair correlations, if it is of average size."""
     agreement: evidence.Agreement
     estimators: pd.DataFrame
     windows: pd.DataFrame
@@ -69,6 +71,11 @@ class Calibration:
             "all_factors": float(self.model.explained()[self.has_series].mean()),
             "pairs": self.agreement.explained,
         }
+
+    @property
+    def loadings(self) -> str:
+        """Which returns gave the pattern, as ``--loadings`` names them."""
+        return "monthly" if self.pattern_from == "monthly" else "annual"
 
     @property
     def factor_types(self) -> list[str]:
@@ -218,7 +225,7 @@ def _fit_and_resample(
     refits = refit(returns, resamples, fitter, pattern)
     means = PairMeans.of(fitter.factor)
     errors_of_level = level_errors(logs, options.returns, means, len(refits), options.seed)
-    at_level, resampled = levelled(pattern, refits, means.of_market(market), errors_of_level, means)
+    at_level, resampled = levelled(pattern, widened(refits, resamples), means.of_market(market), errors_of_level, means)
     fits = [extended(fit, groups, has_series) for fit in (at_level if borrows_pattern else pattern, *resampled)]
     keeps_global = GLOBAL in (options.factor_types or FACTOR_TYPES)
     if not keeps_global:
@@ -272,6 +279,7 @@ def fit_calibration(levels: Levels, issuers: pd.DataFrame, options: CalibrateOpt
         resampled=fits.resampled,
         errors=fits.errors,
         mean_interval=mean_interval(returns, market.mean, options.seed),
+        pair_error=(1 - market.mean**2) / np.sqrt(returns.evidence),
         agreement=evidence.agreement(market.matrix, fits.model.of(has_series), *codes),
         estimators=_estimators(logs),
         windows=evidence.windows(monthly, months),

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import optimize
 
 from irc_sim.arrays import Floats, Ints
+from irc_sim.calibration.bootstrap import widening
 from irc_sim.calibration.fit import FactorModel
 from irc_sim.calibration.returns import YEAR, PairMatrix, Returns, returns_for, strips
 
@@ -151,8 +152,7 @@ def level_errors(logs: Floats, estimator: str, means: PairMeans, count: int, see
 
     Each history is made of blocks of a year of monthly changes, and its annual returns are then worked out afresh. So
     they overlap as the real ones do. Its error is its level less that of an endless such history, which holds the
-    estimator's bias too. With so few blocks the errors' spread is itself too low and uncertain. It is corrected as a
-    variance from that many observations is: by n / (n - 1), and by Student's quantiles in place of the normal's.
+    estimator's bias too. With so few blocks the errors' spread is itself too low and uncertain. `widening` corrects it.
     """
     changes = _monthly_changes(logs)
     months = len(changes)
@@ -171,12 +171,7 @@ def level_errors(logs: Floats, estimator: str, means: PairMeans, count: int, see
     chances = (np.arange(count) + 0.5) / count
     chosen = errors[np.argsort(errors[:, 0], kind="stable")[(chances * _HISTORIES).astype(int)]]
     centre = np.median(errors, axis=0)
-    return np.asarray(centre + (chosen - centre) * _widening(chances, months / block)[:, None])
-
-
-def _widening(chances: Floats, blocks: float) -> Floats:
-    """Student's quantiles over the normal's, times the root of Bessel's correction. No chance may be a half."""
-    return np.asarray(special.stdtrit(blocks - 1, chances) / special.ndtri(chances) * np.sqrt(blocks / (blocks - 1)))
+    return np.asarray(centre + (chosen - centre) * widening(chances, months / block)[:, None])
 
 
 def levelled(

@@ -6,7 +6,8 @@ from scipy import stats
 
 import irc_sim
 from irc_sim import InputError
-from irc_sim.calibration import level
+from irc_sim.calibration import bootstrap, level
+from irc_sim.calibration.fit import FactorModel
 from tests.books import Z
 from tests.calibration.test_calibrate import implied, pair_mean
 from tests.prices import history, market
@@ -29,6 +30,9 @@ def test_the_level_is_annual_and_the_pattern_nearer_the_truth(lagging):
     assert (implied(fit) - true_pairs)[pairs].std() < 0.5 * (annual - true_pairs)[pairs].std()
     assert (fit.issuers["loading_global"] > 0).all()
     assert fit.to_dict()["loadings"] == "monthly"
+    # The report says that the model's distance from the annual pairs is their own noise.
+    assert fit._calibration.pair_error == pytest.approx((annual - true_pairs)[pairs].std(), rel=0.2)
+    assert "the market's own noise" in " ".join(fit.summary().split())
 
 
 def test_the_groups_level_follows_annual_returns_that_differ_from_monthly_ones():
@@ -96,6 +100,13 @@ def test_each_resampled_fit_stands_where_one_error_would_have_hidden_it(lagging)
     np.testing.assert_allclose(levels, scale(calibration.model) - errors[:, 0], atol=0.01)
     orders = {tuple(np.argsort(model.loading[:, 0])) for model in calibration.resampled}
     assert len(orders) == 50
+
+
+def test_refits_on_twenty_blocks_are_spread_as_students_table_asks():
+    refits = [FactorModel(np.array([[0, -1, -1]]), np.array([[value, 0, 0]]), np.eye(1)) for value in (0.4, 0.6)]
+    low, high = (fit.loading[0, 0] for fit in bootstrap.widened(refits, bootstrap.Resamples.of(120, 1, 0)))
+    reach = 0.1 * 1.729 / 1.645 * np.sqrt(20 / 19)
+    assert (low, high) == pytest.approx((0.5 - reach, 0.5 + reach), abs=1e-4)
 
 
 def test_two_types_of_factor_need_only_their_own_column(lagging):

@@ -124,7 +124,7 @@ class CalibrationResult(Result):
             **{name: getattr(self, name) for name in ("mean_correlation", "mean_correlation_ci95", "dof")},
             "dof_ci95": calibration.dof[1:],
             "returns": self._options.returns,
-            "loadings": "monthly" if calibration.pattern_from == "monthly" else "annual",
+            "loadings": calibration.loadings,
             "factor_types": calibration.factor_types,
             "resampled_fits": len(calibration.resampled),
             "series": self._options.series,
@@ -157,15 +157,13 @@ def calibrate(call: Call[CalibrateOptions], prices: Source) -> CalibrationResult
 def _calibration_document(source: str, calibration: Calibration, options: CalibrateOptions) -> Document:
     """The report: the estimators, the fit, the history, and last the faults of the data."""
     estimators = calibration.estimators.assign(used=calibration.estimators.index == options.returns).rename(_ESTIMATORS)
-    explained = calibration.explained["pairs"]
-    fit = "" if np.isnan(explained) else f"The model explains {explained:.0%} of the variance between the pairs."
     parts: list[Section | Chart] = [
         Section("The estimators side by side", estimators.rename(columns=spaced), percent()),
         Section(
             "The model's pairs beside the market's",
             calibration.agreement.table.rename(columns=spaced),
             percent(),
-            note=fit,
+            note=_note_on_pairs(calibration, options),
         ),
         Chart("pairs", "Every pair", partial(_draw_pairs, counts=calibration.agreement.counts, edges=EDGES)),
     ]
@@ -202,6 +200,20 @@ def _calibration_document(source: str, calibration: Calibration, options: Calibr
     return Document(f"Factor model of the {options.series} in {source}", _headline(calibration), parts)
 
 
+def _note_on_pairs(calibration: Calibration, options: CalibrateOptions) -> str:
+    """How much of the market's pairs the model explains, and why that is little if it was not fitted to them."""
+    explained = calibration.explained["pairs"]
+    if np.isnan(explained):
+        return ""
+    note = f"The model explains {explained:z.0%} of the variance between the pairs."
+    if calibration.pattern_from == options.returns:
+        return note
+    return (
+        f"{note} It is not fitted to them one by one, since each has a standard error of about"
+        f" {calibration.pair_error:.0%}. An rms error of that size is the market's own noise."
+    )
+
+
 def _headline(calibration: Calibration) -> list[tuple[str, str]]:
     """The report's first lines: the model's mean correlation beside the market's, and what it was fitted to."""
     market, model = calibration.agreement.table.loc["all", ["market", "model"]]
@@ -213,7 +225,7 @@ def _headline(calibration: Calibration) -> list[tuple[str, str]]:
         ("Variance explained", f"{explained['all_factors']:.1%}{by_global}"),
         ("Fitted t copula", _copula(calibration)),
         ("History", f"{calibration.months[0]} to {calibration.months[-1]}"),
-        ("Pattern of the loadings", f"from returns over {_ESTIMATORS[calibration.pattern_from]}"),
+        ("Pattern of the loadings", f"from {calibration.loadings} returns"),
         (
             "Model",
             f"{counted(len(calibration.groups.names), 'factor')} for {counted(len(calibration.issuers), 'issuer')},"

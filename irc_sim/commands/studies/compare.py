@@ -9,6 +9,7 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
+from irc_sim.calibration.bootstrap import BAND
 from irc_sim.commands.call import Source, public
 from irc_sim.commands.run.command import load_book, open_simulator
 from irc_sim.commands.studies import CompareOptions
@@ -30,7 +31,6 @@ DATA, MERGER, ROOT, TIME_STEP = "data", "PD merger", "root", "time step"
 KINDS = (DATA, MERGER, ROOT, TIME_STEP)
 """The three kinds of uncertainty in Yavin et al. (2011), and the time step, which dilutes correlation."""
 CALIBRATION = "calibration"
-_BAND = (0.05, 0.95)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +152,7 @@ def _correlation_band(fits: pd.DataFrame) -> tuple[float, float] | None:
         return None
     if (fits["reason"] != "").any():
         raise InputError(f"a resampled fit of the calibration cannot be run: {fits['reason'].max()}")
-    low, high = np.quantile(fits["irc"].astype(float), _BAND, method="hazen")
+    low, high = np.quantile(fits["irc"].astype(float), BAND, method="hazen")
     return float(low), float(high)
 
 
