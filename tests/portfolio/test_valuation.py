@@ -244,7 +244,7 @@ def test_a_positions_bits_owe_nothing_to_its_neighbours():
         ({"Market Value (USD)": 95, "currency": "EUR"}, "own currency"),
         ({"call_date": 7}, "after the maturity"),
         ({"call_date": "soon"}, "call_date 'soon'"),
-        ({"instrument": "cds", "maturity": "perp"}, "cannot be perpetual"),
+        ({"instrument": "cds", "maturity": "perp"}, "only debt can be perpetual"),
         ({"instrument": "cds", "spread": 5}, "--unit spread"),
         ({"instrument": "cds", "spread": "-5bp"}, "above 0"),
         ({"instrument": "cds", "coupon": 0.01, "market_value": 66}, "line 2: no hazard"),

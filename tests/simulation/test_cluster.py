@@ -52,7 +52,8 @@ def test_a_client_and_an_address_give_the_same_bits_and_the_book_is_sent_once(cl
         result = irc_sim.run(books.bonds(), scheduler=scheduler, **OPTIONS)
         assert figures(result) == figures(alone)
         np.testing.assert_array_equal(result._run.losses, alone._run.losses)
-    assert sum(isinstance(args[0], bytes) and b"Book" in args[0][:200] for args in submitted) == 1
+    sent = [args[0] for args in submitted if isinstance(args[0], bytes) and b"Book" in args[0][:200]]
+    assert len(sent) == len(set(sent)) == 2  # the book, and the extensions of its maturing hedges
     assert len(submitted) > 10
 
 

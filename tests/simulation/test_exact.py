@@ -88,11 +88,11 @@ def test_expected_loss_is_exact_with_short_last_periods_and_early_maturities():
     assert abs(losses.mean() - result.expected_loss) < Z * losses.std() / np.sqrt(len(losses))
 
 
-def test_a_position_that_matures_early_is_exposed_in_the_first_steps_of_each_period():
+def test_a_position_that_matures_early_is_exposed_in_the_first_days_of_each_period():
     result = irc_sim.run(
         books.pool([1.0], liquidity_horizon=6, maturity=0.2), matrix=books.default_only(0.1), paths=1000
     )
-    assert result.expected_loss == pytest.approx(2 * (1 - 0.9 ** (3 / 12)))
+    assert result.expected_loss == pytest.approx(2 * (1 - 0.9**0.2))
 
 
 def test_a_hedge_nets_on_every_path_only_with_the_same_horizon():
