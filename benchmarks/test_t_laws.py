@@ -23,7 +23,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 @pytest.mark.parametrize(("sampling", "paths"), [("auto", 200_000), ("plain", 1_000_000)])
 def test_the_loss_has_the_law_of_a_plain_model(case, sampling, paths):
-    print(check_against_numpy(case, sampling, paths, numpy_paths=500_000 if case.steps > 1 else 2_000_000))
+    check_against_numpy(case, sampling, paths, numpy_paths=500_000 if case.steps > 1 else 2_000_000)
 
 
 def test_the_interval_covers_the_charge_of_a_concentrated_book_under_t_factors():
@@ -33,5 +33,4 @@ def test_the_interval_covers_the_charge_of_a_concentrated_book_under_t_factors()
     truth = ecb_rows([FACTORS], paths=4_000_000, seed=999, **inputs)[1][FACTORS].tail.quantile()
     runs = (ecb_rows([FACTORS], paths=10_000, seed=seed, **inputs)[1][FACTORS] for seed in range(100))
     covered = np.sum([low <= truth <= high for _, low, high in (charge(run.tail) for run in runs)])
-    print(covered)
     assert covered >= 89

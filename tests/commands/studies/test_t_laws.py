@@ -51,10 +51,9 @@ def errors_from(sample, run, levels):
 
 
 def check_against_numpy(case, sampling, paths, numpy_paths):
-    """The chances of a loss from 3% to 0.1%, and that of the row's own charge. Returns the largest error."""
+    """The chances of a loss from 3% to 0.1%, and that of the row's own charge."""
     table, runs = ecb_rows([T_COPULA, FACTORS, RECOVERIES], sampling=sampling, paths=paths, **t_laws.inputs(case))
     assert table["mean_recovery"][RECOVERIES] == table["mean_recovery"][T_COPULA]
-    largest = 0.0
     for law in (FACTORS, RECOVERIES):
         run = runs[law]
         drawn = case._replace(random_recovery=True) if law == RECOVERIES else case
@@ -62,14 +61,12 @@ def check_against_numpy(case, sampling, paths, numpy_paths):
         levels = np.append(np.quantile(sample, [0.97, 0.99, 0.997, 0.999]), table["irc"][law]) + 1e-6
         errors = np.abs(errors_from(sample, run, levels))
         assert errors.max() < Z, (law, errors)
-        largest = max(largest, errors.max())
         if run.weights is not None:
             assert abs(run.weights.mean() - 1) < Z * stats.sem(run.weights)
             assert run.tail.effective_tail_size() > 10 * 0.001 * paths
         if case.random_recovery and law == FACTORS:
             at_mean = table["mean_recovery"][law]
             assert at_mean != table["random_recovery"][law] == table["irc"][law]
-    return largest
 
 
 @pytest.mark.parametrize(
