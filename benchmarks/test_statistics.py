@@ -8,6 +8,7 @@ from benchmarks import bank
 from benchmarks.targets import Strict
 from tests import books
 from tests.backtesting.test_known_truth import check_the_estimators, check_the_rolling_backtest
+from tests.model.test_default_time import check_against_plain_losses
 from tests.simulation.test_contributions import SMALL_BOOKS, held, small_book
 from tests.simulation.test_stated_errors import (
     check_a_pd_bumps_interval,
@@ -22,6 +23,14 @@ pytestmark = pytest.mark.long
 def test_standard_errors_match_the_spread_over_seeds():
     runs = (irc_sim.run(books.bonds(), paths=8000, seed=seed) for seed in range(50))
     check_errors_of_contributions([run.contributions("desk").sort_index() for run in runs])
+
+
+@pytest.mark.parametrize("random_recovery", [False, True])
+@pytest.mark.parametrize("dof", [None, 5])
+def test_hedges_that_end_on_random_days_agree_with_a_plain_model(report, dof, random_recovery):
+    ours, plain = check_against_plain_losses(dof, random_recovery, paths=4_000_000)
+    name = f"random-day hedges over NumPy, dof {dof}, random recovery {random_recovery}"
+    report(name, Strict(100 * ours / plain), None, f"{ours:,.0f} against {plain:,.0f}")
 
 
 def test_contributions_on_twenty_small_books(report):

@@ -65,9 +65,9 @@ def error_of(interval):
     return np.ptp(interval) / (2 * Z95)
 
 
-def check_against_plain_losses(dof, random_recovery, paths, names=30):
+def check_against_plain_losses(dof, random_recovery, paths):
     """Returns the charge, and the plain model's."""
-    book = hedged_book(names)
+    book = hedged_book()
     copula = {"copula": "t", "dof": dof} if dof else {}
     result = irc_sim.run(book, random_recovery=random_recovery, recovery_table=RECOVERIES, **copula, **DRC)
     run = result._run
