@@ -72,8 +72,8 @@ def bands(prices: pd.DataFrame, issuers: pd.DataFrame, years: Years) -> Floats:
     logs = np.log(prices.to_numpy())
     has_series = np.ones(NAMES, bool)
     groups = choose_groups(issuers, has_series, None, Notes())
-    market = pair_correlations(returns_for("overlapping", logs)).matrix
-    fits = _fit_and_resample(logs, market, "monthly", groups, has_series, CalibrateOptions(issuers=issuers))
+    pairs = {name: pair_correlations(returns_for(name, logs)) for name in ("overlapping", "monthly")}
+    fits = _fit_and_resample(logs, pairs, "monthly", groups, has_series, CalibrateOptions(issuers=issuers))
     return np.sort([years.charges(fit.dense(), fit.correlation) for fit in fits.resampled], axis=0)[[2, 47]]
 
 

@@ -1,5 +1,6 @@
 """A whole calibration: clean the series, correlate them, fit the model, and gather the evidence."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from irc_sim.calibration.returns import (
     YEAR,
     Levels,
     PairMatrix,
+    Pairs,
     Returns,
     month_ends,
     pair_correlations,
@@ -88,11 +90,14 @@ class Calibration:
         return max(self.windows.to_dict("records"), key=lambda row: row["mean_correlation"], default=None)
 
 
-def _estimators(logs: Floats) -> pd.DataFrame:
-    """Each one's mean correlation, and for non-overlapping years its range over the start months."""
+def _estimators(logs: Floats, known: Mapping[str, Pairs]) -> pd.DataFrame:
+    """Each one's mean correlation, and for non-overlapping years its range over the start months.
+
+    The pairs that are ``known`` are not worked out again.
+    """
     rows = {}
     for name in ESTIMATORS:
-        mean, samples = pair_correlations(returns_for(name, logs))[1:]
+        _, mean, samples = known[name] if name in known else pair_correlations(returns_for(name, logs))
         spread = pd.Series(samples if name == "annual" else [], dtype=float)
         rows[name] = {"mean_correlation": mean, "lowest": spread.min(), "highest": spread.max()}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("returns")
@@ -188,7 +193,7 @@ def _with_monthly_returns(levels: Levels, logs: Floats, usable: Mask, notes: Not
     """The usable series whose monthly returns can give a pattern; None if too few can, as with quarterly prices."""
     monthly = returns_for("monthly", logs)
     dense = usable & monthly.usable()
-    if dense.sum() < max(usable.sum() / 2, _FEWEST_SERIES) or np.isnan(pair_correlations(monthly.of(dense)).mean):
+    if dense.sum() < max(usable.sum() / 2, _FEWEST_SERIES) or not monthly.of(dense).has_a_pair():
         notes.warn(
             f"Most series of {levels.source} lack two years of values in consecutive months, so the loadings come from"
             " annual returns, as with --loadings annual. Those are noisy, and overstate the systematic share. Give"
@@ -213,14 +218,23 @@ class _Fits(NamedTuple):
 
 
 def _fit_and_resample(
-    logs: Floats, market: PairMatrix, pattern_from: str, groups: Groups, has_series: Mask, options: CalibrateOptions
+    logs: Floats,
+    pairs: Mapping[str, Pairs],
+    pattern_from: str,
+    groups: Groups,
+    has_series: Mask,
+    options: CalibrateOptions,
 ) -> _Fits:
-    """Fit the pattern on the returns ``pattern_from``. If the market's are others, bring it to their level."""
+    """Fit the pattern on the returns ``pattern_from``. If the market's are others, bring it to their level.
+
+    ``pairs`` holds the correlations of both, by estimator.
+    """
+    market = pairs[options.returns].matrix
     returns = returns_for(pattern_from, logs)
     borrows_pattern = pattern_from != options.returns
     present = (~np.isnan(returns.values)).sum(axis=0)
     fitter = Fitter(groups.for_fit(has_series), present / present.max(), returns.evidence)
-    pattern = _fit(pair_correlations(returns).matrix if borrows_pattern else market, fitter)
+    pattern = _fit(pairs[pattern_from].matrix, fitter)
     resamples = Resamples.of(len(returns.values), returns.span, options.seed)
     refits = refit(returns, resamples, fitter, pattern)
     means = PairMeans.of(fitter.factor)
@@ -259,10 +273,11 @@ def fit_calibration(levels: Levels, issuers: pd.DataFrame, options: CalibrateOpt
     has_series = issuers["issuer"].isin(names).to_numpy()
     groups = choose_groups(issuers, has_series, options.factor_types, notes)
     returns = returns_for(options.returns, logs)
-    market = pair_correlations(returns)
+    pairs = {name: pair_correlations(returns_for(name, logs)) for name in {options.returns, pattern_from}}
+    market = pairs[options.returns]
     if np.isnan(market.mean):
         raise InputError(f"no two series of {levels.source} share enough years to correlate. Give a longer history.")
-    fits = _fit_and_resample(logs, market.matrix, pattern_from, groups, has_series, options)
+    fits = _fit_and_resample(logs, pairs, pattern_from, groups, has_series, options)
     observed = np.zeros(len(issuers))
     observed[has_series] = len(logs) - np.isnan(logs).argmin(axis=0) - np.isnan(logs)[::-1].argmin(axis=0)
     outliers, calmer = evidence.outliers(names, months, logs)
@@ -281,7 +296,7 @@ def fit_calibration(levels: Levels, issuers: pd.DataFrame, options: CalibrateOpt
         mean_interval=mean_interval(returns, market.mean, options.seed),
         pair_error=(1 - market.mean**2) / np.sqrt(returns.evidence),
         agreement=evidence.agreement(market.matrix, fits.model.of(has_series), *codes),
-        estimators=_estimators(logs),
+        estimators=_estimators(logs, pairs),
         windows=evidence.windows(monthly, months),
         stale=stale,
         outliers=outliers,

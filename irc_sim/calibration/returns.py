@@ -56,6 +56,11 @@ class Returns(NamedTuple):
             found |= moves & ((~np.isnan(own)).sum(axis=0) >= self.least)
         return found
 
+    def has_a_pair(self) -> bool:
+        """Whether any two series share `least` returns."""
+        present = ~np.isnan(self.values)
+        return any((present[column].sum(axis=0) >= self.least).sum() > 1 for column in present.T)
+
     @property
     def evidence(self) -> float:
         """About how many independent returns these are worth. Overlapping ones are worth half as many again."""

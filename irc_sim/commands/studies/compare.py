@@ -134,6 +134,11 @@ def _refitted(call: Call[CompareOptions], inputs: Inputs) -> list[Variant]:
             " is not measured. Calibrate again; --loadings annual gives the same model."
         )
         return []
+    call.notes.assume(
+        "The band over the resampled fits aims at 90%. On simulated ten-year histories it held the true charge 87% of"
+        " the time or more for a granular long book, and as little as 82% for a concentrated or a hedged one. It"
+        " leaves out how far an issuer on proxy loadings differs from its group, and any change in the market."
+    )
 
     def on_fit(fit: Fit, base: Parameters, notes: Notes) -> Parameters:
         issuers = calibration.tied(base.portfolio.issuers, inputs.context.renames, fit)
