@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from irc_sim.arrays import Ints, Mask, Texts
-from irc_sim.errors import InputError, Notes, printable, some
+from irc_sim.errors import InputError, Notes, counted, printable, some
 from irc_sim.portfolio.holdings import Portfolio
-from irc_sim.ratings import LETTERS, identity, letter, notch, rating_key
+from irc_sim.ratings import LETTERS, identity, is_missing, is_withdrawn, letter, notch, rating_key
 from irc_sim.tpm.pd_table import sector_key
 
 MEANINGS: dict[str, Callable[[str], object]] = {
@@ -118,6 +118,23 @@ class Selection:
             self._note_other_notches(self.values[column], held, notes)
         return _having(cells, self.values[column])
 
+    def _warn_of_unread_ratings(
+        self, columns: Mapping[str, ColumnTexts], matches: Mapping[str, Mask], notes: Notes
+    ) -> None:
+        """A row whose rating cannot be read, and that matches in every other way, may be one of those wanted."""
+        for column, cells in columns.items():
+            if cells.holds != "rating" or not cells.aliases:
+                continue
+            written = cells.aliases[0]
+            otherwise = np.all([mask for other, mask in matches.items() if other != column], axis=0)
+            unrated = written[(cells.texts == "") & ~matches[column] & otherwise]
+            if unread := [text for text in unrated if not (is_missing(text) or is_withdrawn(text))]:
+                notes.warn(
+                    f"{self.asked_by} leaves out {counted(len(unread), 'row')} whose {column} cannot be read:"
+                    f" {some(sorted(set(unread)))}. Correct it, or use --rating-map.",
+                    caution=f"{self.asked_by} leaves out ratings that cannot be read",
+                )
+
     def _whole_lines(self, matches: Mask, columns: Mapping[str, ColumnTexts], line: Ints) -> Mask:
         """An index matches only if all of its members do. A value that would then choose nothing is refused."""
         whole = ~np.isin(line, line[~matches])
@@ -139,7 +156,9 @@ class Selection:
         probably misspelt.
         """
         columns = self._columns(cells_of)
-        matches = np.all([self._matching(column, cells, noun, notes) for column, cells in columns.items()], axis=0)
+        by_column = {column: self._matching(column, cells, noun, notes) for column, cells in columns.items()}
+        matches = np.all(list(by_column.values()), axis=0)
+        self._warn_of_unread_ratings(columns, by_column, notes)
         if not matches.any():
             raise InputError(
                 printable(f"{self.asked_by}: no {noun} matches in all of {some(self.values)}. Leave one out.")

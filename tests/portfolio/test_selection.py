@@ -150,6 +150,14 @@ def test_a_grade_a_former_name_and_a_joined_name_all_choose(chosen):
     assert chosen(book, {"rating": "BB"}, similar_names="join") == pytest.approx(7)
 
 
+@pytest.mark.parametrize("unrated", [None, "B"])
+@pytest.mark.parametrize(("where", "warned"), [({}, True), ({"country": "North"}, False)])
+def test_a_rating_that_cannot_be_read_is_not_left_out_in_silence(where, warned, unrated):
+    result = irc_sim.check(BOOK.replace("BB", "BB."), where={"rating": "BB", **where}, unrated=unrated)
+    assert result.book["notional"].sum() == 1 + 2
+    assert ("1 row whose rating cannot be read: BB." in " ".join(result.warnings)) == warned
+
+
 def test_a_grade_that_looks_like_a_rating_chooses_by_what_it_is_read_as():
     grades = pd.DataFrame({"grade": ["A"], "rating": ["BB"]})
     assert kept_by_where(BOOK, {"rating": "BB"}, rating_map=grades) == 7 + 32
