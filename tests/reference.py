@@ -1,5 +1,6 @@
 """The model, written slowly and obviously from its description. It imports nothing from the package."""
 
+import bisect
 import hashlib
 import itertools
 
@@ -27,9 +28,14 @@ def key(seed, name, kind):
     return mix(name_hash(name, kind) ^ word(seed, 0))
 
 
+def first_words(paths):
+    """[path, 1]: the number of each path's first word."""
+    return 16 * np.array(paths, np.uint64)[:, None]
+
+
 def uniforms(stream, paths, steps):
     """[path, step] from a factor's kind of stream."""
-    return np.array([[((word(stream, 16 * p + t) >> 12) + 0.5) / 2**52 for t in range(steps)] for p in paths])
+    return ((word(stream, first_words(paths) + np.arange(steps, dtype=np.uint64)) >> 12) + 0.5) / 2**52
 
 
 def normals(stream, paths, steps):
@@ -44,17 +50,17 @@ def clocks(seed, name, paths, steps):
 def issuer_normals(seed, name, paths, steps):
     stream = key(seed, name, b"issuer")
 
-    def uniform(path, step):
-        top = word(stream, 16 * path + step // 8).to_bytes(8, "little")[step % 8]
-        return (top * 2**44 + (word(stream, 16 * path + 2 + step) >> 20) + 0.5) / 2**52
-
-    return stats.norm.ppf([[uniform(path, step) for step in range(steps)] for path in paths])
+    step = np.arange(steps, dtype=np.uint64)
+    top = word(stream, first_words(paths) + step // 8) >> 8 * (step % 8) & 255
+    return stats.norm.ppf((top * 2**44 + (word(stream, first_words(paths) + 2 + step) >> 20) + 0.5) / 2**52)
 
 
 def cuts(row, law):
     """The quantiles between a row's states, from default upwards."""
     row = np.asarray(row)[::-1]
-    return [law.ppf(row[:i].sum()) if row[:i].sum() < 0.5 else law.isf(row[i:].sum()) for i in range(1, len(row))]
+    below = np.array([row[:i].sum() for i in range(1, len(row))])
+    above = np.array([row[i:].sum() for i in range(1, len(row))])
+    return np.where(below < 0.5, law.ppf(below), law.isf(above)).tolist()
 
 
 def position_loss(x, clock, step_matrix, rating, pnl, horizon, maturity, law=stats.norm, recovery_gain=None):
@@ -65,11 +71,11 @@ def position_loss(x, clock, step_matrix, rating, pnl, horizon, maturity, law=sta
     chance = step_matrix[rating][default]
     into_step = np.log1p(-clock * chance) / np.log1p(-chance) if chance else clock  # at a constant rate
     losses = np.zeros(len(x))
-    for path, returns in enumerate(x):
+    for path, returns in enumerate(x.tolist()):
         for start in range(0, 12, horizon):
             end, state = min(start + horizon, 12), rating
             for month in range(start, end, months):
-                state = default - sum(returns[month // months] >= edge for edge in edges[state])
+                state = default - bisect.bisect_right(edges[state], returns[month // months])
                 if state == default:
                     if month - start + months * into_step[path, month // months] < 12 * maturity:
                         losses[path] -= pnl[default] + (recovery_gain(path, month // months) if recovery_gain else 0)

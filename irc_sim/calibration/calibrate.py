@@ -32,6 +32,8 @@ from irc_sim.options.models import FACTOR_TYPES, CalibrateOptions
 YEARS_ASKED = 10
 _FEWEST_SERIES = 3
 """Two series have one correlation, which cannot be split into two loadings."""
+_LOW_LEVEL = 0.75
+"""An annual mean correlation under this share of the monthly one gets a caution. That is about one standard error."""
 _MATERIAL = 0.01
 """A change in the mean correlation that calls for a warning."""
 
@@ -164,6 +166,18 @@ def _warn_of_history(found: Calibration, options: CalibrateOptions, notes: Notes
         )
     if (capped := found.model.explained() > MOST_EXPLAINED - 1e-9).any():
         notes.assume(f"The systematic share is capped at {MOST_EXPLAINED:.0%} for {some(names[capped])}.")
+
+
+def _warn_of_low_level(calibration: Calibration, options: CalibrateOptions, notes: Notes) -> None:
+    """Annual correlations are seldom truly below monthly ones, and the monthly mean is far better measured."""
+    level, monthly = calibration.estimators.loc[[options.returns, "monthly"], "mean_correlation"]
+    if monthly > 0 and level < _LOW_LEVEL * monthly:
+        notes.warn(
+            f"The mean correlation of annual returns, {level:.1%}, is well under that of monthly ones, {monthly:.1%}."
+            " With so few years that is probably chance, and the charge then comes out too low, and so does its band."
+            " Compare it with the charge on a fit with --returns monthly, or give a longer history.",
+            caution=f"the annual correlation of {level:.0%} is well under the monthly one of {monthly:.0%}",
+        )
 
 
 def _warn_of_faults(found: Calibration, notes: Notes) -> None:
@@ -304,5 +318,6 @@ def fit_calibration(levels: Levels, issuers: pd.DataFrame, options: CalibrateOpt
         dof=fitted_dof(monthly, options.seed),
     )
     _warn_of_history(calibration, options, notes)
+    _warn_of_low_level(calibration, options, notes)
     _warn_of_faults(calibration, notes)
     return calibration

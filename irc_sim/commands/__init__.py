@@ -101,7 +101,7 @@ _ROWS = (
     Command(
         name="compare",
         job=ASK,
-        help="Price each way of building the matrices.",
+        help="Price the choices of matrix, and a calibration's error.",
         function="commands.studies.compare.compare",
         options="commands.studies.CompareOptions",
         arguments="portfolio",

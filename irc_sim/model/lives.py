@@ -19,6 +19,8 @@ from irc_sim.portfolio.valuation import equity_positions
 SLACK = 1e-9
 """In months. A maturity of 0.25 years is three months, however it rounds."""
 _SIXTY_DAYS = 60 / 360
+_LEAST_PART = 1e-6
+"""A smaller part of a leg's maturing hedges is the rounding of a hedge that matches its position."""
 
 
 def maturities(parameters: Parameters, rows: Ints, horizon: Ints) -> Floats:
@@ -119,3 +121,45 @@ def exposure(parameters: Parameters, law: Law, issuer: Ints, life: Floats, perio
     if clock_of(parameters, law) == RETURN_CLOCK:
         cut[ending] = law.quantile(cut[ending] * in_step, law.correlation[issuer])
     return Exposure(months, last_months, cut, share)
+
+
+class Gaps(NamedTuple):
+    """The parts of hedges that leave something open when they mature."""
+
+    hedge: Ints
+    share: Floats
+    """Of that hedge."""
+    until: Floats
+    """The life of the position that it leaves open; infinite for any that does not mature."""
+
+
+def gaps(leg: Ints, life: Floats, gain: Floats) -> Gaps:
+    """Of some positions that all mature, given what each gains in default.
+
+    A leg's hedges are set against its long positions in the order in which both end. A part whose long ends no later
+    leaves nothing open. Running the others on keeps the leg's loss in default from ever rising above today's.
+    """
+    order = np.lexsort((np.abs(gain), life, leg))
+    hedges = order[gain[order] > 0]
+    longs = order[(gain[order] < 0) & np.isin(leg[order], leg[hedges])]
+    legs = np.unique(leg[hedges])
+    of_leg = np.bincount(leg[hedges], gain[hedges])
+
+    def ends(rows: Ints) -> Floats:
+        """Where each ends on a line on which the hedges of the k-th leg lie from k to k + 1."""
+        sums = pd.Series(np.abs(gain[rows]) / of_leg[leg[rows]]).groupby(leg[rows]).cumsum().to_numpy()
+        return np.asarray(np.searchsorted(legs, leg[rows]) + np.minimum(sums, 1.0))
+
+    hedge_ends = ends(hedges)
+    long_ends = ends(longs)
+    edges = np.unique(np.concatenate([[0.0], hedge_ends, long_ends]))
+    wide = np.diff(edges) > _LEAST_PART
+    width = np.diff(edges)[wide]
+    middle = edges[1:][wide] - width / 2
+    hedge = hedges[np.searchsorted(hedge_ends, middle)]
+    against = np.searchsorted(long_ends, middle)
+    same_leg = np.append(leg[longs], -1)[against] == leg[hedge]
+    until = np.where(same_leg, np.append(life[longs], np.inf)[against], np.inf)
+    is_open = (until - life[hedge]) * MONTHS > SLACK
+    share = width * of_leg[leg[hedge]] / gain[hedge]
+    return Gaps(hedge[is_open], share[is_open], until[is_open])

@@ -245,10 +245,15 @@ def _note_choices(
     if options.equity_horizon == "60d":
         _note_equity_horizon(portfolio, options, notes)
     if loadings.kinds < charge.factor_types:
+        remedy = "Give --factors, with region and industry."
+        named = "--factors"
+        if options.calibration is not None:
+            remedy = "Calibrate with two --factor-types, and give each issuer its group."
+            named = "calibrate --factor-types"
         notes.warn(
             f"The {charge.label} needs two types of systematic factor (CRR article 325bp), and some issuers have only"
-            " one. Give --factors, with region and industry.",
-            caution=f"the {charge.label} lacks its two types of factor (--factors)",
+            f" one. {remedy}",
+            caution=f"the {charge.label} lacks its two types of factor ({named})",
         )
     if charge.needs_random_recovery and not (options.random_recovery and options.recovery_correlation > 0):
         notes.warn(

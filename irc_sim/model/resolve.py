@@ -88,6 +88,14 @@ class Model:
         return np.asarray(self.maturing & (self.position_losses.pnl[:, -1] > 0))
 
     @cached_property
+    def gaps(self) -> lives.Gaps:
+        """What the maturing hedges leave open. Each is numbered by its place among the positions at risk."""
+        places = np.flatnonzero(self.maturing)
+        losses = self.position_losses
+        gaps = lives.gaps(losses.leg[places], self.life[places], losses.pnl[places, -1])
+        return gaps._replace(hedge=places[gaps.hedge])
+
+    @cached_property
     def _kinds(self) -> tuple[Floats, Ints]:
         """The odds of each kind of leg, and each leg's kind."""
         names = self.book.names
@@ -242,28 +250,35 @@ def part_of(model: Model, positions: Mask) -> Model:
     return _packed(model.parameters, model.law, model.valuation, held)
 
 
-def _life_with_hedges_running(model: Model) -> Floats:
-    parameters = model.parameters.with_options(maturing="roll")
-    return np.where(model.maturing_hedges, lives.lives(parameters, model.at_risk, model.horizon), model.life)
-
-
-def with_hedges_running(model: Model) -> Model:
-    """The model in which no hedge matures within its horizon. Other positions still do."""
-    held = _Holdings(model.at_risk, model.period, _life_with_hedges_running(model))
-    return _packed(model.parameters, model.law, model.valuation, held)
+def _extensions(model: Model) -> _Holdings:
+    """Each part of a hedge that leaves a gap: closed, and taken again to run on."""
+    gaps = model.gaps
+    rolled = model.parameters.with_options(maturing="roll")
+    longest = lives.lives(rolled, model.at_risk[gaps.hedge], model.horizon[gaps.hedge])
+    twice = np.tile(gaps.hedge, 2)
+    return _Holdings(
+        rows=model.at_risk[twice],
+        period=model.period[twice],
+        life=np.append(model.life[gaps.hedge], np.minimum(gaps.until, longest)),
+        size=np.append(-gaps.share, gaps.share),
+    )
 
 
 def hedge_extensions(model: Model) -> Model:
-    """The trades that make a model `with_hedges_running`: each maturing hedge closed, and taken again to run on."""
-    hedges = np.flatnonzero(model.maturing_hedges)
-    twice = np.tile(hedges, 2)
-    held = _Holdings(
-        rows=model.at_risk[twice],
-        period=model.period[twice],
-        life=np.append(model.life[hedges], _life_with_hedges_running(model)[hedges]),
-        size=np.repeat([-1.0, 1.0], len(hedges)),
+    """The trades that close the gaps which a model's maturing hedges leave."""
+    return _packed(model.parameters, model.law, model.valuation, _extensions(model))
+
+
+def with_hedges_running(model: Model) -> Model:
+    """A model with its `hedge_extensions`."""
+    trades = _extensions(model)
+    both = _Holdings(
+        rows=np.append(model.at_risk, trades.rows),
+        period=np.append(model.period, trades.period),
+        life=np.append(model.life, trades.life),
+        size=np.concatenate([np.ones(len(model.at_risk)), -model.gaps.share, model.gaps.share]),
     )
-    return _packed(model.parameters, model.law, model.valuation, held)
+    return _packed(model.parameters, model.law, model.valuation, both)
 
 
 def without_migration(model: Model) -> Model:

@@ -1,6 +1,7 @@
 """A pattern from monthly returns at the level of annual ones, its resampled fits, and the types of factor."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -148,3 +149,15 @@ def test_a_type_of_factor_that_cannot_be_had(change, types, message):
     prices, issuers, *_ = market(8, 48)
     with pytest.raises(InputError, match=message):
         irc_sim.calibrate(prices, issuers=change(issuers), factor_types=types)
+
+
+@pytest.mark.parametrize("lasting", [True, False])
+def test_an_annual_level_far_under_the_monthly_one_gets_a_caution(lasting):
+    """The market's moves either last, or are undone in the next month and so hardly show in a year's return."""
+    random = np.random.default_rng(0)
+    market = random.normal(0, 0.05, (181, 1))
+    logs = random.normal(0, 0.05, (181, 12)).cumsum(axis=0) + (market.cumsum(axis=0) if lasting else market)
+    names = [f"name {number}" for number in range(12)]
+    prices = pd.DataFrame(100 * np.exp(logs), pd.date_range("2010-01-31", periods=181, freq="ME", name="date"), names)
+    result = irc_sim.calibrate(prices, issuers=pd.DataFrame({"issuer": names}), factor_types="global")
+    assert any("well under the monthly" in text for text in result.cautions) != lasting

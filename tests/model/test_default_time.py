@@ -6,6 +6,7 @@ import pytest
 from scipy import special, stats
 
 import irc_sim
+from irc_sim.model import lives
 from irc_sim.simulation.tail import Z95
 from tests import books, reference
 from tests.books import AS_OF, Z
@@ -186,10 +187,38 @@ def test_the_mismatch_is_the_charge_less_that_with_the_hedges_running(result, op
     assert "With hedges running all year" in result.summary()
 
 
-def test_the_mismatch_leaves_a_long_that_matures_as_it_is():
-    book = pd.DataFrame({"issuer": "a", "pd": 0.05, "pnl_D": [-5.0, -3.0, 4.0], "maturity": [5, 0.001, 0.5]})
-    mismatch = irc_sim.run(book, paths=20_000, **DRC).to_dict()["maturity_mismatch"]
-    assert (mismatch["irc"], mismatch["cost"]) == (1, 4)
+@pytest.mark.parametrize(
+    ("pnl", "maturity", "expected"),
+    [
+        ([-5, 4], [5, 0.5], (1, 4)),
+        ([-5, -4, 4], [5, 0.5, 0.5], None),  # the hedge ends with its bond
+        ([-5, -4, 4], [5, 0.3, 0.5], None),  # or outlives it
+        ([-5, -3, 4], [5, 0.5, 0.5], (4, 1)),  # a quarter of it hedges the other bond
+        ([-5, -4, 4], [5, 0.7, 0.5], (5, 4)),
+    ],
+)
+def test_a_hedge_runs_on_only_as_far_as_it_leaves_something_open(pnl, maturity, expected):
+    book = pd.DataFrame({"issuer": "a", "pd": 0.05, "pnl_D": np.array(pnl, float), "maturity": maturity})
+    mismatch = irc_sim.run(book, paths=8192, **DRC).to_dict()["maturity_mismatch"]
+    assert (mismatch and (mismatch["irc"], mismatch["cost"])) == (expected and pytest.approx(expected))
+
+
+def test_with_its_gaps_closed_no_leg_ever_loses_more_than_today():
+    random = np.random.default_rng(0)
+    leg = random.integers(0, 40, 200)
+    life = random.integers(1, 12, 200) / 12
+    gain = random.normal(size=200)
+    gaps = lives.gaps(leg, life, gain)
+    for time in np.arange(0.5, 12) / 12:
+        rise = np.bincount(leg, gain * (life < time), 40)
+        running_on = gaps.share * gain[gaps.hedge] * (life[gaps.hedge] < time) * (time < gaps.until)
+        np.testing.assert_allclose(np.bincount(leg[gaps.hedge], running_on, 40), rise.clip(0), atol=1e-5)
+
+
+def test_a_what_if_says_that_its_hedges_run_out():
+    book = hedged_book(3)
+    result = irc_sim.what_if(book[:3], book[3:].assign(maturity=[0.5, 2, 2, 2]), paths=4096, **DRC)
+    assert any("1 hedge among the trades matures" in text for text in result.warnings)
 
 
 def test_contributions_and_moves_follow_each_contracts_days(result, options):

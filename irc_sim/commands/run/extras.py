@@ -75,7 +75,7 @@ class Mismatch:
 
     hedges: int
     irc: float
-    """The charge with those hedges running all year."""
+    """The charge with those hedges running all year, or as long as the positions that they hedge."""
     cost: float
     """The book's charge less that."""
     cost_ci95: tuple[float, float]
@@ -84,7 +84,7 @@ class Mismatch:
 def mismatch(base: Run, options: SimulationOptions, simulator: Simulator) -> Mismatch | None:
     """On the base's paths, for a book with such hedges. Only the hedges are simulated again, if those paths serve."""
     model = base.model
-    if options.maturing != "expire" or not model.maturing_hedges.any():
+    if options.maturing != "expire" or not model.maturing_hedges.any() or not model.gaps.hedge.size:
         return None
     extensions = [hedge_extensions(model)]
 
@@ -101,7 +101,7 @@ def mismatch(base: Run, options: SimulationOptions, simulator: Simulator) -> Mis
         before = base
         after = run_extended(base, Notes())
     change = paired.change(before, after).from_base(charge(base.tail)[0])
-    hedges = len(np.unique(model.portfolio.positions.line[model.at_risk[model.maturing_hedges]]))
+    hedges = len(np.unique(model.portfolio.positions.line[model.at_risk[model.gaps.hedge]]))
     return Mismatch(hedges, change.irc, 0.0 - change.change, (0.0 - change.high, 0.0 - change.low))
 
 

@@ -88,7 +88,7 @@ def _headline(run: Run, options: RunOptions, extras: Extras, proxies: Proxies | 
         ),
         (
             "Analytic estimate",
-            f"{amount(conditional_expected_loss(run.model))}  (defaults only, one jump, no concentration)",
+            f"{amount(conditional_expected_loss(run.model))}  (defaults only, no concentration, no maturities)",
         ),
         ("Book", f"{counted(portfolio.count, 'position')} on {counted(len(portfolio.issuers), 'issuer')}"),
         ("Paths", f"{tail.paths:,} in {run.seconds:.2f} s{weighted if tail.weighted else ''}"),

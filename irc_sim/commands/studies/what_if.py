@@ -147,6 +147,15 @@ def _continued(call: Call[WhatIfOptions], base: Finished, trades: Source | None)
     return replace(call, shared_sampler=earlier.shared_sampler, samplers={BASE: base.run.job.sampler})
 
 
+def _warn_of_maturing_hedges(trades: Model, notes: Notes) -> None:
+    if trades.parameters.options.maturing == "expire" and (rows := trades.at_risk[trades.gaps.hedge]).size:
+        count = len(np.unique(trades.portfolio.positions.line[rows]))
+        notes.warn(
+            f"{counted(count, 'hedge')} among the trades {'matures' if count == 1 else 'mature'} within the horizon"
+            f" ({trades.portfolio.lines(rows, 5)}). A later default is not hedged."
+        )
+
+
 def _trade_models(call: Call[WhatIfOptions], inputs: Inputs, trades: Source | None, notes: Notes) -> list[Model]:
     """The model of the new trades, and that of the closing ones."""
     options = call.options
@@ -159,6 +168,7 @@ def _trade_models(call: Call[WhatIfOptions], inputs: Inputs, trades: Source | No
         models.append(resolve(inputs.market, _closing(inputs.portfolio, options, call.notes), options, notes))
     if trades is not None:
         review_positions(models[0], options, notes)
+        _warn_of_maturing_hedges(models[0], notes)
     return models
 
 

@@ -4,6 +4,7 @@ Its loadings and correlations replace the book's own. The columns that it only c
 year old, so they fill the book's blanks and no more.
 """
 
+import datetime as dt
 import json
 import os
 from collections.abc import Sequence
@@ -30,7 +31,7 @@ from irc_sim.model.factors import Factors
 from irc_sim.options.base import flag
 from irc_sim.options.models import FACTOR_TYPES, BookOptions, ReadOptions
 from irc_sim.portfolio.holdings import Issuers
-from irc_sim.ratings import identity
+from irc_sim.ratings import identity, rating_key
 
 MODEL_TABLES = ("issuers", "factors")
 RESAMPLED_LOADINGS = "resampled_loadings"
@@ -164,6 +165,24 @@ def _note_fit(folder: str, results: dict[str, Any], notes: Notes) -> None:
         )
 
 
+def _warn_of_age(folder: str, results: dict[str, Any], today: dt.date | None, notes: Notes) -> None:
+    """A calibration serves for the year that follows its history."""
+    last = pd.to_datetime(str(results.get("to")), format="%Y-%m", errors="coerce")
+    if today is None or pd.isna(last):
+        return
+    months = 12 * (today.year - last.year) + today.month - last.month
+    start = f"The history of {folder} ends in {last:%Y-%m}"
+    if months > 12:
+        notes.warn(
+            f"{start}, over a year before --as-of. Calibrate again.", caution="the calibration is over a year old"
+        )
+    elif months < 0:
+        notes.warn(
+            f"{start}, after --as-of. Calibrate again with --end.",
+            caution="the calibration uses prices from the future",
+        )
+
+
 def _read_fit(table: Table, factors: Factors) -> Fit:
     """The model in ``issuers.csv``."""
     places = {identity(name): place for name, place in prefixed(table, "loading").items()}
@@ -215,6 +234,7 @@ def read_calibration(reader: Reader, options: BookOptions, schema: Schema) -> tu
         raise InputError(f"no issuer of {table.source} has 'no' under proxied, so none was fitted. {_AGAIN}.")
     reader.finish()
     _note_fit(folder, results, reader.notes)
+    _warn_of_age(folder, results, options.as_of, reader.notes)
     return calibration, _carried_table(reader, table, schema)
 
 
@@ -252,10 +272,36 @@ def read_resampled_fits(reader: Reader, calibration: StoredCalibration) -> list[
     return [Fit(each, each.explained()) for each in models]
 
 
+def _has_pds_in_use(carried: Table) -> bool:
+    options = carried.options
+    return "pd" in carried.columns and isinstance(options, BookOptions) and options.chosen_charge.takes_own_pds
+
+
+def _ratings_held(table: Table, names: pd.Index) -> set[tuple[str, object]]:
+    """Each name with each rating that a table gives it."""
+    read = table.aside | table.columns
+    columns = [table.raw(read[name]) for name in _RATINGS if name in read]
+    return {(name, rating_key(text)) for texts in columns for name, text in zip(names, texts, strict=True) if text}
+
+
+def _drop_outdated_pds(carried: Table, cells: Texts, rerated: Mask) -> None:
+    """Blank the PDs of the issuers that the book rates otherwise, since they belonged to the former ratings."""
+    place = carried.columns["pd"]
+    if not (dropped := rerated & (cells[:, place] != "")).any():
+        return
+    cells[dropped, place] = ""
+    carried.notes.warn(
+        f"The PDs in {carried.source} are not used for {counted(dropped.sum(), 'issuer')} that the book rates"
+        f" otherwise: {some(sorted(issuer_names(carried)[dropped]))}. Each takes its rating's PD, which may be lower."
+        " Give the book a pd column.",
+        caution="issuers that were rated anew have lost their own PDs (pd)",
+    )
+
+
 def giving_way(carried: Table, tables: Sequence[Table], renames: Renames) -> Table:
     """A calibration's carried columns, blank wherever the book's ``tables`` say the same of an issuer.
 
-    Any rating in the book displaces all of the calibration's, and its PD too, which belonged to the former rating.
+    Any rating in the book displaces all of the calibration's. One that differs from them displaces its PD too.
     """
 
     def keys(table: Table) -> pd.Index:
@@ -267,12 +313,17 @@ def giving_way(carried: Table, tables: Sequence[Table], renames: Renames) -> Tab
     cells = carried.cells.block()
     for place in set(range(len(carried.headers))) - {carried.columns["issuer"]}:
         name = meanings.get(place, carried.header(place))
-        rivals = _RATINGS if name in _RATINGS else (name, *_RATINGS) if name == "pd" else (name,)
         for table, names in of_tables:
             read = table.aside | table.columns
+            rivals = _RATINGS if name in _RATINGS else (name,)
             stated = [read.get(rival) if place in meanings else table.find(rival) for rival in rivals]
             for column in set(stated) - {None}:
                 cells[own_keys.isin(names[table.raw(column or 0) != ""]), place] = ""
+    if _has_pds_in_use(carried):
+        former = _ratings_held(carried, own_keys)
+        rated = {name for name, _ in former}
+        rerated = {name for table, names in of_tables for name, _ in _ratings_held(table, names) - former}
+        _drop_outdated_pds(carried, cells, own_keys.isin(rerated & rated))
     return replace(carried, cells=Cells.of(cells))
 
 
@@ -293,10 +344,14 @@ def _note_carried(rows: IssuerRows) -> None:
     for name, place in table.columns.items():
         taken = rows.names[rows.issuers[-1][~table.blank(place)]]
         if name not in ("issuer", *KINDS) and len(taken):
-            table.notes.assume(
+            text = (
                 f"The book has no {table.header(place)} for {counted(len(taken), 'issuer')}, so that of {table.source}"
                 f" is taken, which may be out of date: {some(sorted(taken))}."
             )
+            if name in _RATINGS or (name == "pd" and _has_pds_in_use(table)):
+                table.notes.warn(text, caution="some ratings or PDs are as old as the calibration")
+            else:
+                table.notes.assume(text)
 
 
 def _note_proxies(calibration: StoredCalibration, issuers: Issuers, rows: Ints, notes: Notes) -> None:
@@ -324,8 +379,9 @@ def _note_proxies(calibration: StoredCalibration, issuers: Issuers, rows: Ints, 
         notes.warn(
             f"Proxy loadings for {counted(unplaced.sum(), 'issuer')} that {folder} lacks, with a region or industry"
             f" that has no factor: {some(described)}. Each moves as its peers do on average, with all of their"
-            " systematic share. That errs high for a long position, and can flatter a hedge. Give groups from among"
-            f" {some((name for name in calibration.factors.names if name != GLOBAL), 30)}, or calibrate again."
+            " systematic share. That is too low if they share a group, or if they are hedges. Give groups from among"
+            f" {some((name for name in calibration.factors.names if name != GLOBAL), 30)}, or calibrate again.",
+            caution="some issuers are in no group that the calibration knows (region, industry)",
         )
 
 

@@ -229,9 +229,14 @@ class IssuerRows:
         return np.asarray(self.completed(column, self.text(column, same), usable_texts(column, usable), same))
 
     def reject(self, bad: Any, column: str, remedy: str) -> None:
-        """Record a fault of some issuers, at every row of the last table that has them and the column."""
+        """Record a fault of some issuers, at their filled cells in a column, or else in the last table that has it."""
         bad = bad & (self.names != "") & (column not in self.tables[0].problems.muted)
         places = list(zip(self.tables, self.issuers, strict=True))
+        for table, issuer in reversed(places):
+            if column in table:
+                at_fault = bad[issuer] & (table.raw(column) != "")
+                table.reject(at_fault, column, remedy)
+                bad[issuer[at_fault]] = False
         for table, issuer in [*(place for place in reversed(places) if column in place[0]), *places]:
             table.reject(bad[issuer], column if column in table else "issuer", remedy)
             bad[issuer] = False

@@ -81,6 +81,26 @@ def test_the_books_ratings_prevail_and_displace_the_fits_pds(fit):
     assert "no pd for 1 issuer," in said(checked)
 
 
+def test_a_pd_goes_only_with_its_rating_and_never_in_silence(fit):
+    checked = irc_sim.check(book(NAMES[:2], rating=["A2", "AA"]), calibration=fit, charge="drc")
+    assert list(checked.book["pd"]) == [0.0007, 0.0003]
+    assert f"1 issuer that the book rates otherwise: {NAMES[1]}." in " ".join(checked.warnings)
+    assert "as old as the calibration" in " ".join(checked.cautions)
+
+
+def test_a_withdrawn_rating_is_refused_where_it_stands(fit):
+    with pytest.raises(irc_sim.InputError, match="the portfolio DataFrame, line 2, rating 'NR'"):
+        irc_sim.check(book(NAMES[:1], rating="NR"), calibration=fit)
+
+
+@pytest.mark.parametrize(("months", "caution"), [(-1, "from the future"), (0, ""), (12, ""), (13, "over a year old")])
+def test_a_calibration_serves_for_a_year(fit, months, caution):
+    today = pd.Timestamp(fit.to_dict()["to"]) + pd.DateOffset(months=months)
+    cautions = irc_sim.check(book(NAMES[:2]), calibration=fit, as_of=today.date()).cautions
+    found = [text for text in cautions if text.startswith("the calibration")]
+    assert [caution in text for text in found] == ([True] if caution else [])
+
+
 def test_other_tables_prevail_too_and_a_book_may_have_no_ratings(fit):
     held = book(NAMES[:3]).drop(columns="rating")
     agency = pd.DataFrame({"issuer": NAMES[1:2], "Moody's": "Ba2", "sector": "government"})
