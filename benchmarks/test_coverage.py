@@ -28,6 +28,7 @@ def sides_of(name):
     return sides(trial.intervals(range(SEEDS), PRECISION), trial.truth(PLAIN_PATHS))
 
 
+@pytest.mark.long
 def test_on_three_unlike_books():
     """The truth is itself good to about half of a run's error, so 93% is expected. The long one is sharper."""
     trials = [Trial(name) for name in ("ten countries", "legal groups", "basis")]

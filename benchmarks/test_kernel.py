@@ -89,6 +89,7 @@ def test_built_for_avx2(report):
 
 
 @pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two cores")
+@pytest.mark.long
 def test_two_threads(benchmark, report, quick):
     model, rounds = model_of(books.book("granular")), 2 if quick else 21
     two, one = in_turns(

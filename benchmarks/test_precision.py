@@ -158,6 +158,7 @@ def test_against_financialkit(benchmark, report):
     )
 
 
+@pytest.mark.long
 def test_what_if(benchmark, report, quick):
     book = books.book("granular")
     base = irc_sim.run(book, matrix=books.MATRIX)

@@ -54,6 +54,12 @@ def write(tmp_path):
     return save
 
 
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """The slowest files go first, so that no process is left with one of them at the end."""
+    if not config.getoption("slow", default=False):
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
     items.sort(key=lambda item: item.path.name not in ("test_processes.py", "test_docs.py"))
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="Also run the tests marked slow.")

@@ -49,6 +49,7 @@ def test_after_a_fork():
         assert pool.apply_async(charge).get(120) == before
 
 
+@pytest.mark.slow
 def test_two_processes_fill_the_cache_together_and_a_third_uses_it_and_damage_is_mended(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     both = [start("--paths", "5000", "--seed", "0", env=environment) for _ in range(2)]
@@ -80,6 +81,7 @@ def test_with_the_compiler_turned_off_a_run_says_so():
 
 
 @posix
+@pytest.mark.slow
 def test_no_place_to_cache_and_a_processor_without_vector_extensions(tmp_path):
     """A file where each cache folder would go stops even root from writing."""
     shutil.copytree(books.ROOT / "irc_sim", tmp_path / "irc_sim", ignore=shutil.ignore_patterns("__pycache__"))

@@ -57,6 +57,7 @@ def test_a_client_and_an_address_give_the_same_bits_and_the_book_is_sent_once(cl
     assert len(submitted) > 10
 
 
+@pytest.mark.slow
 def test_a_worker_killed_mid_run_changes_nothing(client, alone, monkeypatch):
     victims, add = [next(iter(client.run(os.getpid).values()))], engine._Collector.add
 
@@ -94,6 +95,7 @@ def test_a_worker_with_another_build_or_none_is_refused(change, message):
             irc_sim.run(books.bonds(), scheduler=client, paths=2000)
 
 
+@pytest.mark.slow
 def test_no_workers_late_workers_and_a_lost_scheduler(alone, monkeypatch):
     with local(0) as other, Client(other, set_as_default=False, timeout=2) as client:
         with monkeypatch.context() as patch:

@@ -144,9 +144,9 @@ def exact_books():
     yield books.pool(sizes), 0.02, 0.3, np.array(list(law)) @ sizes, np.array(list(law.values()))
 
 
-@pytest.mark.parametrize("case", range(3), ids=["long", "net short", "concentrated"])
-def test_the_interval_covers_the_exact_quantile(case):
-    assert coverage(case, 40) >= 0.85  # at a true 95%, 33 or fewer of 40 has a chance of 0.003
+def test_the_interval_covers_the_exact_quantile():
+    """Of the concentrated book. benchmarks/test_coverage.py tries all three."""
+    assert coverage(2, 40) >= 0.85  # at a true 95%, 33 or fewer of 40 has a chance of 0.003
 
 
 def coverage(case, seeds):

@@ -213,7 +213,9 @@ def write_and_die(result, folder, call, number):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-@pytest.mark.parametrize("name", ["SIGKILL", "SIGTERM", "SIGINT"])
+@pytest.mark.parametrize(
+    "name", ["SIGKILL", *(pytest.param(name, marks=pytest.mark.slow) for name in ("SIGTERM", "SIGINT"))]
+)
 def test_a_write_killed_at_any_rename_leaves_a_whole_record_and_the_next_clears_up(tmp_path, name):
     old, new = (irc_sim.check(books.bonds(3, count)) for count in (4, 5))
     old.write(tmp_path / "first")
