@@ -76,7 +76,14 @@ def windows(monthly: Returns, months: Dates) -> pd.DataFrame:
 def without_stale(levels: Levels) -> tuple[Levels, pd.DataFrame]:
     """The runs of ten equal days, four weeks or three month ends; and the levels, with gaps for the long ones."""
     spacing = np.median(np.diff(levels.days).astype(int)) if len(levels.days) > 1 else 1
-    least, values, runs = 10 if spacing < 5 else 4 if spacing < 20 else 3, levels.values.copy(), []
+    if spacing < 5:  # daily
+        least = 10
+    elif spacing < 20:  # weekly
+        least = 4
+    else:
+        least = 3
+    values = levels.values.copy()
+    runs = []
     for name, column in zip(levels.names, values.T, strict=True):
         given = np.flatnonzero(~np.isnan(column))
         edges = np.flatnonzero(np.diff(column[given], prepend=0.0, append=0.0))
