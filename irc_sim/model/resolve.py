@@ -95,6 +95,11 @@ class Model:
         gaps = lives.gaps(losses.leg[places], self.life[places], losses.pnl[places, -1])
         return gaps._replace(hedge=places[gaps.hedge])
 
+    @property
+    def hedges_with_gaps(self) -> int:
+        """How many lines of the book those are. An index is one, whatever its members."""
+        return len(np.unique(self.portfolio.positions.line[self.at_risk[self.gaps.hedge]]))
+
     @cached_property
     def _kinds(self) -> tuple[Floats, Ints]:
         """The odds of each kind of leg, and each leg's kind."""

@@ -101,8 +101,7 @@ def mismatch(base: Run, options: SimulationOptions, simulator: Simulator) -> Mis
         before = base
         after = run_extended(base, Notes())
     change = paired.change(before, after).from_base(charge(base.tail)[0])
-    hedges = len(np.unique(model.portfolio.positions.line[model.at_risk[model.gaps.hedge]]))
-    return Mismatch(hedges, change.irc, 0.0 - change.change, (0.0 - change.high, 0.0 - change.low))
+    return Mismatch(model.hedges_with_gaps, change.irc, 0.0 - change.change, (0.0 - change.high, 0.0 - change.low))
 
 
 def check_groups(model: Model, column: str) -> None:

@@ -148,8 +148,8 @@ def _continued(call: Call[WhatIfOptions], base: Finished, trades: Source | None)
 
 
 def _warn_of_maturing_hedges(trades: Model, notes: Notes) -> None:
-    if trades.parameters.options.maturing == "expire" and (rows := trades.at_risk[trades.gaps.hedge]).size:
-        count = len(np.unique(trades.portfolio.positions.line[rows]))
+    if trades.parameters.options.maturing == "expire" and (count := trades.hedges_with_gaps):
+        rows = trades.at_risk[trades.gaps.hedge]
         notes.warn(
             f"{counted(count, 'hedge')} among the trades {'matures' if count == 1 else 'mature'} within the horizon"
             f" ({trades.portfolio.lines(rows, 5)}). A later default is not hedged."
