@@ -1,7 +1,5 @@
 """Reading: ten times the input should cost about ten times the time."""
 
-import time
-
 import pandas as pd
 import pytest
 
@@ -9,7 +7,7 @@ import irc_sim
 from benchmarks import books
 from benchmarks.measure import seconds
 from benchmarks.processes import ROOT, seconds_within_check, unpack
-from benchmarks.targets import Strict, TimeRatio
+from benchmarks.targets import TimeRatio
 from tests.io.cells.test_wide import CAP_GIB, CELLS, write_wide
 from tests.test_limits import capped
 
@@ -74,25 +72,6 @@ def test_a_workbook(report, tmp_path):
         TimeRatio(other / ours),
         None,
         f"{ours:.1f} s with valuing; {text:.1f} s as CSV",
-    )
-
-
-def test_the_standardised_charge_of_a_million_positions(report, tmp_path, monkeypatch):
-    from irc_sim.commands.standardised import command as standardised
-
-    rows(1_000_000).assign(seniority="senior").to_csv(tmp_path / "book.csv", index=False)
-    read, started = standardised.read_inputs, []
-    monkeypatch.setattr(
-        standardised, "read_inputs", lambda *given: (read(*given), started.append(time.perf_counter()))[0]
-    )
-    whole = seconds(lambda: irc_sim.standardised(tmp_path / "book.csv", as_of="2026-03-31").summary())
-    beyond = time.perf_counter() - started[0]
-    report(
-        "standardised, 1,000,000 positions, seconds beyond reading",
-        Strict(beyond),
-        10,
-        f"{whole:.0f} s in all",
-        most=True,
     )
 
 

@@ -21,6 +21,7 @@ from irc_sim.commands.records.rerun import rerun
 from irc_sim.commands.result import Result
 from irc_sim.commands.run.check import CheckResult
 from irc_sim.commands.run.result import RunResult
+from irc_sim.commands.standardised.checking import StandardisedCheck
 from irc_sim.commands.standardised.command import StandardisedResult
 from irc_sim.commands.studies.compare import CompareResult
 from irc_sim.commands.studies.stress_result import StressResult
@@ -234,6 +235,7 @@ def capital(
     records: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
     *,
     as_of: dt.date | str | None = None,
+    charge: Literal['irc', 'drc', 'standardised'] | None = None,
     start: dt.date | str | None = None,
     config: str | os.PathLike[str] | None = None,
 ) -> CapitalResult:
@@ -241,6 +243,7 @@ def capital(
 
     Options:
         as_of: The reporting date. Default: that of the latest record.
+        charge: The charge to take, from records of several.
         start: The first day of the disclosure period. Default: the first record's.
         config: A TOML file of options. Keywords override it.
     """
@@ -287,7 +290,7 @@ def check(
     correlation_basis: Literal['step', 'annual'] | None = None,
     mode: Literal['multi-step', 'direct-jump'] | None = None,
     default_time: Literal['independent', 'return'] = 'independent',
-    charge: Literal['irc', 'drc'] = 'irc',
+    charge: Literal['irc', 'drc', 'standardised'] = 'irc',
     pd_floor: Any = {},
     equity_horizon: Literal['1y', '60d'] = '1y',
     own_issuer: Any = (),
@@ -311,16 +314,18 @@ def check(
     threads: float | str | None = None,
     scheduler: Any = None,
     path_pnl: Source | None = None,
+    rules: Literal['basel', 'eu'] = 'basel',
     by: Any = (),
     standalone: str | None = None,
     explain: float | str | None = None,
     reruns: float | str = 0,
-    rules: Literal['basel', 'eu'] = 'basel',
     scenarios: Source | None = None,
     write_config: Source | None = None,
     config: str | os.PathLike[str] | None = None,
-) -> CheckResult:
+) -> CheckResult | StandardisedCheck:
     """Read and value a run's inputs without simulating, to see how they were understood.
+
+    A CRIF file is read for the standardised charge, as any book is with ``charge="standardised"``.
 
     Options:
         column: Name a column that is not recognised. With no HEADER, that column is not read.
@@ -374,7 +379,7 @@ def check(
             DRC without --step-months.
         default_time: In one jump, whether the day of a default is drawn apart from the asset return, or set by
             it.
-        charge: The Basel 2.5 charge, or the FRTB default risk charge.
+        charge: The Basel 2.5 charge, or the FRTB's modelled or standardised one.
         pd_floor: The DRC's PD floor. Default: 0.03%.
         equity_horizon: The DRC's horizon for equity.
         own_issuer: The bank itself. Its own default is no gain or loss.
@@ -400,11 +405,11 @@ def check(
         scheduler: Run on Dask.
         path_pnl: Your own P&L on the paths that --scenarios wrote (columns scenario_set, path, pnl), to add to
             the book's.
+        rules: Whose weights the standardised charge takes.
         by: Also give contributions by this column of the portfolio.
         standalone: Also give the charge of each value of this column alone.
         explain: List the moves of one simulated year.
         reruns: Rerun with this many other seeds, and set their spread against the stated error.
-        rules: Whose weights the standardised charge takes, beside a DRC.
         scenarios: Write each path's weight and defaults to this Parquet or CSV file.
         write_config: Write how every file was read to this new config, which holds later runs to it.
         config: A TOML file of options. Keywords override it.
@@ -855,11 +860,11 @@ def run(
     threads: float | str | None = None,
     scheduler: Any = None,
     path_pnl: Source | None = None,
+    rules: Literal['basel', 'eu'] = 'basel',
     by: Any = (),
     standalone: str | None = None,
     explain: float | str | None = None,
     reruns: float | str = 0,
-    rules: Literal['basel', 'eu'] = 'basel',
     scenarios: Source | None = None,
     config: str | os.PathLike[str] | None = None,
 ) -> RunResult:
@@ -946,11 +951,11 @@ def run(
         scheduler: Run on Dask.
         path_pnl: Your own P&L on the paths that --scenarios wrote (columns scenario_set, path, pnl), to add to
             the book's.
+        rules: Whose weights the standardised charge takes.
         by: Also give contributions by this column of the portfolio.
         standalone: Also give the charge of each value of this column alone.
         explain: List the moves of one simulated year.
         reruns: Rerun with this many other seeds, and set their spread against the stated error.
-        rules: Whose weights the standardised charge takes, beside a DRC.
         scenarios: Write each path's weight and defaults to this Parquet or CSV file.
         config: A TOML file of options. Keywords override it.
     """
@@ -974,6 +979,7 @@ def standardised(
     read: Any = {},
     rules: Literal['basel', 'eu'] = 'basel',
     by: Any = (),
+    standalone: str | None = None,
     as_of: dt.date | str | None = None,
     issuers: Any = None,
     constituents: Any = None,
@@ -991,7 +997,7 @@ def standardised(
     currency: str | None = None,
     config: str | os.PathLike[str] | None = None,
 ) -> StandardisedResult:
-    """The FRTB's standardised default risk charge for non-securitisations, from a portfolio or a CRIF file.
+    """The FRTB's standardised default risk charge, with its three parts, from a portfolio or a CRIF file.
 
     Options:
         column: Name a column that is not recognised. With no HEADER, that column is not read.
@@ -1012,8 +1018,9 @@ def standardised(
         guess: Whether to infer what the options leave unsaid. With --no-guess, a column or a unit that they do
             not settle is refused.
         read: Set as in a config file.
-        rules: Whose risk weights to take.
+        rules: Whose weights the standardised charge takes.
         by: Also give contributions by this column of the portfolio.
+        standalone: Also give the charge of each value of this column alone. Default: desk, if the book has one.
         as_of: The valuation date, as 2026-03-31. Required where maturities are dates.
         issuers: Issuer-level columns, in a table of their own.
         constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
@@ -1263,7 +1270,7 @@ def transition_matrix(
     """
 
 def what_if(
-    portfolio: Source | RunResult,
+    portfolio: Source | Result,
     trades: Source | None = None,
     *,
     column: Any = {},
@@ -1305,7 +1312,7 @@ def what_if(
     correlation_basis: Literal['step', 'annual'] | None = None,
     mode: Literal['multi-step', 'direct-jump'] | None = None,
     default_time: Literal['independent', 'return'] = 'independent',
-    charge: Literal['irc', 'drc'] = 'irc',
+    charge: Literal['irc', 'drc', 'standardised'] = 'irc',
     pd_floor: Any = {},
     equity_horizon: Literal['1y', '60d'] = '1y',
     own_issuer: Any = (),
@@ -1329,12 +1336,13 @@ def what_if(
     threads: float | str | None = None,
     scheduler: Any = None,
     path_pnl: Source | None = None,
+    rules: Literal['basel', 'eu'] = 'basel',
     close: Any = {},
     config: str | os.PathLike[str] | None = None,
 ) -> WhatIfResult:
     """The change in the charge from adding trades, or from closing positions with ``close``.
 
-    Given a finished run in place of a portfolio, it simulates only the trades.
+    Given a result of `run` in place of a portfolio, it simulates only the trades. It takes one of `standardised` too.
 
     Options:
         column: Name a column that is not recognised. With no HEADER, that column is not read.
@@ -1388,7 +1396,7 @@ def what_if(
             DRC without --step-months.
         default_time: In one jump, whether the day of a default is drawn apart from the asset return, or set by
             it.
-        charge: The Basel 2.5 charge, or the FRTB default risk charge.
+        charge: The Basel 2.5 charge, or the FRTB's modelled or standardised one.
         pd_floor: The DRC's PD floor. Default: 0.03%.
         equity_horizon: The DRC's horizon for equity.
         own_issuer: The bank itself. Its own default is no gain or loss.
@@ -1414,6 +1422,7 @@ def what_if(
         scheduler: Run on Dask.
         path_pnl: Your own P&L on the paths that --scenarios wrote (columns scenario_set, path, pnl), to add to
             the book's.
+        rules: Whose weights the standardised charge takes.
         close: Close the positions that match, such as issuer=Acme: any of a column's values, in every column.
         config: A TOML file of options. Keywords override it.
     """

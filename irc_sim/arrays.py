@@ -1,5 +1,6 @@
 """The names of array types, and columns that take no memory."""
 
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -26,3 +27,11 @@ def picked(column: Array, rows: Ints) -> Array:
     if column.strides[0] or not len(column) or rows.dtype == bool:
         return cast(Array, column[rows])
     return cast(Array, np.broadcast_to(column[0], (len(rows), *column.shape[1:])))
+
+
+def each(texts: Texts, function: Callable[[str], Any], dtype: Any = object) -> NDArray[Any]:
+    """A function of each text, called once for each distinct one."""
+    import pandas as pd  # the kernels use this module, and have no need of pandas
+
+    codes, distinct = pd.factorize(texts)
+    return np.asarray(np.array(list(map(function, distinct)), dtype=dtype)[codes])

@@ -37,8 +37,10 @@ class Charge:
     factor_types: int = 1
     """How many types of systematic factor each issuer must feel."""
     needs_random_recovery: bool = False
-    material_change: tuple[float, float] = (0.0, 0.0)
-    """The fall and the rise, as shares of the charge, from which a change of the model needs approval."""
+    rates_exposures: bool = False
+    """Whether each exposure has a rating of its own. If not, an issuer has one."""
+    material_change: tuple[float, float] | None = None
+    """The fall and the rise, as shares of the charge, from which a change of the model needs approval, if any."""
     beside: "Charge | None" = None
     """Another charge that is reported beside it, from the same reading of the book."""
 
@@ -54,6 +56,7 @@ STANDARDISED = Charge(
     title="Standardised default risk charge",
     columns=("bucket", "zero_weight", "jtd"),
     simulated=False,
+    rates_exposures=True,  # CRR article 325y(6)
 )
 IRC = Charge(
     name="irc",

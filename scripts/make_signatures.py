@@ -3,6 +3,7 @@
 import ast
 import inspect
 import textwrap
+import typing
 from pathlib import Path
 
 import irc_sim
@@ -40,7 +41,8 @@ def stub() -> str:
     public = [getattr(irc_sim, name) for name in irc_sim.__all__]
     functions = [one for one in public if "__signature__" in vars(one)]
     imported = [one for one in public if one not in functions]
-    imported += [inspect.signature(function).return_annotation for function in functions]
+    returned = [inspect.signature(function).return_annotation for function in functions]
+    imported += [kind for union in returned for kind in typing.get_args(union) or [union]]
     imported.append(irc_sim.RunResult.sampler.fget.__annotations__["return"])
     imports = sorted({f"from {one.__module__} import {one.__name__}\n" for one in imported})
     names = "".join(f'    "{name}",\n' for name in irc_sim.__all__)

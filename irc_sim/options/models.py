@@ -490,7 +490,7 @@ class BookOptions(MatrixOptions):
     def _consistent(self) -> Self:
         if (self.copula == "t") != (self.dof is not None):
             raise ValueError("--copula t and --dof go together: give both, or neither.")
-        if self.pd_floor and not self.chosen_charge.pd_floor:
+        if self.pd_floor and self.chosen_charge.simulated and not self.chosen_charge.pd_floor:
             raise ValueError("--pd-floor applies to --charge drc. For the IRC, floor PDs with --pd.")
         if self.equity_horizon != "1y" and self.chosen_charge.migrates:
             raise ValueError("--equity-horizon applies to --charge drc. For the IRC, give a liquidity_horizon.")

@@ -40,6 +40,7 @@ UnitOf = Literal[
     "spread",
     "strike",
     "volatility",
+    "risk_weight",
     "recovery",
     "lgd",
     "correlation",

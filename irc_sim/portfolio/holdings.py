@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -71,14 +71,17 @@ class Issuers:
 
     def states(self, scale: Scale) -> Ints:
         """Each issuer's state on a scale; -1 where it has no rating."""
-        codes, ratings = pd.factorize(self.rating)
-        found = [scale.find(rating) if rating else -1 for rating in ratings]
-        if None in found:
-            lost = [rating for rating, state in zip(ratings, found, strict=True) if state is None]
-            raise InputError(
-                f"the matrix's states ({some(scale.states, 30)}) have no place for the ratings {some(lost)}."
-            )
-        return np.asarray(np.array(found, dtype=np.int64)[codes])
+        return states_of(self.rating, scale)
+
+
+def states_of(ratings: Texts, scale: Scale) -> Ints:
+    """The state of each of some ratings on a scale; -1 for a blank."""
+    codes, distinct = pd.factorize(ratings)
+    found = [scale.find(rating) if rating else -1 for rating in distinct]
+    if None in found:
+        lost = [rating for rating, state in zip(distinct, found, strict=True) if state is None]
+        raise InputError(f"the matrix's states ({some(scale.states, 30)}) have no place for the ratings {some(lost)}.")
+    return np.asarray(np.array(found, dtype=np.int64)[codes])
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +151,15 @@ class Positions:
         return np.asarray(~(np.isnan(self.price) & np.isnan(self.spread) & np.isnan(self.unit_value)))
 
 
+class Unmodelled(NamedTuple):
+    """A book's securitisations and correlation trading positions, which a modelled charge leaves out."""
+
+    positions: int
+    long: float
+    short: float
+    """Their market values, in the reporting currency."""
+
+
 @dataclass(frozen=True, eq=False)
 class Portfolio:
     """Positions and their issuers."""
@@ -161,6 +173,7 @@ class Portfolio:
     """The reporting currency, or else the only one that the positions name."""
     cash: Mapping[int, float] = field(default_factory=dict)
     """The amounts of the rows that hold cash, by line. They have no credit risk, and are not among the positions."""
+    unmodelled: Unmodelled | None = None
 
     @property
     def count(self) -> int:
@@ -246,7 +259,7 @@ def joined(*portfolios: Portfolio) -> Portfolio:
         supplied = {spellings.setdefault(rating_key(state), state): pnl for state, pnl in positions.supplied.items()}
         issuer = code[earlier_issuers + positions.issuer]
         parts.append(replace(positions, issuer=issuer, line=positions.line + last_line, supplied=supplied))
-        last_line = int(parts[-1].line.max())
+        last_line = int(parts[-1].line.max(initial=last_line))
         earlier_issuers += len(portfolio.issuers)
     first = np.unique(code, return_index=True)[1]
     return Portfolio(portfolios[0].source, take(issuers, first), stacked(parts), lambda _: None, portfolios[0].currency)

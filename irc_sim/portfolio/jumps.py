@@ -3,26 +3,23 @@
 That charge needs only today's values, so only what the marks leave open is priced.
 """
 
-import datetime as dt
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from irc_sim.arrays import Floats, Mask
-from irc_sim.errors import Notes, counted
+from irc_sim.errors import Notes, counted, some
+from irc_sim.options.models import BookOptions
 from irc_sim.portfolio import instruments
 from irc_sim.portfolio.curves import Curves
-from irc_sim.portfolio.holdings import Portfolio, Positions, Rank
+from irc_sim.portfolio.exposures import LGD, exposures_of, seniority_class, valuing_ratings
+from irc_sim.portfolio.holdings import Portfolio, Positions, states_of
 from irc_sim.portfolio.index_options import IndexOptions
 from irc_sim.portfolio.instruments.pricing import Pricer
 from irc_sim.portfolio.recovery import RecoveryTable, mean_recoveries, recoveries
-from irc_sim.portfolio.valuation import check_market_values, refuse_unvalued, unit_values
+from irc_sim.portfolio.valuation import check_market_values, outlive_default, refuse_unvalued, unit_values
 from irc_sim.ratings import Scale
-
-SENIORITIES = ("covered", "senior", "non-senior", "equity")
-LGD = np.array([0.25, 0.75, 1.0, 1.0])
-"""The rule's loss given default, for each of `SENIORITIES`."""
 
 
 class GrossJumps(NamedTuple):
@@ -34,36 +31,43 @@ class GrossJumps(NamedTuple):
     """Whether it rests on a value that the curve of its rating set."""
 
 
-def seniority_class(rank: Rank | None) -> int:
-    """Its place among `SENIORITIES`, or -1."""
-    return -1 if rank is None else int(np.searchsorted([Rank.COVERED, Rank.SENIOR, Rank.JUNIOR], rank))
-
-
 def _marks(positions: Positions) -> Floats:
     """The clean price for a face of 1, or else the market value. NaN if there is neither, or a spread to be priced."""
     without_price = np.where(np.isnan(positions.spread), positions.unit_value, np.nan)
     return np.where(np.isnan(positions.price), without_price, positions.price / 100)
 
 
+def _settled_members(portfolio: Portfolio, in_default: Mask, notes: Notes) -> Mask:
+    """The members in default of an index CDS, which has already paid for them."""
+    positions = portfolio.positions
+    settled = in_default & (positions.index != "") & instruments.is_protection(positions.kind)
+    settled &= ~outlive_default(positions)
+    if settled.any():
+        names = some(sorted(set(portfolio.labels("issuer")[settled])))
+        notes.assume(f"These members of an index are in default, and taken as settled, with no jump left: {names}.")
+    return np.asarray(settled)
+
+
 def gross_jumps(
     portfolio: Portfolio,
-    lgd: Floats,
     scale: Scale,
     curves: Sequence[Curves],
     table: RecoveryTable,
-    today: dt.date | None,
+    options: BookOptions,
     notes: Notes,
 ) -> GrossJumps:
     """By each instrument's own formula, unless the position's ``jtd`` is given.
 
     An option on an index is taken name by name: a member's jump is the option's loss when it alone defaults.
     """
-    positions = portfolio.positions
-    by_formula = np.isnan(positions.jtd)
+    positions = exposures_of(portfolio)
+    lgd = LGD[seniority_class(positions.rank)]
+    state = states_of(valuing_ratings(portfolio), scale)
+    live = state != len(scale.states) - 1
+    settled = np.zeros(len(positions), bool) if options.as_release else _settled_members(portfolio, ~live, notes)
+    by_formula = np.isnan(positions.jtd) & ~settled
     on_curves = by_formula & instruments.on_curves(positions.kind)
     on_hazards = by_formula & instruments.reads(positions.kind, "spread")
-    state = portfolio.issuers.states(scale)[positions.issuer]
-    live = state != len(scale.states) - 1
 
     option = instruments.is_option(positions.kind)
     worth = np.where(option, positions.premium, _marks(positions))
@@ -78,7 +82,7 @@ def gross_jumps(
         recovery=np.where(instruments.reads(positions.kind, "recovery"), recovery, np.nan),
         scale=scale,
         curves=curves,
-        today=today,
+        today=options.as_of,
         recovery_of="value",  # the values in default go unused
         notes=notes,
     )
@@ -99,7 +103,7 @@ def gross_jumps(
     in_index_option = by_formula & instruments.in_index_option(positions)
     for instrument, rows in instruments.by_instrument(positions.kind, by_formula & ~in_index_option):
         amount[rows] = instrument.jump(pricer, rows, worth[rows], lgd[rows])
-    amount[in_index_option] = 0.0
+    amount[in_index_option | settled] = 0.0
     if (on_indices := IndexOptions.of(pricer, in_index_option & live)) is not None:
         members = on_indices.rows
         amount[members] -= on_indices.pnl_alone(on_indices.changes_to(-1, (1 - lgd - recovery)[members]))

@@ -14,10 +14,11 @@ import pandas as pd
 
 from irc_sim.arrays import Ints, Mask
 from irc_sim.commands.attribution.matching import match
+from irc_sim.commands.standardised import StandardisedBook
 from irc_sim.errors import InputError, Notes
 from irc_sim.model.market import Market
 from irc_sim.options.base import usage
-from irc_sim.options.models import BookOptions, SimulationOptions
+from irc_sim.portfolio.exposures import Exposures
 from irc_sim.portfolio.holdings import Issuers, Portfolio, Positions, joined, stacked, take
 from irc_sim.portfolio.recovery import recoveries
 from irc_sim.ratings import identity
@@ -39,7 +40,7 @@ class Substitution(NamedTuple):
     cause: str
     name: str
     positions: tuple[str, ...] = ()
-    """The fields of `Positions` that it takes."""
+    """The fields of `Positions` that it takes, or of `Exposures` if the book has those."""
     issuers: tuple[str, ...] = ()
     """The fields of `Issuers` that it takes."""
     market: tuple[str, ...] = ()
@@ -48,24 +49,29 @@ class Substitution(NamedTuple):
     @property
     def options(self) -> list[str]:
         """The options that it takes: those whose ``attribution_step`` is its name."""
-        return [name for name, field in BookOptions.model_fields.items() if usage(field).attribution_step == self.name]
+        fields = StandardisedBook.model_fields  # those of any book, and the rules
+        return [name for name, field in fields.items() if usage(field).attribution_step == self.name]
 
 
 CLOSED = Substitution("trades", "closed")
 NEW = Substitution("trades", "new")
 RESIZED = Substitution("trades", "resized", positions=("notional", "weight"))
-RATINGS = Substitution("ratings", "ratings", issuers=("rating", "unrated"))
+RATINGS = Substitution(
+    "ratings", "ratings", positions=("rating", "default_weight", "zero_weight"), issuers=("rating", "unrated")
+)
+PRICES = Substitution(
+    "market", "prices", positions=("price", "spread", "unit_value", "underlying_price", "volatility", "premium")
+)
 PDS = Substitution(
     "matrices", "matrices and PDs", issuers=("sector", "pd_floor"), market=("matrices", "pds", "stand_ins")
 )
 _DATES = ("maturity", "maturity_date", "underlying_maturity", "underlying_date", "call")
-_MARKS = ("price", "spread", "unit_value", "underlying_price", "volatility", "premium")
 _BEFORE_AMENDED = (CLOSED, Substitution("trades", "aged", positions=_DATES), RESIZED)
 _AFTER_AMENDED = (
     NEW,
     RATINGS,
     Substitution("market", "curves", market=("curves",)),
-    Substitution("market", "prices", positions=_MARKS),
+    PRICES,
     Substitution("market", "exchange rates", positions=("exchange_rate",)),
     PDS,
     Substitution(
@@ -81,7 +87,7 @@ _AFTER_AMENDED = (
 _NEVER_SUBSTITUTED = (
     *("line", "issuer", "index", "kind", "currency", "seniority", "coupon", "frequency"),  # they say which it is
     "supplied",  # `InputPair` takes it, with the rating or with the size
-    "jtd",  # no model reads it
+    "jtd",  # and this, with the price or with the size
 )
 """Fields of `Positions`."""
 
@@ -89,7 +95,7 @@ _NEVER_SUBSTITUTED = (
 def _unlisted_fields() -> tuple[str, ...]:
     """The fields of `Positions` that nothing above accounts for."""
     listed = {name for each in (*_BEFORE_AMENDED, *_AFTER_AMENDED) for name in each.positions}
-    return tuple(field.name for field in fields(Positions) if field.name not in {*listed, *_NEVER_SUBSTITUTED})
+    return tuple(field.name for field in fields(Exposures) if field.name not in {*listed, *_NEVER_SUBSTITUTED})
 
 
 AMENDED = Substitution("trades", "amended", positions=_unlisted_fields())
@@ -105,7 +111,8 @@ class Setting(NamedTuple):
 
     market: Market
     portfolio: Portfolio
-    options: SimulationOptions
+    options: Any
+    """Those of a run, or of the standardised charge's book."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,11 +159,13 @@ class InputPair:
         """The rows of the issuers whose own entries, or whose positions, a substitution changes."""
         positions = self._takes_new_pnl([substitution])
         positions &= _differ(self.old_positions.supplied, self.new_positions.supplied)
+        if isinstance(self.old_positions, Exposures):  # no model reads the jtd
+            positions |= self._takes_new_jtd([substitution]) & _differ(self.old_positions.jtd, self.new_positions.jtd)
         if substitution == CLOSED:
             positions |= self.closed
         if substitution == NEW:
             positions |= self.opened
-        for name in substitution.positions:
+        for name in self._fields(substitution):
             positions |= _differ(getattr(self.old_positions, name), getattr(self.new_positions, name))
 
         issuers = np.bincount(self.old_positions.issuer, positions, len(self.old_issuers)) > 0
@@ -205,7 +214,8 @@ class InputPair:
         new = self.new_positions
         takes_new_pnl = self._takes_new_pnl(made)
         supplied = {state: np.where(takes_new_pnl, new.supplied[state], pnl) for state, pnl in old.supplied.items()}
-        positions = replace(old, supplied=supplied, **_values(new, (each.positions for each in made)))
+        jtd = np.where(self._takes_new_jtd(made), new.jtd, old.jtd)
+        positions = replace(old, supplied=supplied, jtd=jtd, **_values(new, map(self._fields, made)))
         if RATINGS not in made:
             positions = _not_yet_overdue(positions, old, self._rerated()[old.issuer])
         held = np.ones(len(positions), bool)
@@ -253,6 +263,17 @@ class InputPair:
         That P&L is measured from today's rating, so it moves with a rating that changed. Otherwise it is a new size.
         """
         return np.where(self._rerated()[self.old_positions.issuer], RATINGS in made, RESIZED in made)
+
+    def _takes_new_jtd(self, made: Collection[Substitution]) -> Mask:
+        """For each position, whether some substitutions take its stated jump from the new run.
+
+        Beside a notional that stood still, a new jump is a new price. Otherwise it is a new size.
+        """
+        return np.where(self.old_positions.notional == self.new_positions.notional, PRICES in made, RESIZED in made)
+
+    def _fields(self, substitution: Substitution) -> list[str]:
+        """Those of a substitution that these positions have."""
+        return [name for name in substitution.positions if hasattr(self.old_positions, name)]
 
     def _rerated(self) -> Mask:
         """For each issuer, whether its rating changed."""

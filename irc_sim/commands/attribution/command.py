@@ -9,13 +9,15 @@ import pandas as pd
 
 from irc_sim.commands.attribution import AttributeOptions
 from irc_sim.commands.attribution.causes import READING, Setting
-from irc_sim.commands.attribution.measure import Attribution, StoredRun, attribute_change
+from irc_sim.commands.attribution.exact import attribute_exactly
+from irc_sim.commands.attribution.measure import attribute_change
+from irc_sim.commands.attribution.steps import Attribution, StoredRun
 from irc_sim.commands.call import public
-from irc_sim.commands.records.opening import open_record, repeat, scope_of, shared_charge
+from irc_sim.commands.records.opening import book_options, open_record, repeat, scope_of, shared_charge
 from irc_sim.commands.result import Result
 from irc_sim.errors import InputError, Notes, printable, some
 from irc_sim.io.inputs.portfolio import read_inputs
-from irc_sim.io.records.record import Call, Record, stored_charge
+from irc_sim.io.records.record import Call, Record, charge_name, stored_charge
 from irc_sim.options.base import flag
 from irc_sim.report import plots
 from irc_sim.report.document import Chart, Document, Section, money
@@ -94,6 +96,8 @@ def attribute(
             f"The old run is of {scope_of(old_record)}, and the new of {scope_of(new_record)}. That counts as trades."
         )
     new_run = new_run._replace(read_as_old=_read_as_old(new_record, old_run.setting, new_run.setting, call.notes))
+    if not new_run.setting.options.chosen_charge.simulated:
+        return AttributionResult(call, attribute_exactly(old_run, new_run, call.notes))
     workers = Threads(options.threads)
     attribution = attribute_change(old_run, new_run, options.paths, options.threads, workers, call.notes)
     return AttributionResult(call, attribution)
@@ -102,14 +106,18 @@ def attribute(
 def _stored_run(record: Record) -> StoredRun:
     """A record's figures, with its inputs read again."""
     name = printable(record.folder)
-    if record.command != "run":
+    if charge_name(record) is None:
         raise InputError(
-            f"{name} is a result of {printable(record.command)}. Name a folder that `irc-sim run --out` wrote."
+            f"{name} is a result of {printable(record.command)}. Name a folder that `irc-sim run --out` or"
+            " `irc-sim standardised --out` wrote."
         )
     irc = stored_charge(record)
     call, arguments = repeat(record)
-    options = call.options
+    options = book_options(call)
     inputs = read_inputs(call.reader, arguments["portfolio"], options)
+    setting = Setting(inputs.market, inputs.portfolio, options)
+    if not options.chosen_charge.simulated:
+        return StoredRun(name=name, setting=setting, irc=irc, interval=(irc, irc), version=record.version)
     results = record.results
     try:
         low, high = map(float, results["irc_ci95"])
@@ -121,7 +129,7 @@ def _stored_run(record: Record) -> StoredRun:
         raise InputError(f"{name}: the record's results are damaged. Restore it, or run it again.") from None
     return StoredRun(
         name=name,
-        setting=Setting(inputs.market, inputs.portfolio, options),
+        setting=setting,
         irc=irc,
         interval=(low, high),
         paths=paths,
@@ -143,7 +151,7 @@ def _read_as_old(record: Record, old: Setting, new: Setting, notes: Notes) -> Se
         return None
     call, arguments = repeat(record)
     try:
-        inputs = read_inputs(call.reader, arguments["portfolio"], call.options.changed(**rules))
+        inputs = read_inputs(call.reader, arguments["portfolio"], book_options(call).changed(**rules))
     except InputError:
         notes.warn(
             f"The new run's files cannot be read without its {some(changed)}, so that change is not in the model's"
@@ -165,9 +173,6 @@ def _attribution_document(attribution: Attribution) -> Document:
         dated = f", as of {run.setting.options.as_of}" if run.setting.options.as_of else ""
         return f"{amount(run.irc)}  ({run.name}{dated})"
 
-    model_part = attribution.model_part
-    verdict = "material" if model_part["material"] else "not material"
-    fall, rise = model_part["thresholds"]
     headline = [
         (
             f"Change in the {new.setting.options.chosen_charge.label}",
@@ -175,12 +180,14 @@ def _attribution_document(attribution: Attribution) -> Document:
         ),
         ("Old", described(old)),
         ("New", described(new)),
-        (
-            "The model's part",
-            f"{signed(model_part['change'])}, or {model_part['share']:+z.1%}: {verdict}"
-            f"  (from {rise:+.0%} or {fall:+.0%})",
-        ),
     ]
+    model_part = attribution.model_part
+    if model_part["thresholds"] is not None:
+        fall, rise = model_part["thresholds"]
+        verdict = f"{'material' if model_part['material'] else 'not material'}  (from {rise:+.0%} or {fall:+.0%})"
+        headline.append(
+            ("The model's part", f"{signed(model_part['change'])}, or {model_part['share']:+z.1%}: {verdict}")
+        )
     sizes = causes["change"].drop("simulation").abs()
     largest = sizes[sizes > 0].nlargest(_CAUSES_SHOWN).index
     issuers = attribution.issuers.set_index("cause")

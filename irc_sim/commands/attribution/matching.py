@@ -1,13 +1,28 @@
 """Which position of one portfolio is which of another, with or without ids."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from irc_sim.arrays import Ints, Texts
+from irc_sim.portfolio.exposures import Exposures
 from irc_sim.portfolio.holdings import Portfolio
 
 _IDS = ("id", "position_id", "position id", "trade_id", "trade id", "isin", "cusip")
-_TERMS = ["issuer", "index", "members", "kind", "currency", "seniority", "coupon", "frequency", "right", "strike"]
+_TERMS = [
+    "issuer",
+    "index",
+    "members",
+    "kind",
+    "currency",
+    "seniority",
+    "coupon",
+    "frequency",
+    "right",
+    "strike",
+    "class",
+]
 """What two positions must share to be the same one."""
 _ROUNDING_YEARS = 0.02
 """A maturity may move by about a week more than the time between the runs, since it may have been rounded."""
@@ -57,7 +72,7 @@ def _described(portfolio: Portfolio, seniorities: tuple[str, ...]) -> pd.DataFra
     members = np.zeros(line.max() + 1, np.uint64)  # an index with other members is another position
     np.add.at(members, line, pd.util.hash_array(issuer))
     dated = ~np.isnat(positions.maturity_date)
-    columns = {
+    columns: dict[str, Any] = {
         "row": np.arange(len(positions)),
         "id": _ids(portfolio),
         "issuer": issuer,
@@ -77,6 +92,11 @@ def _described(portfolio: Portfolio, seniorities: tuple[str, ...]) -> pd.DataFra
         "size": np.nan_to_num(positions.notional) + sum(map(np.nan_to_num, positions.supplied.values())),
         "horizon": positions.horizon,
     }
+    columns["class"] = 0
+    if isinstance(positions, Exposures):
+        place = pd.DataFrame({name: getattr(positions, name) for name in ("part", "rank", "series", "tranche")})
+        columns["class"] = pd.util.hash_pandas_object(place, index=False).to_numpy()
+        columns["size"] = np.where(np.isnan(positions.notional), np.nan_to_num(positions.jtd), 0.0) + columns["size"]
     return pd.DataFrame(columns).sort_values(["years", "equity", "size", "horizon"], kind="stable")
 
 

@@ -8,23 +8,28 @@ other paths, and perhaps from other releases, so the last rows hold what the sub
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from irc_sim.commands.attribution.causes import (
-    CAUSES,
-    MODEL_CAUSES,
     READING,
     SUBSTITUTIONS,
     InputPair,
     Setting,
     Substitution,
 )
+from irc_sim.commands.attribution.steps import (
+    Attribution,
+    Row,
+    StoredRun,
+    add_issuer_changes,
+    changed_issuer_names,
+    most_moved_issuers,
+    substitution_row,
+)
 from irc_sim.errors import InputError, Notes, counted, some
 from irc_sim.model.resolve import Model, fingerprint, resolve
-from irc_sim.options.base import flag
 from irc_sim.options.models import SimulationOptions
 from irc_sim.simulation import engine
 from irc_sim.simulation.contributions import contributions
@@ -34,93 +39,10 @@ from irc_sim.simulation.sampling import pilot, trust
 from irc_sim.simulation.sampling.sampler import Sampler
 from irc_sim.simulation.workers import Workers
 
-_ISSUERS_NAMED = 5
-"""For each cause."""
 _DRAW_OPTIONS = ("seed", "sampling", "paths", "precision")
 """The options that decide which paths a run draws."""
 _SUSPECT_NOISE = 0.75
 """Noise beyond this share of its 95% interval's whole width is about three standard errors from zero."""
-_NEGLIGIBLE_CHARGE = 1e-9
-"""A charge below this share of a change in it is zero but for rounding."""
-
-
-class StoredRun(NamedTuple):
-    """A run, as its record has it."""
-
-    name: str
-    setting: Setting
-    irc: float
-    interval: tuple[float, float]
-    paths: int
-    sampler: Sampler | None
-    version: str
-    path_pnl: bool
-    """Whether its charge includes a P&L for each path that the user supplied, which is not simulated here."""
-    expected_loss: float
-    read_as_old: Setting | None = None
-    """Its files under the other run's `READING` options, if they differ."""
-
-
-@dataclass(frozen=True, eq=False)
-class Attribution:
-    """The change between two runs, in parts that add up to it."""
-
-    old: StoredRun
-    new: StoredRun
-    steps: pd.DataFrame
-    """A row for each substitution, in the order in which they were made. The last row is the simulation noise."""
-    issuers: pd.DataFrame
-    """For each cause, the issuers whose contributions it moved most."""
-
-    @property
-    def causes(self) -> pd.DataFrame:
-        """Each cause's change and 95% interval: the sum of its steps, whose errors add as independent ones."""
-        steps = self.steps.set_index("cause")
-        squared_margins = {end: (steps[end] - steps["change"]) ** 2 for end in ("low", "high")}
-        parts = pd.DataFrame({"change": steps["change"], **squared_margins})
-        sums = parts.groupby("cause").sum().reindex(CAUSES, fill_value=0.0)
-        return sums.assign(low=sums["change"] - sums["low"] ** 0.5, high=sums["change"] + sums["high"] ** 0.5)
-
-    @property
-    def model_part(self) -> dict[str, Any]:
-        """The change that is due to the model, and whether it is material.
-
-        Its share is of the charge that the new portfolio and market would have had on the old model.
-        """
-        causes = self.causes
-        fall, rise = self.new.setting.options.chosen_charge.material_change
-        moved = float(causes["change"][list(MODEL_CAUSES)].sum())
-        on_old_model = self.new.irc - moved
-        if on_old_model > _NEGLIGIBLE_CHARGE * abs(moved):
-            share = moved / on_old_model
-        elif moved:
-            share = math.copysign(math.inf, moved)
-        else:
-            share = 0.0
-        return {"change": moved, "share": share, "material": not fall < share < rise, "thresholds": (fall, rise)}
-
-
-@dataclass
-class _Row:
-    """A row of `Attribution.steps`: a change in the charge, with its 95% interval."""
-
-    cause: str
-    step: str
-    change: float
-    low: float
-    high: float
-    detail: str
-
-    @classmethod
-    def around(cls, cause: str, step: str, moved: float, margins: tuple[float, float], detail: str = "") -> "_Row":
-        """The row whose interval reaches so far below and above its change."""
-        below, above = margins
-        return cls(cause=cause, step=step, change=moved, low=moved - below, high=moved + above, detail=detail)
-
-    @classmethod
-    def of_noise(cls, moved: float, margin: float) -> "_Row":
-        """The last row, for what no input explains."""
-        return cls.around("simulation", "simulation noise", moved, (margin, margin))
 
 
 class _Charge(NamedTuple):
@@ -139,7 +61,7 @@ class _Charge(NamedTuple):
 class _Waterfall(NamedTuple):
     """What the substitutions did to the charge."""
 
-    rows: list[_Row]
+    rows: list[Row]
     issuer_changes: dict[str, pd.Series]
     """For each cause, the change in each issuer's contribution, by its name in lower case."""
     start: _Charge
@@ -161,7 +83,7 @@ def attribute_change(
     issuer_changes: dict[str, pd.Series] = {}
     if _differ_by_noise_alone(old, new, old_model, new_model):
         margin = 0.0 if old.irc == new.irc else _margin_of_sum(old.interval, new.interval)
-        rows = [_Row.of_noise(new.irc - old.irc, margin)]
+        rows = [Row.of_noise(new.irc - old.irc, margin)]
     else:
         options = _simulation_options(old, new, paths, threads)
         samplers = []
@@ -175,7 +97,7 @@ def attribute_change(
         _give_noise_to_sole_cause(rows, old, new, notes)
         notes.assume(f"Each step is simulated on {options.paths:,} paths, with the old run's seed.")
     _warn_of_large_noise(rows[-1], notes)
-    return Attribution(old, new, pd.DataFrame(rows), _most_moved_issuers(inputs, issuer_changes))
+    return Attribution(old, new, pd.DataFrame(rows), most_moved_issuers(inputs, issuer_changes))
 
 
 def _warn_of_recalibration(inputs: InputPair, notes: Notes) -> None:
@@ -199,7 +121,8 @@ def _differ_by_noise_alone(old: StoredRun, new: StoredRun, old_model: Model, new
 def _simulation_options(old: StoredRun, new: StoredRun, paths: int | None, threads: int | None) -> SimulationOptions:
     """The old run's options, on a fixed number of paths. Sampling is plain only if both runs' was."""
     both_plain = old.setting.options.sampling == new.setting.options.sampling == "plain"
-    return old.setting.options.changed(
+    options: SimulationOptions = old.setting.options
+    return options.changed(
         paths=paths or min(max(old.paths, new.paths), engine.KEPT_PATHS),
         precision=None,
         threads=threads,
@@ -289,14 +212,12 @@ def _measure_substitutions(
         latest = after
         latest_contributions = runner.issuer_contributions(after)
 
-        changed_names = _changed_issuer_names(inputs, substitutions)
-        row = _substitution_row(inputs, substitutions, len(changed_names), _change_between(before, after))
-        rows.append(row)
+        changed_names = changed_issuer_names(inputs, substitutions)
+        measured = _change_between(before, after)
+        margins = (measured.change - measured.low, measured.high - measured.change)
+        rows.append(substitution_row(inputs, substitutions, len(changed_names), measured.change, margins))
         moved = latest_contributions.sub(contributions_before, fill_value=0.0)
-        if not any(map(inputs.is_general, substitutions)):
-            # The other issuers' contributions move too, but only in answer to those that were changed.
-            moved = moved[moved.index.isin(changed_names)]
-        issuer_changes[row.cause] = moved.add(issuer_changes.get(row.cause, 0.0 * moved), fill_value=0.0)
+        add_issuer_changes(issuer_changes, inputs, substitutions, moved, changed_names)
         if after is not None:
             trust.warn(after.tail, notes)
     return _Waterfall(rows=rows, issuer_changes=issuer_changes, start=start, end=_Charge.of(latest), drift=drift)
@@ -346,12 +267,6 @@ def _resolved(setting: Setting) -> Model | None:
     return resolve(*setting, Notes()) if len(setting.portfolio.positions) else None
 
 
-def _changed_issuer_names(inputs: InputPair, substitutions: list[Substitution]) -> list[str]:
-    """The names, in lower case, of the issuers that some substitutions change."""
-    rows = np.unique(np.concatenate([inputs.changed_issuers(each) for each in substitutions]))
-    return [name.casefold() for name in inputs.old_issuers.name[rows]]
-
-
 def _change_between(before: Run | None, after: Run | None) -> Change:
     """The change in the charge from one run to another, either of which may have no positions."""
     if before is not None and after is not None:
@@ -361,22 +276,9 @@ def _change_between(before: Run | None, after: Run | None) -> Change:
     return Change(irc=new.irc, change=new.irc - old.irc, low=new.low - old.high, high=new.high - old.low)
 
 
-def _substitution_row(inputs: InputPair, substitutions: list[Substitution], issuers: int, measured: Change) -> _Row:
-    """The row of substitutions that were made at once, and changed so many issuers. Its cause is the first one's."""
-    details = [counted(issuers, "issuer")] if issuers else []
-    details += [flag(name) for each in substitutions for name in inputs.changed_options(each)]
-    return _Row.around(
-        cause=substitutions[0].cause,
-        step=", ".join(each.name for each in substitutions),
-        moved=measured.change,
-        margins=(measured.change - measured.low, measured.high - measured.change),
-        detail=some(details),
-    )
-
-
 def _remainder_rows(
     old: StoredRun, new: StoredRun, old_model: Model, new_model: Model, waterfall: _Waterfall, notes: Notes
-) -> list[_Row]:
+) -> list[Row]:
     """The rows for the gap between each stored charge and that of the same inputs here. The noise comes last.
 
     A gap is noise, unless the run had a P&L for each path, or a correction between two releases explains it.
@@ -389,7 +291,7 @@ def _remainder_rows(
         intervals = [run.interval, (simulated.low, simulated.high)]
         margin = _margin_of_sum(*intervals)
         if run.path_pnl:
-            rows.append(_Row.around("trades", "path P&L", gap, (margin, margin), run.name))
+            rows.append(Row.around("trades", "path P&L", gap, (margin, margin), run.name))
             continue
         if _was_valued_otherwise(run, model):
             # Two runs of one release share its corrections, and a gap within the intervals cannot be told from noise.
@@ -400,13 +302,13 @@ def _remainder_rows(
                 " page on upgrading lists the corrections."
             )
             if is_method:
-                rows.append(_Row.around("method", "release", gap, (margin, margin), run.name))
+                rows.append(Row.around("method", "release", gap, (margin, margin), run.name))
                 continue
         noise += gap
         if gap:
             noisy_intervals += intervals
     noise_margin = _margin_of_sum(*noisy_intervals) if noisy_intervals else abs(noise)
-    return [*rows, _Row.of_noise(noise, noise_margin)]
+    return [*rows, Row.of_noise(noise, noise_margin)]
 
 
 def _was_valued_otherwise(run: StoredRun, model: Model) -> bool:
@@ -424,7 +326,7 @@ def _margin_of_sum(*intervals: tuple[float, float]) -> float:
     return math.hypot(*((high - low) / 2 for low, high in intervals))
 
 
-def _give_noise_to_sole_cause(rows: list[_Row], old: StoredRun, new: StoredRun, notes: Notes) -> None:
+def _give_noise_to_sole_cause(rows: list[Row], old: StoredRun, new: StoredRun, notes: Notes) -> None:
     """Move the noise into the largest row, if all rows have one cause and the noise is smaller than their change.
 
     With the same seed and paths, two runs' draws differ only because that cause had the sampler fitted anew.
@@ -445,19 +347,9 @@ def _give_noise_to_sole_cause(rows: list[_Row], old: StoredRun, new: StoredRun, 
     noise.change = noise.low = noise.high = 0.0
 
 
-def _warn_of_large_noise(noise: _Row, notes: Notes) -> None:
+def _warn_of_large_noise(noise: Row, notes: Notes) -> None:
     excludes_zero = noise.low * noise.high > 0
     if excludes_zero and abs(noise.change) > _SUSPECT_NOISE * (noise.high - noise.low):
         notes.warn(
             "The simulation noise is more than the runs' intervals explain. Repeat both with a finer --precision."
         )
-
-
-def _most_moved_issuers(inputs: InputPair, issuer_changes: dict[str, pd.Series]) -> pd.DataFrame:
-    """For each cause, the few issuers whose contributions it moved most, as the new run spells them."""
-    spelling = {name.casefold(): name for name in inputs.new_issuers.name}
-    rows = []
-    for cause, moved in issuer_changes.items():
-        largest = moved[moved != 0].abs().sort_index().nlargest(_ISSUERS_NAMED)
-        rows += [(cause, spelling[name], moved[name]) for name in largest.index]
-    return pd.DataFrame(rows, columns=["cause", "issuer", "change"])

@@ -1,6 +1,7 @@
 """The commands that repeat or add up stored runs: ``rerun`` and ``capital``."""
 
 import datetime as dt
+from typing import Literal
 
 from irc_sim.options.base import (
     Heading,
@@ -14,6 +15,9 @@ class CapitalOptions(Options):
 
     as_of: dt.date | None = option(
         None, "DATE", "The reporting date. Default: that of the latest record.", heading=Heading.BOOK
+    )
+    charge: Literal["irc", "drc", "standardised"] | None = option(
+        None, "", "The charge to take, from records of several.", heading=Heading.CHARGE
     )
     start: dt.date | None = option(None, "DATE", "The first day of the disclosure period. Default: the first record's.")
 

@@ -13,12 +13,12 @@ import pandas as pd
 
 from irc_sim.commands.call import public
 from irc_sim.commands.records import CapitalOptions
-from irc_sim.commands.records.opening import open_record, repeat, scope_of, shared_charge
+from irc_sim.commands.records.opening import book_options, charge_label, open_record, repeat, scope_of, shared_charge
 from irc_sim.commands.result import Result
 from irc_sim.errors import InputError, Notes, counted, printable, some
 from irc_sim.io.inputs.portfolio import read_inputs
 from irc_sim.io.records.folder import RECORD_FILE
-from irc_sim.io.records.record import Call, Record, load, stored_charge
+from irc_sim.io.records.record import Call, Record, charge_name, load, stored_charge
 from irc_sim.report import plots
 from irc_sim.report.document import Chart, Document, Section, money, spaced
 
@@ -87,9 +87,7 @@ def capital(
     places = [records] if isinstance(records, str | os.PathLike) else list(records)
     call = replace(call, arguments={"records": places})
     runs = _runs(call, places)
-    charge, currency = shared_charge(
-        {str(run.folder): (str(run.results.get("charge")), _currency(run)) for run in runs}
-    )
+    charge, currency = shared_charge({str(run.folder): (str(charge_name(run)), _currency(run)) for run in runs})
     scopes = {scope_of(run): run.folder for run in runs}
     if len(scopes) > 1:
         mixed = some(f"{scope} ({folder})" for scope, folder in scopes.items())
@@ -110,26 +108,36 @@ def _currency(record: Record) -> str:
     if stated or "book_currency" in record.results or not (record.folder / "inputs").is_dir():
         return str(stated or "").strip().upper()
     call, arguments = repeat(record)
-    return read_inputs(call.reader, arguments["portfolio"], call.options).portfolio.currency
+    return read_inputs(call.reader, arguments["portfolio"], book_options(call)).portfolio.currency
+
+
+def _of_one_charge(records: list[Record], wanted: str | None) -> list[Record]:
+    """Those of the charge that is wanted. If none is, the runs, or failing those the standardised charges."""
+    charges = [record for record in records if charge_name(record) is not None]
+    chosen = [record for record in charges if charge_name(record) == wanted]
+    return chosen or [record for record in charges if record.command == "run"] or charges
 
 
 def _runs(call: Call[CapitalOptions], places: Iterable[str | os.PathLike[str]]) -> list[Record]:
-    """The records of runs in some folders, each of which is a record or holds records."""
+    """The records of charges in some folders, each of which is a record or holds records."""
     records = []
     for place in map(Path, places):
         within = sorted(file.parent for file in place.glob(f"*/{RECORD_FILE}"))
         own = [load(place)] if (place / RECORD_FILE).exists() or not within else []
         records += own
-        if not any(record.command == "run" for record in own):  # an earlier --out may have named the runs' folder
+        if not any(map(charge_name, own)):  # an earlier --out may have named the runs' folder
             records += [load(folder) for folder in within]
-    runs = [open_record(call, record) for record in records if record.command == "run"]
+    runs = [open_record(call, record) for record in _of_one_charge(records, call.options.charge)]
     if len(runs) < len(records):
         others = some(record.folder for record in records if record not in runs)
-        call.notes.assume(f"Left out, as not the record of a run: {others}.")
+        call.notes.assume(f"Left out, as not the record of a run of this charge: {others}.")
     if not runs:
         raise InputError(
-            "there is no record of a run. Name folders that `irc-sim run --out` wrote, or the folder that holds them."
+            "there is no record of a run. Name folders that `irc-sim run --out` or `irc-sim standardised --out` wrote,"
+            " or the folder that holds them."
         )
+    if call.options.charge not in (None, charge_name(runs[0])):
+        call.notes.warn(f"No record is of --charge {call.options.charge}, so the figures are of the records given.")
     if undated := [record.folder for record in runs if not record.results.get("as_of")]:
         raise InputError(f"these records have no date: {some(undated)}. Run them with --as-of, or leave them out.")
     return runs
@@ -224,4 +232,4 @@ def _capital_document(
         Chart("series", "The charge through time", partial(plots.charges, series=series, average=figures["average"])),
         Section("Weeks", weeks.rename(columns={"week": "week of", "irc": "charge"}), amount),
     ]
-    return Document(f"Capital requirement for the {charge.upper()}", headline, parts)
+    return Document(f"Capital requirement for the {charge_label(charge)}", headline, parts)

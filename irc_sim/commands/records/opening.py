@@ -7,8 +7,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from irc_sim.charges import CHARGES
 from irc_sim.commands import COMMANDS
 from irc_sim.commands.call import begin
+from irc_sim.commands.standardised import standardised_book
 from irc_sim.errors import InputError, Notes, printable, some
 from irc_sim.io.records.folder import RECORD_FILE
 from irc_sim.io.records.migrations import current_options, spelling_release
@@ -58,12 +60,22 @@ def scope_of(record: Record) -> str:
     return f"--where {' and '.join(chosen)}" if chosen else "the whole book"
 
 
+def charge_label(name: str) -> str:
+    """How a sentence writes the charge that a record names."""
+    return CHARGES[name].label if name in CHARGES else name
+
+
+def book_options(call: Call[Any]) -> Any:
+    """The options under which a call of ``run`` or of ``standardised`` reads its book."""
+    return call.options if call.command == "run" else standardised_book(call.options)
+
+
 def shared_charge(kinds: dict[str, tuple[str, str]]) -> tuple[str, str]:
     """The charge and the currency that some records share."""
     first = {kind: name for name, kind in reversed(kinds.items())}
     if len(first) > 1:
         found = (
-            f"the {charge.upper()} in {currency or 'no stated currency'} ({name})"
+            f"the {charge_label(charge)} in {currency or 'no stated currency'} ({name})"
             for (charge, currency), name in sorted(first.items())
         )
         raise InputError(f"the records mix {some(found)}. Give records of one charge in one currency.")

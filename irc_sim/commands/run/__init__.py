@@ -4,15 +4,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from irc_sim.commands.standardised import AnyChargeOptions, RulesOptions
 from irc_sim.options.base import Heading, Source, Strings, option, or_else
-from irc_sim.options.models import Rules, SimulationOptions
+from irc_sim.options.models import SimulationOptions
 
 _Path = Annotated[
     Annotated[int, Field(ge=0)] | Literal["irc", "worst"] | None, or_else("give irc, worst, or the number of a path")
 ]
 
 
-class RunOptions(SimulationOptions):
+class RunOptions(RulesOptions, SimulationOptions):
     """Options of ``run``."""
 
     by: Strings = option((), "COLUMN", "Also give contributions by this column of the portfolio.", repeat=True)
@@ -20,9 +21,6 @@ class RunOptions(SimulationOptions):
     explain: _Path = option(None, "PATH|irc|worst", "List the moves of one simulated year.")
     reruns: int = option(
         0, "N", "Rerun with this many other seeds, and set their spread against the stated error.", ge=0, le=1000
-    )
-    rules: Rules = option(
-        "basel", "", "Whose weights the standardised charge takes, beside a DRC.", heading=Heading.CHARGE
     )
     scenarios: Source = option(
         None, "FILE", "Write each path's weight and defaults to this Parquet or CSV file.", heading=Heading.OUTSIDE
@@ -37,7 +35,7 @@ class RunOptions(SimulationOptions):
         return self
 
 
-class CheckOptions(RunOptions):
+class CheckOptions(AnyChargeOptions, RunOptions):  # type: ignore[misc]
     """Options of ``check``."""
 
     write_config: Source = option(

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from irc_sim.commands.call import Source, public
+from irc_sim.charges import STANDARDISED
+from irc_sim.commands.call import Source, begin, public
 from irc_sim.commands.result import Result
 from irc_sim.commands.run import CheckOptions
 from irc_sim.commands.run.command import prepare_run
 from irc_sim.commands.run.written_config import write_config
-from irc_sim.errors import Notes, counted
+from irc_sim.commands.standardised.checking import StandardisedCheck, check_standardised
+from irc_sim.errors import InputError, Notes, counted
+from irc_sim.io.inputs.crif import has_crif_headers
 from irc_sim.io.records.record import Call
 from irc_sim.model.resolve import Model
 from irc_sim.portfolio import instruments
@@ -134,11 +137,27 @@ class CheckResult(Result):
         return check_document(self._model, self.book, self._by_rating(), self.columns)
 
 
+def _for_a_model(call: Call[Any], portfolio: Source) -> CheckResult | None:
+    """None if the file is refused, and proves to be a CRIF file."""
+    try:
+        return CheckResult(call, prepare_run(call, portfolio, of_standardised=Notes())[0].model)
+    except InputError:
+        if any(has_crif_headers(reading.headers) for reading in call.reader.readings.values() if reading.is_main):
+            return None
+        raise
+
+
 @public("check")
-def check(call: Call[CheckOptions], portfolio: Source) -> CheckResult:
-    """Read and value a run's inputs without simulating, to see how they were understood."""
-    loaded, _ = prepare_run(call, portfolio, of_standardised=Notes())
-    result = CheckResult(call, loaded.model)
+def check(call: Call[CheckOptions], portfolio: Source) -> CheckResult | StandardisedCheck:
+    """Read and value a run's inputs without simulating, to see how they were understood.
+
+    A CRIF file is read for the standardised charge, as any book is with ``charge="standardised"``.
+    """
+    result = _for_a_model(call, portfolio) if call.options.chosen_charge.simulated else None
+    if result is None and call.options.chosen_charge.simulated:
+        files = call.reader.files
+        call = begin("check", call.arguments, call.options.given() | {"charge": STANDARDISED.name}, files, Notes())
+    checked = result or check_standardised(call, portfolio)
     if call.options.write_config is not None:
         write_config(call, Path(call.options.write_config))
-    return result
+    return checked

@@ -15,11 +15,12 @@ from irc_sim.commands.run import RunOptions, extras, scenario_export
 from irc_sim.commands.run.layout import Extras
 from irc_sim.commands.run.result import Finished, RunResult
 from irc_sim.commands.run.scenario_export import scenario_set
-from irc_sim.commands.standardised.command import standardised_charge
-from irc_sim.commands.standardised.netting import Standardised
+from irc_sim.commands.standardised import standardised_book
+from irc_sim.commands.standardised.charge import Standardised, charge_of
 from irc_sim.errors import InputError, Notes
 from irc_sim.io.inputs.path_pnl import PathPnl, read_path_pnl
 from irc_sim.io.inputs.portfolio import Inputs, read_inputs
+from irc_sim.io.inputs.trades import for_standardised
 from irc_sim.io.records.record import Call
 from irc_sim.model.resolve import Model, resolve
 from irc_sim.model.review import review
@@ -105,7 +106,9 @@ def _standardised_beside(call: Call[RunOptions], inputs: Inputs, its_notes: Note
     try:
         if inputs.portfolio.issuers.unrated.all():
             raise InputError("no issuer has a rating.")
-        standardised = standardised_charge(call.reader, inputs, options, options.rules, its_notes)
+        its_options = standardised_book(options)
+        portfolio = for_standardised(call.reader, inputs, its_options, its_notes)
+        standardised = charge_of(portfolio, inputs.market, its_options, its_notes)
     except InputError as error:
         reason = " ".join(line.strip() for line in str(error).splitlines()[:2])
         call.notes.assume(f"The standardised charge is not shown: {reason}")

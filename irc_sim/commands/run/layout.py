@@ -9,8 +9,8 @@ import pandas as pd
 from irc_sim.commands.matrices.tpm import heat_map
 from irc_sim.commands.run import RunOptions
 from irc_sim.commands.run.extras import Inventory, Mismatch, Reruns, conditional_expected_loss
-from irc_sim.commands.standardised.command import RULES
-from irc_sim.commands.standardised.netting import Standardised
+from irc_sim.commands.standardised.charge import Standardised
+from irc_sim.commands.standardised.layout import RULES
 from irc_sim.errors import counted
 from irc_sim.options.models import BookOptions
 from irc_sim.report import plots
@@ -98,6 +98,9 @@ def _headline(run: Run, options: RunOptions, extras: Extras, proxies: Proxies | 
         ("Book", f"{counted(portfolio.count, 'position')} on {counted(len(portfolio.issuers), 'issuer')}"),
         ("Paths", f"{tail.paths:,} in {run.seconds:.2f} s{weighted if tail.weighted else ''}"),
     ]
+    if (left_out := portfolio.unmodelled) is not None:
+        size = f"{amount(left_out.long)} long and {amount(-left_out.short)} short"
+        lines.insert(-1, ("Securitised, and left out", f"{counted(left_out.positions, 'position')}: {size}"))
     if run.job.book.chains.steps > 1 and not np.isnan(annual):
         lines.insert(-2, ("Mean correlation", f"{step:.1%} in each step, which acts as {annual:.1%} over the year"))
     if (mismatch := extras.mismatch) is not None:

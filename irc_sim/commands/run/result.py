@@ -247,6 +247,7 @@ class RunResult(Result):
             "reruns": None if self._extras.reruns is None else asdict(self._extras.reruns),
             "maturity_mismatch": None if self._extras.mismatch is None else asdict(self._extras.mismatch),
             "book_currency": self._run.model.portfolio.currency or None,
+            "securitised": None if (left_out := self._inputs.portfolio.unmodelled) is None else left_out._asdict(),
             **self._standalone_figures(),
             "proxies": self.proxies,
             "proxy_share": self.proxy_share,

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from irc_sim.options.base import (
     Heading,
     NamedSources,
+    Options,
     Source,
     Sources,
     Strings,
@@ -20,7 +21,23 @@ from irc_sim.options.models import (
 )
 
 
-class StandardisedBook(BookOptions):
+class RulesOptions(Options):
+    """For the commands that may give the standardised charge."""
+
+    rules: Rules = option(
+        "basel", "", "Whose weights the standardised charge takes.", heading=Heading.CHARGE, attribution_step="options"
+    )
+
+
+class AnyChargeOptions(RulesOptions):
+    """For the commands that read a book for any of the three charges."""
+
+    charge: Literal["irc", "drc", "standardised"] = option(
+        "irc", "", "The Basel 2.5 charge, or the FRTB's modelled or standardised one.", heading=Heading.CHARGE
+    )
+
+
+class StandardisedBook(RulesOptions, BookOptions):
     """How the standardised charge reads a book."""
 
     charge: Literal["standardised"] = "standardised"  # type: ignore[assignment]
@@ -30,11 +47,13 @@ def _of_book(name: str) -> Any:
     return copy(BookOptions.model_fields[name])
 
 
-class StandardisedOptions(ReadOptions):
+class StandardisedOptions(RulesOptions, ReadOptions):
     """Options of ``standardised``."""
 
-    rules: Rules = option("basel", "", "Whose risk weights to take.", heading=Heading.CHARGE)
     by: Strings = option((), "COLUMN", "Also give contributions by this column of the portfolio.", repeat=True)
+    standalone: str | None = option(
+        None, "COLUMN", "Also give the charge of each value of this column alone. Default: desk, if the book has one."
+    )
     as_of: dt.date | None = _of_book("as_of")
     issuers: Sources = _of_book("issuers")
     constituents: NamedSources = _of_book("constituents")
@@ -56,7 +75,8 @@ class StandardisedOptions(ReadOptions):
     fx: Source = _of_book("fx")
     currency: str | None = _of_book("currency")
 
-    def book(self) -> StandardisedBook:
-        """The same choices, as the readers take them."""
-        shared = {name: value for name, value in self.given().items() if name in BookOptions.model_fields}
-        return check(StandardisedBook, shared)
+
+def standardised_book(options: Options) -> StandardisedBook:
+    """Those of any command's choices that the standardised charge takes, as the readers take them."""
+    shared = set(StandardisedBook.model_fields) & set(StandardisedOptions.model_fields)
+    return check(StandardisedBook, {name: value for name, value in options.given().items() if name in shared})

@@ -1,93 +1,92 @@
-"""``standardised``: the standardised default risk charge, its result and its report. Nothing here imports Numba."""
+"""``standardised``: the standardised default risk charge, and its result. Nothing here imports Numba."""
 
-from functools import partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from irc_sim.charges import STANDARDISED
+from irc_sim import limits
+from irc_sim.arrays import Ints
 from irc_sim.commands.call import Source, public
 from irc_sim.commands.result import Result, by_group, contribution_tables
-from irc_sim.commands.standardised import StandardisedOptions
-from irc_sim.commands.standardised.jumps import jumps_of
-from irc_sim.commands.standardised.netting import Standardised, net_and_weigh
-from irc_sim.errors import Notes, counted
-from irc_sim.io.cells.reader import Reader
+from irc_sim.commands.standardised import StandardisedOptions, standardised_book
+from irc_sim.commands.standardised.charge import Standardised, charge_of
+from irc_sim.commands.standardised.layout import DAY_COUNT, standardised_document
+from irc_sim.errors import InputError
 from irc_sim.io.inputs.portfolio import Inputs, read_inputs
 from irc_sim.io.records.record import Call
-from irc_sim.options.models import BookOptions
 from irc_sim.portfolio import selection
-from irc_sim.portfolio.holdings import Portfolio
-from irc_sim.portfolio.jumps import SENIORITIES
-from irc_sim.report import plots
-from irc_sim.report.document import Chart, Document, Section, money, percent, spaced
-
-RULES = {"basel": "Basel", "eu": "EU"}
-_SHOWN = 15
+from irc_sim.portfolio.exposures import PARTS, SENIORITIES, Part, exposures_of, seniority_class
+from irc_sim.report.document import Document
 
 
-def standardised_document(
-    portfolio: Portfolio, netted: Standardised, contributions: dict[str, pd.DataFrame], options: StandardisedOptions
-) -> Document:
-    """Every stage by bucket, then the largest obligors and contributions."""
-    amount = money(netted.charge or netted.buckets["gross_long"].max())
-    stages = pd.DataFrame(
-        {
-            bucket: [(percent() if "ratio" in name else amount)(value) for name, value in row.items()]
-            for bucket, row in netted.buckets.iterrows()
-        },
-        pd.Index(list(map(spaced, netted.buckets.columns)), name="stage"),
-    )
-    size = (netted.obligors["weighted_long"] - netted.obligors["weighted_short"]).reset_index(drop=True)
-    largest = netted.obligors.iloc[size.nlargest(_SHOWN).index].drop(columns=["weighted_long", "weighted_short"])
-    parts: list[Section | Chart] = [
-        Section("Jump-to-default by bucket", stages, figures=True),
-        Chart(
-            "contributors",
-            "The largest contributors",
-            partial(
-                plots.bars, values=contributions["issuer"]["charge"].head(_SHOWN), label="Contribution to the charge"
-            ),
-        ),
-        Section("The largest obligors", largest.rename(columns=spaced), amount, {"weight": percent(1)}, brief=False),
-        *(
-            Section(
-                f"{'The largest contributions' if len(table) > _SHOWN else 'Contributions'} by {by}",
-                table.head(_SHOWN),
-                amount,
-            )
-            for by, table in contributions.items()
-        ),
-    ]
-    headline = [
-        (
-            f"{STANDARDISED.label}, {RULES[options.rules]} weights",
-            f"{amount(netted.charge)} {options.currency or ''}".strip(),
-        ),
-        ("Book", f"{counted(portfolio.count, 'position')} on {counted(len(portfolio.issuers), 'issuer')}"),
-    ]
-    dated = f", as of {options.as_of}" if options.as_of else ""
-    return Document(f"{STANDARDISED.title} of {portfolio.source}{dated}", headline, parts)
-
-
-def standardised_figures(netted: Standardised, rules: str) -> dict[str, Any]:
+def standardised_figures(charge: Standardised, rules: str) -> dict[str, Any]:
     """As JSON shows them, here and beside a modelled DRC."""
-    return {"charge": netted.charge, "rules": rules, "buckets": netted.buckets.to_dict("index")}
+    parts = {
+        PARTS[part]: {"charge": charge.netting.part_charge[part], "buckets": charge.buckets(part).to_dict("index")}
+        for part in Part
+    }
+    return {
+        "charge": charge.charge,
+        "rules": rules,
+        "buckets": parts[PARTS[Part.NON_SECURITISATIONS]]["buckets"],
+        "parts": parts,
+    }
+
+
+def position_table(charge: Standardised) -> pd.DataFrame:
+    """Each position's class, gross jump, maturity scale and contribution. An index has a row for each member."""
+    exposures = exposures_of(charge.portfolio)
+    plain = exposures.part == Part.NON_SECURITISATIONS
+    columns = {
+        "issuer": charge.portfolio.labels("issuer"),
+        "seniority": np.where(plain, np.array(SENIORITIES, dtype=object)[seniority_class(exposures.rank)], ""),
+        "gross": charge.jumps.gross,
+        "scale": charge.netting.scale,
+        "scaled": charge.jumps.gross * charge.netting.scale,
+        "contribution": charge.netting.contribution,
+        "part": np.array(PARTS, dtype=object)[exposures.part],
+        "bucket": charge.bucket_names[charge.jumps.bucket],
+        "series": exposures.series,
+        "tranche": exposures.tranche,
+        "weight": charge.jumps.weight,
+    }
+    return pd.DataFrame(columns, pd.Index(exposures.line, name="line"))
+
+
+def groups_of(charge: Standardised, column: str, *, by_text: bool = False) -> tuple[Ints, pd.Index]:
+    """`selection.groups`, and also by ``bucket`` and by ``part``, which a book need not have as columns."""
+    portfolio = charge.portfolio
+    if column == "part" and portfolio.label(column) is None:
+        return exposures_of(portfolio).part, charge.parts.index
+    if column == "bucket" or (column != "position" and selection.column_of(portfolio, column).holds == "bucket"):
+        return charge.jumps.bucket, pd.Index(charge.bucket_names, name="bucket")
+    return selection.groups(portfolio, column, by_text=by_text)
 
 
 class StandardisedResult(Result):
     """The standardised DRC. A jump-to-default is positive where default is a loss."""
 
-    def __init__(self, call: Call[StandardisedOptions], portfolio: Portfolio, netted: Standardised) -> None:
+    def __init__(self, call: Call[StandardisedOptions], inputs: Inputs, charge: Standardised) -> None:
         super().__init__(call)
-        self._portfolio = portfolio
-        self._netted = netted
+        self._inputs = inputs
+        self._charge = charge
         self._options = call.options
-        self.charge = netted.charge
-        self.buckets = netted.buckets
-        self.obligors = netted.obligors
-        """The gross, scaled, net and weighted jumps, long and short."""
+        self.charge = charge.charge
+        """The sum of the three `parts`."""
+        self.parts = charge.parts
+        self.buckets = charge.buckets(Part.NON_SECURITISATIONS)
+        """Of the non-securitisations. `tables` has those of the other parts."""
+        for column in call.options.by:
+            self._groups(column)
+        self.standalone = self._standalone()
+        """The charge of each desk alone, or of each value of the column ``standalone=``, beside its contribution."""
+
+    @cached_property
+    def obligors(self) -> pd.DataFrame:
+        """The gross, scaled, net and weighted jumps of the non-securitisations, long and short."""
+        return self._charge.netting_sets(Part.NON_SECURITISATIONS)
 
     @property
     def book(self) -> pd.DataFrame:
@@ -95,26 +94,31 @@ class StandardisedResult(Result):
 
         An index has a row for each member.
         """
-        netted = self._netted
-        jumps = netted.jumps
-        columns = {
-            "issuer": jumps.name[jumps.issuer],
-            "seniority": np.array(SENIORITIES, dtype=object)[jumps.seniority],
-            "gross": jumps.gross,
-            "scale": netted.scale,
-            "scaled": jumps.gross * netted.scale,
-            "contribution": netted.contribution,
-        }
-        return pd.DataFrame(columns, pd.Index(self._portfolio.positions.line, name="line"))
+        return position_table(self._charge)
+
+    def _groups(self, column: str) -> tuple[Ints, pd.Index]:
+        return groups_of(self._charge, column, by_text=self._options.as_release is not None)
+
+    def _standalone(self) -> pd.DataFrame | None:
+        column = self._options.standalone or ("desk" if "desk" in self._inputs.direct else None)
+        if column is None:
+            return None
+        groups, names = self._groups(column)
+        if len(names) > limits.STANDALONE_GROUPS:
+            fault = f"{column} has {len(names):,} values, over the limit of {limits.STANDALONE_GROUPS:,}."
+            if self._options.standalone is not None:
+                raise InputError(f"--standalone {fault} Choose a coarser column.")
+            self._notes.assume(f"No desk's charge is given alone, since {fault}")
+            return None
+        alone = self._charge.alone(groups, len(names))
+        contribution = np.bincount(groups, self._charge.netting.contribution, len(names))
+        table = pd.DataFrame({"charge": alone, "contribution": contribution, "diversification": alone - contribution})
+        return by_group(table, names).sort_values("charge", ascending=False, kind="stable")
 
     def contributions(self, by: str = "issuer") -> pd.DataFrame:
-        """Contributions that add up to the charge, by ``position``, ``issuer``, ``bucket`` or any column."""
-        jumps = self._netted.jumps
-        if by == "bucket" or (by != "position" and selection.column_of(self._portfolio, by).holds == "bucket"):
-            groups, names = jumps.bucket[jumps.issuer], self.buckets.index
-        else:
-            groups, names = selection.groups(self._portfolio, by, by_text=self._options.as_release is not None)
-        table = pd.DataFrame({"charge": np.bincount(groups, self._netted.contribution, len(names))})
+        """Contributions that add up to the charge, by ``position``, ``issuer``, ``bucket``, ``part`` or any column."""
+        groups, names = self._groups(by)
+        table = pd.DataFrame({"charge": np.bincount(groups, self._charge.netting.contribution, len(names))})
         return by_group(table, names).sort_values("charge", ascending=False, kind="stable")
 
     def _contributions(self) -> dict[str, pd.DataFrame]:
@@ -122,40 +126,52 @@ class StandardisedResult(Result):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, by the name of its CSV file."""
-        stages = {"buckets": self.buckets, "obligors": self.obligors, "positions": self.book}
-        return stages | contribution_tables(self._contributions())
+        tables = {"parts": self.parts, "buckets": self.buckets, "obligors": self.obligors}
+        for part in (Part.SECURITISATIONS, Part.CORRELATION_TRADING):
+            if len(buckets := self._charge.buckets(part)):
+                tables |= {f"{PARTS[part]}_buckets": buckets, PARTS[part]: self._charge.netting_sets(part)}
+        tables["positions"] = self.book
+        if self.standalone is not None:
+            tables["standalone"] = self.standalone
+        return tables | contribution_tables(self._contributions())
+
+    def _standalone_figures(self) -> dict[str, Any]:
+        """Under a run's keys too, so that one script can read every charge."""
+        if self.standalone is None:
+            return {"standalone": None, "diversification": None}
+        groups = {
+            name: {"charge": alone, "irc": alone, "irc_ci95": (alone, alone), "contribution": contribution}
+            for name, alone, contribution in self.standalone[["charge", "contribution"]].itertuples()
+        }
+        return {"standalone": groups, "diversification": self.standalone["charge"].sum() - self.charge}
 
     def _figures(self) -> dict[str, Any]:
         options = self._options
+        portfolio = self._charge.portfolio
         return {
-            **standardised_figures(self._netted, options.rules),
-            "issuers": len(self._portfolio.issuers),
-            "positions": self._portfolio.count,
+            **standardised_figures(self._charge, options.rules),
+            "issuers": len(portfolio.issuers),
+            "positions": portfolio.count,
             "currency": options.currency,
+            "book_currency": portfolio.currency or None,
             "as_of": options.as_of,
+            "day_count": DAY_COUNT,
             "contributions": {by: self.contributions(by).reset_index().to_dict("records") for by in options.by},
+            **self._standalone_figures(),
         }
 
     def _document(self) -> Document:
-        return standardised_document(self._portfolio, self._netted, self._contributions(), self._options)
+        return standardised_document(self._charge, self._contributions(), self.standalone, self._options)
 
 
-def standardised_charge(reader: Reader, inputs: Inputs, options: BookOptions, rules: str, notes: Notes) -> Standardised:
-    """The charge of a book that was read for it, or for a modelled charge that it stands beside."""
-    reader.problems.aside.raise_if_any()
-    charge = net_and_weigh(jumps_of(inputs.portfolio, inputs.market, options, notes), rules)
-    for table in (inputs.direct, *inputs.context.issuer_tables):
-        by_header = {place: name for name in ("bucket", "zero_weight") if (place := table.find(name)) is not None}
-        reader.mark(table, by_header | {place: name for name, place in table.aside.items()})
-    return charge
+def made_from(result: StandardisedResult) -> tuple[Call[Any], Inputs]:
+    """What a later call needs, to carry on from a result."""
+    return result._call, result._inputs
 
 
 @public("standardised")
 def standardised(call: Call[StandardisedOptions], portfolio: Source) -> StandardisedResult:
-    """The FRTB's standardised default risk charge for non-securitisations, from a portfolio or a CRIF file."""
-    options = call.options.book()
+    """The FRTB's standardised default risk charge, with its three parts, from a portfolio or a CRIF file."""
+    options = standardised_book(call.options)
     inputs = read_inputs(call.reader, portfolio, options)
-    for column in set(call.options.by) - {"position", "bucket"}:
-        selection.column_of(inputs.portfolio, column)
-    charge = standardised_charge(call.reader, inputs, options, call.options.rules, call.notes)
-    return StandardisedResult(call, inputs.portfolio, charge)
+    return StandardisedResult(call, inputs, charge_of(inputs.portfolio, inputs.market, options, call.notes))

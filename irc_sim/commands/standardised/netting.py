@@ -1,115 +1,186 @@
-"""Scaling, netting and weighting jumps into the standardised charge (MAR22.15-26; CRR articles 325x and 325y)."""
+"""Scaling, netting and weighting jumps into the standardised charge (MAR22.15-45; CRR articles 325x to 325ad).
 
-from dataclasses import dataclass
+Positions offset only within a *netting set*: an obligor, a tranche of a pool, or a tranche of an index's series. A
+*cell* is the positions of one set that share a rank and a weight.
+"""
+
+import math
+from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from irc_sim.arrays import Floats, Ints, Mask, Texts
-from irc_sim.portfolio.jumps import SENIORITIES
-from irc_sim.ratings import LETTERS
+from irc_sim.arrays import Floats, Ints
+from irc_sim.portfolio.exposures import Part
 
-BUCKETS = ("corporate", "sovereign", "local")
-QUALITIES = (*LETTERS, "unrated", "D")
-WEIGHTS = {
-    "basel": np.array([0.5, 2, 3, 6, 15, 30, 50, 15, 100]) / 100,
-    "eu": np.array([0.5, 0.5, 3, 6, 15, 30, 50, 15, 100]) / 100,
-}
+SHORTEST_MATURITY = 0.25
+NEGATIVE_BUCKET_WEIGHT = 0.5
+"""In the correlation trading portfolio (CRR article 325ad(4))."""
+NO_PAIR = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Jumps:
-    """What the charge needs to know of each position, and then of each issuer."""
+    """All that the netting needs to know of each position."""
 
-    issuer: Ints
     gross: Floats
     """Positive where default is a loss."""
     maturity: Floats
-    seniority: Ints
-    zero_weight: Mask
-    name: Texts
-    quality: Ints
+    netting_set: Ints
+    rank: Ints
+    """A short offsets the longs of its set whose rank is this number or a smaller one."""
+    weight: Floats
     bucket: Ints
+    pair: Ints
+    """Shared by a derivative and its cash hedge that can be closed together, and otherwise `NO_PAIR`."""
+
+    def of(self, rows: Ints) -> "Jumps":
+        """Those of some positions."""
+        return Jumps(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
 
 
-@dataclass(frozen=True, eq=False)
-class Standardised:
-    """The charge, and every stage on the way to it."""
+class Netting(NamedTuple):
+    """The charge, and what it passes through."""
 
-    jumps: Jumps
     scale: Floats
-    """Each position's, for its maturity."""
+    """[position]: for its maturity, and for any of it that a close-out removes."""
     contribution: Floats
-    obligors: pd.DataFrame
-    buckets: pd.DataFrame
+    """[position]"""
+    cell_position: Ints
+    """[cell]: one of its positions."""
+    net_long: Floats
+    net_short: Floats
+    """[cell]: what is left of it after all offsets. A short is negative."""
+    ratio: Floats
+    """[bucket]: the hedge benefit ratio."""
+    bucket_charge: Floats
+    """[bucket]: in the correlation trading portfolio it may be negative."""
+    part_charge: Floats
+    """[part]"""
 
     @property
     def charge(self) -> float:
-        """The buckets do not offset each other."""
-        return float(self.buckets["charge"].sum())
+        """The parts do not offset each other."""
+        return float(self.part_charge.sum())
 
 
-def _sums(groups: Ints, values: Floats, count: int) -> Floats:
-    """In an order that owes nothing to the file's."""
-    order = np.argsort(values)
+def sums(groups: Ints, values: Floats, count: int) -> Floats:
+    """Each group's, added up in an order that owes nothing to the file's."""
+    held = np.flatnonzero(values)
+    order = held[np.argsort(values[held])]
     return np.asarray(np.bincount(groups[order], values[order], count), float)
 
 
-def _net(by_seniority: Floats) -> tuple[Floats, Floats, Ints]:
-    """Each obligor's net long and net short, and the first seniority that counts towards the long.
+def _share(part: Floats, whole: Floats) -> Floats:
+    """One over the other, and zero where that is 0/0."""
+    return np.asarray(np.divide(part, whole, out=np.zeros(part.shape), where=whole != 0))
 
-    A short offsets the longs of its own and higher seniority. Flooring the running sum from covered down to
-    equity leaves the largest sum over the lowest few classes as the long, and the rest as the short.
+
+def _open_shares(jumps: Jumps) -> Floats:
+    """What is left of each position once the legs of each pair have offset in full (CRR article 325x(5))."""
+    share = np.ones(len(jumps.gross))
+    paired = jumps.pair != NO_PAIR
+    pairs, pair = np.unique(jumps.pair[paired], return_inverse=True)
+    gross = jumps.gross[paired]
+    long = sums(pair, np.maximum(gross, 0.0), len(pairs))
+    short = -sums(pair, np.minimum(gross, 0.0), len(pairs))
+    matched = np.minimum(long, short)
+    share[paired] -= np.where(gross > 0, _share(matched, long)[pair], _share(matched, short)[pair])
+    return share
+
+
+def _surviving_longs(by_rank: Floats) -> Floats:
+    """[set, rank]: what is left long at each rank, once each short has offset the nearest longs at or above its own.
+
+    The long from any rank down is the largest sum over the lowest few ranks, which is the rule's running sum with
+    its floor at zero. The shorts are the mirror image: change the sign, and reverse the ranks.
     """
-    blank = np.zeros((len(by_seniority), 1))
-    from_here = np.hstack([np.cumsum(by_seniority[:, ::-1], axis=1)[:, ::-1], blank])
-    above = np.hstack([blank, np.cumsum(by_seniority, axis=1)])
-    each = np.arange(len(by_seniority))
-    cut = np.argmax(from_here, axis=1)
-    return from_here[each, cut], np.minimum(above[each, cut], 0.0), cut
+    from_lowest = np.hstack([np.zeros((len(by_rank), 1)), np.cumsum(by_rank[:, ::-1], axis=1)])
+    return np.diff(np.maximum.accumulate(from_lowest, axis=1), axis=1)[:, ::-1]
 
 
-def net_and_weigh(jumps: Jumps, rules: str) -> Standardised:
-    """Scale, net within each obligor, and weight by bucket. An obligor's zero-weighted exposures net apart.
+class _Side(NamedTuple):
+    """The longs that survive in each cell, or the shorts."""
 
-    A position contributes its scaled jump times its weight, and on the short side times the hedge benefit ratio.
+    net: Floats
+    """[cell], as a size."""
+    slope: Floats
+    """[cell]: how the side's weighted sum moves with the cell's. It is NaN if the cell does not net into this side."""
+
+
+def _long_side(cell_sum: Floats, cell_set: Ints, cell_rank: Ints, weight: Floats, shape: tuple[int, int]) -> _Side:
+    """Within a rank, the longs of different weights are offset in proportion to their sizes.
+
+    A cell nets into the nearest rank at or above its own at which a long survives, and takes the mean weight there.
     """
-    scale = np.clip(jumps.maturity, 0.25, 1.0)
+    size = shape[0] * shape[1]
+    place = cell_set * shape[1] + cell_rank
+    long = np.maximum(cell_sum, 0.0)
+    rank_long = sums(place, long, size)
+    surviving = _surviving_longs(sums(place, cell_sum, size).reshape(shape))
+    share_of_rank = _share(long, rank_long[place])
+    mean_weight = sums(place, share_of_rank * weight, size)
+    nearest = np.maximum.accumulate(np.where(surviving > 0, np.arange(shape[1]), -1), axis=1).ravel()[place]
+    slope = np.where(nearest < 0, np.nan, mean_weight[cell_set * shape[1] + nearest])
+    left = surviving.ravel()[place]
+    slope += np.where(long > 0, _share(left, rank_long[place]) * (weight - slope), 0.0)
+    return _Side(left * share_of_rank, slope)
+
+
+def _hedge_benefit_ratios(long: Floats, short: Floats, bucket_part: Ints) -> Floats:
+    """Each bucket has its own, but the correlation trading portfolio has one for all."""
+    traded = bucket_part == Part.CORRELATION_TRADING
+    long = np.where(traded, math.fsum(long[traded]), long)
+    short = np.where(traded, math.fsum(short[traded]), short)
+    return _share(long, long + short)
+
+
+def _bucket_weights(unfloored: Floats, bucket_part: Ints) -> Floats:
+    """What each bucket's sum counts for in the charge: 1, a half, or nothing where a floor holds."""
+    traded = bucket_part == Part.CORRELATION_TRADING
+    counts_for = np.where(unfloored > 0, 1.0, NEGATIVE_BUCKET_WEIGHT * traded)
+    if math.fsum((counts_for * unfloored)[traded]) <= 0:
+        counts_for[traded] = 0.0
+    return counts_for
+
+
+def net_and_weigh(jumps: Jumps, bucket_part: Ints) -> Netting:
+    """Scale, net within each set, and weight by bucket. ``bucket_part`` gives each bucket's `Part`.
+
+    A position contributes its scaled jump times the weight of what it nets into, and on the short side times the
+    hedge benefit ratio. So the contributions add up to the charge.
+    """
+    scale = np.clip(jumps.maturity, SHORTEST_MATURITY, 1.0) * _open_shares(jumps)
     scaled = jumps.gross * scale
-    keys, obligor = np.unique(2 * jumps.issuer + jumps.zero_weight, return_inverse=True)
-    issuer, zero = np.divmod(keys, 2)
-    classes = len(SENIORITIES)
-    long, short, cut = _net(
-        _sums(obligor * classes + jumps.seniority, scaled, classes * len(keys)).reshape(-1, classes)
+    (sets, in_set), (ranks, in_rank), (weights, at_weight) = (
+        np.unique(values, return_inverse=True) for values in (jumps.netting_set, jumps.rank, jumps.weight)
     )
-    weight = WEIGHTS[rules][jumps.quality[issuer]] * (1 - zero)
-    bucket = jumps.bucket[issuer]
-    stages = {
-        f"{stage}_{side}": _sums(obligor, pick(values, 0.0), len(keys))
-        for stage, values in (("gross", jumps.gross), ("scaled", scaled))
-        for side, pick in (("long", np.maximum), ("short", np.minimum))
-    }
-    stages |= {
-        "net_long": long,
-        "net_short": short,
-        "weighted_long": weight * long,
-        "weighted_short": weight * short + 0.0,
-    }
-    buckets = pd.DataFrame(
-        {name: _sums(bucket, values, len(BUCKETS)) for name, values in stages.items()}, pd.Index(BUCKETS, name="bucket")
-    )
-    ratio = (buckets["net_long"] / (buckets["net_long"] - buckets["net_short"])).fillna(0.0).to_numpy()
-    charge = np.maximum(buckets["weighted_long"] + ratio * buckets["weighted_short"], 0.0).to_numpy()
-    share = np.where(jumps.seniority >= cut[obligor], 1.0, ratio[bucket][obligor])
-    traits = {
-        "bucket": np.array(BUCKETS)[bucket],
-        "rating": np.array(QUALITIES)[jumps.quality[issuer]],
-        "weight": weight,
-    }
-    return Standardised(
-        jumps=jumps,
+    key = (in_set * len(ranks) + in_rank) * len(weights) + at_weight
+    _, position, cell = np.unique(key, return_index=True, return_inverse=True)
+    cell_sum = sums(cell, scaled, len(position))
+    cell_set = in_set[position]
+    weight = jumps.weight[position]
+    bucket = jumps.bucket[position]
+    shape = len(sets), len(ranks)
+    long = _long_side(cell_sum, cell_set, in_rank[position], weight, shape)
+    short = _long_side(-cell_sum, cell_set, len(ranks) - 1 - in_rank[position], weight, shape)
+
+    count = len(bucket_part)
+    ratio = _hedge_benefit_ratios(sums(bucket, long.net, count), sums(bucket, short.net, count), bucket_part)
+    unfloored = sums(bucket, weight * long.net, count) - ratio * sums(bucket, weight * short.net, count)
+    counts_for = _bucket_weights(unfloored, bucket_part)
+
+    highest_weight = np.zeros(len(sets))  # for the cells that cancel out, and so net into neither side
+    np.maximum.at(highest_weight, cell_set, weight)
+    slope = np.where(np.isnan(short.slope), highest_weight[cell_set], ratio[bucket] * short.slope)
+    slope = np.where(np.isnan(long.slope), slope, long.slope)
+    return Netting(
         scale=scale,
-        contribution=scaled * share * (weight * (charge > 0)[bucket])[obligor] + 0.0,
-        obligors=pd.DataFrame(traits | stages, pd.Index(jumps.name[issuer], name="issuer")),
-        buckets=buckets.assign(hedge_benefit_ratio=ratio, charge=charge),
+        contribution=scaled * (slope * counts_for[bucket])[cell] + 0.0,
+        cell_position=position,
+        net_long=long.net,
+        net_short=0.0 - short.net,
+        ratio=ratio,
+        bucket_charge=np.where(bucket_part == Part.CORRELATION_TRADING, unfloored, np.maximum(unfloored, 0.0)),
+        part_charge=sums(bucket_part, counts_for * unfloored, len(Part)),
     )

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from irc_sim.commands.standardised import AnyChargeOptions
 from irc_sim.options.base import ColumnValues, Count, Source, as_list, option
 from irc_sim.options.models import SimulationOptions, Stress
 
@@ -47,7 +48,7 @@ class StressOptions(VariantOptions):
     only_own: bool = option(False, "", "Run only the stresses in the config file.")
 
 
-class WhatIfOptions(SimulationOptions):
+class WhatIfOptions(AnyChargeOptions, SimulationOptions):  # type: ignore[misc]
     """Options of ``what-if``."""
 
     close: ColumnValues = option(

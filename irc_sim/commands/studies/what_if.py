@@ -8,18 +8,24 @@ that changes the tail's shape, such as a large new name, first gets a sampler th
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from irc_sim.arrays import Mask
+from irc_sim.charges import STANDARDISED
 from irc_sim.commands.call import Source, begin, public
 from irc_sim.commands.result import Result
 from irc_sim.commands.run.command import BASE, LoadedBook, load_book, open_simulator, simulate_base
-from irc_sim.commands.run.result import Finished, RunResult, finished
+from irc_sim.commands.run.result import RunResult, finished
+from irc_sim.commands.standardised import standardised_book
+from irc_sim.commands.standardised.command import StandardisedResult, made_from
+from irc_sim.commands.standardised.trades import try_trades
 from irc_sim.commands.studies import WhatIfOptions
 from irc_sim.errors import InputError, Notes, counted, some
-from irc_sim.io.inputs.portfolio import Inputs, read_trades
+from irc_sim.io.inputs.portfolio import Inputs, read_inputs
+from irc_sim.io.inputs.trades import read_trades
 from irc_sim.io.records.record import Call
 from irc_sim.model.market import Market
 from irc_sim.model.resolve import Model, resolve
@@ -29,7 +35,7 @@ from irc_sim.options.models import ReadOptions, SimulationOptions
 from irc_sim.options.reading import split_aim
 from irc_sim.portfolio.holdings import Portfolio, joined
 from irc_sim.portfolio.selection import Selection
-from irc_sim.report.document import Document, money
+from irc_sim.report.document import Chart, Document, Section, money, spaced
 from irc_sim.simulation import engine, paired
 from irc_sim.simulation.concentration import warn_of_concentration
 from irc_sim.simulation.engine import Run, Simulator, charge
@@ -37,10 +43,11 @@ from irc_sim.simulation.paired import Change
 from irc_sim.simulation.sampling.sampler import Sampler
 
 
-def _closing(portfolio: Portfolio, options: WhatIfOptions, notes: Notes) -> Portfolio:
-    """The trades that close the positions which ``--close`` names."""
-    selection = Selection("--close", options.close, by_text=options.as_release is not None)
-    return portfolio.reversed(np.flatnonzero(selection.lines(portfolio, notes)))
+def _closed(portfolio: Portfolio, options: WhatIfOptions, notes: Notes) -> Mask:
+    """The positions that ``--close`` names."""
+    if not options.close:
+        return np.zeros(len(portfolio.positions), bool)
+    return Selection("--close", options.close, by_text=options.as_release is not None).lines(portfolio, notes)
 
 
 def _try_trades(
@@ -77,43 +84,59 @@ def _try_trades(
     return before, after
 
 
-def what_if_document(source: str, trades: int, before: float, change: Change, expected_loss_change: float) -> Document:
+class Effect(NamedTuple):
+    """What some trades do to a book's charge."""
+
+    source: str
+    trades: int
+    before: float
+    change: Change
+    expected_loss_change: float | None = None
+    """The standardised charge has no expected loss, and no paths."""
+    paths: int = 0
+    parts: pd.DataFrame | None = None
+    """For the standardised charge, each part before and after."""
+
+
+def what_if_document(effect: Effect) -> Document:
     """The change, and the charge on either side of it."""
-    amount = money(before or change.irc)
-    signed = money(before or change.irc, signed=True)
+    change = effect.change
+    amount = money(effect.before or change.irc)
+    signed = money(effect.before or change.irc, signed=True)
+    interval = f"  (95% interval {signed(change.low)} to {signed(change.high)})" if effect.paths else ""
     headline = [
-        (
-            "Change in the charge",
-            f"{signed(change.change)}  (95% interval {signed(change.low)} to {signed(change.high)})",
-        ),
-        ("Before", amount(before)),
+        ("Change in the charge", signed(change.change) + interval),
+        ("Before", amount(effect.before)),
         ("After", amount(change.irc)),
-        ("Change in expected loss", signed(expected_loss_change)),
     ]
-    return Document(f"What if: {counted(trades, 'trade')} on {source}", headline)
+    if effect.expected_loss_change is not None:
+        headline.append(("Change in expected loss", signed(effect.expected_loss_change)))
+    parts: list[Section | Chart] = []
+    if effect.parts is not None:
+        parts.append(Section("By part", effect.parts.rename(index=spaced), amount, {"change": signed}))
+    return Document(f"What if: {counted(effect.trades, 'trade')} on {effect.source}", headline, parts)
 
 
 class WhatIfResult(Result):
     """The change in the charge from a set of trades."""
 
-    def __init__(self, call: Call[Any], base: Run, change: Change, trades: int, expected_loss_change: float) -> None:
+    def __init__(self, call: Call[Any], effect: Effect) -> None:
         super().__init__(call)
-        self._base = base
-        self._trades = trades
-        self._change = change
-        self.irc = change.irc
+        self._effect = effect
+        self.irc = effect.change.irc
         """With the trades."""
-        self.base_irc = charge(base.first(len(base.losses)))[0]
-        self.change = change.change
-        self.change_ci95 = (change.low, change.high)
-        self.expected_loss_change = expected_loss_change
+        self.base_irc = effect.before
+        self.change = effect.change.change
+        self.change_ci95 = (effect.change.low, effect.change.high)
+        self.expected_loss_change = effect.expected_loss_change
 
     def _figures(self) -> dict[str, Any]:
         names = ("irc", "base_irc", "change", "change_ci95", "expected_loss_change")
         return {
             **{name: getattr(self, name) for name in names},
-            "trades": self._trades,
-            "paths": len(self._base.losses),
+            "trades": self._effect.trades,
+            "paths": self._effect.paths,
+            **({} if self._effect.parts is None else {"parts": self._effect.parts.to_dict("index")}),
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -126,8 +149,7 @@ class WhatIfResult(Result):
         }
 
     def _document(self) -> Document:
-        source = self._base.model.portfolio.source
-        return what_if_document(source, self._trades, self.base_irc, self._change, self.expected_loss_change)
+        return what_if_document(self._effect)
 
 
 def _is_aimed_at_trades(key: str) -> bool:
@@ -152,23 +174,24 @@ def _reading_of_both(of_run: ReadOptions, of_trades: ReadOptions) -> dict[str, A
     return both
 
 
-def _continued(call: Call[WhatIfOptions], base: Finished, trades: Source | None) -> Call[WhatIfOptions]:
+def _continued(
+    call: Call[WhatIfOptions], earlier: Call[Any], trades: Source | None, **settled: Any
+) -> Call[WhatIfOptions]:
     """The call as it would have been made on a finished run's portfolio: with its options, inputs and notes."""
     given = call.options.given()
-    earlier = base.call
     free = {"close", "threads", "scheduler", *ReadOptions.model_fields} - {"where"}
-    if fixed := sorted(set(given) - free):
+    if fixed := sorted(name for name in set(given) - free if name not in settled or given[name] != settled[name]):
         raise InputError(
             f"a finished run has already fixed {some(map(flag, fixed))}. Leave them out, or pass the portfolio instead."
         )
     shared = set(WhatIfOptions.model_fields) - {"scheduler"}
     of_run = {name: value for name, value in earlier.options.given().items() if name in shared}
     files = {name: data for name, data in earlier.reader.files.items() if name != str(trades)}
-    options = of_run | given | _reading_of_both(earlier.options, call.options)
+    options = of_run | given | settled | _reading_of_both(earlier.options, call.options)
     call = begin("what-if", {**earlier.arguments, "trades": trades}, options, files, deepcopy(earlier.notes))
     call.reader.take_over(earlier.reader)
     call.reader.frames.pop(id(trades), None)
-    return replace(call, shared_sampler=earlier.shared_sampler, samplers={BASE: base.run.job.sampler})
+    return replace(call, shared_sampler=earlier.shared_sampler)
 
 
 def _warn_of_maturing_hedges(trades: Model, notes: Notes) -> None:
@@ -183,13 +206,12 @@ def _warn_of_maturing_hedges(trades: Model, notes: Notes) -> None:
 def _trade_models(call: Call[WhatIfOptions], inputs: Inputs, trades: Source | None, notes: Notes) -> list[Model]:
     """The model of the new trades, and that of the closing ones."""
     options = call.options
-    if trades is None and not options.close:
-        raise InputError("there is nothing to try. Give a file of trades, or --close COLUMN=VALUE.")
     models = []
     if trades is not None:
         models.append(resolve(inputs.market, read_trades(call.reader, trades, inputs, options), options, notes))
     if options.close:
-        models.append(resolve(inputs.market, _closing(inputs.portfolio, options, call.notes), options, notes))
+        closing = inputs.portfolio.reversed(np.flatnonzero(_closed(inputs.portfolio, options, call.notes)))
+        models.append(resolve(inputs.market, closing, options, notes))
     if trades is not None:
         review_positions(models[0], options, notes)
         _warn_of_maturing_hedges(models[0], notes)
@@ -206,15 +228,41 @@ def _take_on(of_trades: Notes, notes: Notes) -> None:
     notes.cautions += [text for text in of_trades.cautions if text not in notes.cautions]
 
 
+def _standardised(call: Call[WhatIfOptions], inputs: Inputs, trades: Source | None) -> WhatIfResult:
+    options = standardised_book(call.options)
+    added = None if trades is None else read_trades(call.reader, trades, inputs, options)
+    closed = _closed(inputs.portfolio, call.options, call.notes)
+    of_trades = Notes()
+    before, after = try_trades(inputs, added, closed, options, call.notes, of_trades)
+    _take_on(of_trades, call.notes)
+    moved = after.charge - before.charge
+    parts = pd.DataFrame({"before": before.parts["charge"], "after": after.parts["charge"]})
+    effect = Effect(
+        source=inputs.portfolio.source,
+        trades=len(np.unique(inputs.portfolio.positions.line[closed])) + (0 if added is None else added.count),
+        before=before.charge,
+        change=Change(irc=after.charge, change=moved, low=moved, high=moved),
+        parts=parts.assign(change=parts["after"] - parts["before"]),
+    )
+    return WhatIfResult(call, effect)
+
+
 @public("what-if")
-def what_if(call: Call[WhatIfOptions], portfolio: Source | RunResult, trades: Source | None = None) -> WhatIfResult:
+def what_if(call: Call[WhatIfOptions], portfolio: Source | Result, trades: Source | None = None) -> WhatIfResult:
     """The change in the charge from adding trades, or from closing positions with ``close``.
 
-    Given a finished run in place of a portfolio, it simulates only the trades.
+    Given a result of `run` in place of a portfolio, it simulates only the trades. It takes one of `standardised` too.
     """
+    if trades is None and not call.options.close:
+        raise InputError("there is nothing to try. Give a file of trades, or --close COLUMN=VALUE.")
+    if isinstance(portfolio, StandardisedResult):
+        earlier_call, inputs = made_from(portfolio)
+        return _standardised(_continued(call, earlier_call, trades, charge=STANDARDISED.name), inputs, trades)
+    if not call.options.chosen_charge.simulated and not isinstance(portfolio, RunResult):
+        return _standardised(call, read_inputs(call.reader, portfolio, standardised_book(call.options)), trades)
     if isinstance(portfolio, RunResult):
         earlier = finished(portfolio)
-        call = _continued(call, earlier, trades)
+        call = replace(_continued(call, earlier.call, trades), samplers={BASE: earlier.run.job.sampler})
         loaded = LoadedBook(earlier.inputs, earlier.run.model, path_pnl=None)
         base = earlier.run
     else:
@@ -228,6 +276,12 @@ def what_if(call: Call[WhatIfOptions], portfolio: Source | RunResult, trades: So
             warn_of_concentration(base, call.notes)
         _take_on(of_trades, call.notes)
         before, after = _try_trades(base, models, loaded.inputs.market, call.options, simulator, call.notes)
-    count = sum(model.portfolio.count for model in models)
-    expected_loss_change = sum(model.expected_loss + before.mean_convexity(model)[0] for model in models)
-    return WhatIfResult(call, before, paired.change(before, after), count, expected_loss_change)
+    effect = Effect(
+        source=loaded.inputs.portfolio.source,
+        trades=sum(model.portfolio.count for model in models),
+        before=charge(before.first(len(before.losses)))[0],
+        change=paired.change(before, after),
+        expected_loss_change=sum(model.expected_loss + before.mean_convexity(model)[0] for model in models),
+        paths=len(before.losses),
+    )
+    return WhatIfResult(call, effect)

@@ -17,7 +17,9 @@ from irc_sim.io.cells.headers import Schema
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs.issuers import ISSUER_COLUMNS
+from irc_sim.io.inputs.parts import securitised
 from irc_sim.io.inputs.positions import has_own_pnl
+from irc_sim.io.inputs.vocabulary import names_an_index
 from irc_sim.options.base import as_list, names_a_file
 from irc_sim.ratings import tidy
 
@@ -77,13 +79,16 @@ class Indices:
     """How the table spells each index and member."""
 
     def split(self, table: Table) -> Split:
-        """Look through a table's positions."""
-        names = table.text("issuer")
-        code, distinct = pd.factorize(names)
-        held = [self.members.get(name.casefold()) for name in distinct]
-        _doubt_single_names(
-            table, distinct[[one is None for one in held]], np.array([one is None for one in held])[code]
-        )
+        """Look through a table's positions. An index in the correlation trading portfolio stays whole."""
+        code, names = pd.factorize(table.text("issuer"))
+        code, keys = pd.factorize(2 * code + securitised(table))
+        distinct = names[keys // 2]
+        whole = keys % 2 == 1
+        held = [
+            None if stays else self.members.get(name.casefold()) for name, stays in zip(distinct, whole, strict=True)
+        ]
+        single = np.array([one is None for one in held], bool) & ~whole
+        _doubt_single_names(table, distinct[single], single[code])
         sizes = np.array([len(one) if one else 1 for one in held])
         if sizes[code].sum() > limits.ROWS:
             raise InputError(
@@ -112,7 +117,7 @@ def _sounds_like_an_index(name: str) -> bool:
 def _doubt_single_names(table: Table, names: Texts, single: Mask) -> None:
     """An index taken for one issuer hedges nothing, and defaults all at once."""
     remedy = "List its members in the file given with --constituents, under this name"
-    declared = table.mapped("instrument", lambda text: bool(re.search("index|cdx|itraxx|fund", text.lower())), bool)
+    declared = table.mapped("instrument", names_an_index, bool)
     table.reject(single & declared & ~has_own_pnl(table), "issuer", f"an index or a fund, by its instrument. {remedy}")
     etfs = table.rows(single & table.mapped("instrument", lambda text: "etf" in text.lower(), bool)).text("issuer")
     if alike := sorted({*filter(_sounds_like_an_index, names), *etfs}):

@@ -87,6 +87,7 @@ _REFUSALS = {
     ),
     r"(basket|index|portfolio) (cln|credit linked)|(cln|credit linked( note)?) (on )?(an? )?(basket|index|portfolio)"
     r"|\w+ to default|ftd|ntd": f"its loss depends on several names together, which cannot be valued here. {_BY_PATH}",
+    r"^tranches?$": "does not say what it is a tranche of. Use securitisation or index tranche",
     r"barrier|(digital|binary) (option|call|put)|asian|lookback|cliquet|knock ?(in|out)|variance|quanto|bermudan": (
         f"only plain calls and puts can be valued. {_OWN_PNL}"
     ),

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from irc_sim.arrays import Floats, Ints, Mask, Texts
+from irc_sim.arrays import Floats, Ints, Mask, Texts, each
 from irc_sim.errors import BadCells, InputError, Notes, Problems, counted, some
 from irc_sim.io.cells.columns import likely_places, naming
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs import vocabulary
+from irc_sim.io.inputs.parts import tranches
 from irc_sim.io.inputs.vocabulary import AGENCIES
 from irc_sim.model.factors import Factors
 from irc_sim.options.models import BookOptions
@@ -145,7 +146,9 @@ class LeftOut:
 class IssuerRows:
     """The rows of several tables, each tied to one of the issuers held. The first table has no other rows."""
 
-    def __init__(self, held: Texts, tables: Sequence[Table], renamed: Callable[[Texts], Texts]) -> None:
+    def __init__(self, held: Texts, tables: Sequence[Table], renamed: Callable[[Texts], Texts], books: int = 1) -> None:
+        self.books = books
+        """How many of the first tables hold positions. The others only describe issuers."""
         held, names = renamed(held), [renamed(issuer_names(table)) for table in tables]
         spelling, spellings = pd.factorize(np.concatenate([held, *names]), sort=False)
         code, _ = pd.factorize(np.array([name.casefold() for name in spellings], dtype=object))
@@ -349,21 +352,73 @@ def flags_for_unrated(book: Table) -> list[str]:
     return [naming(book, "rating", places[0]) if places else ANY_RATING]
 
 
+def exposure_ratings(table: Table, scale: Scale, grades: dict[str, str], rule: str) -> Texts:
+    """`row_ratings` for the standardised charge. A tranche's says nothing of its issuer, and is not read."""
+    ratings = np.full(len(table), "", dtype=object)
+    rated = ~tranches(table)
+    if (
+        rated.any()
+        and (own := row_ratings(table if rated.all() else table.rows(rated), scale, grades, rule)) is not None
+    ):
+        ratings[rated] = own
+    return ratings
+
+
+def _fallback_ratings(rows: IssuerRows, read: Callable[[Table], Texts | None]) -> Texts:
+    """The rating for an issuer's exposures that have none: that of the issuer tables, or else the worst of its rows."""
+    books = rows.tables[: rows.books]
+    listed: Texts = rows.gather("rating", lambda table: None if table in books else read(table), rating_key)
+    own = np.concatenate([read(table) for table in books])
+    issuer = np.concatenate(rows.issuers[: rows.books])
+    notches = each(own, lambda text: (notch(text) or 0) if text else -1, np.int64)
+    worst = np.full(rows.count, -1)
+    best = np.full(rows.count, DEFAULT)
+    np.maximum.at(worst, issuer, notches)
+    np.minimum.at(best, issuer[own != ""], notches[own != ""])
+    ratings = np.full(rows.count, "", dtype=object)
+    of_worst = np.flatnonzero(notches == worst[issuer])[::-1]
+    ratings[issuer[of_worst]] = own[of_worst]
+    relying = np.zeros(rows.count, bool)
+    relying[issuer[(own == "") & ~np.concatenate([tranches(table) for table in books])]] = True
+    if (guessed := relying & (listed == "") & (best < worst)).any():
+        books[0].notes.warn(
+            f"A row with no rating takes the worst of its issuer's, for {some(sorted(rows.names[guessed]))}. Rate the"
+            " row, or give the issuer's own rating in --issuers."
+        )
+    return np.where(listed == "", ratings, listed)
+
+
+def _warn_of_unrated_exposures(rows: IssuerRows, ratings: Texts) -> None:
+    """An unrated exposure weighs as BB does, so one that borrows a better rating may be understated."""
+    table = rows.tables[0]
+    if "rating" not in table:
+        return
+    better = each(ratings, lambda text: bool(text) and (notch(text) or 0) < NOTCHES.index("BB+"), bool)
+    if (borrowing := table.mapped("rating", is_withdrawn, bool) & better[rows.issuers[0]] & ~tranches(table)).any():
+        table.notes.warn(
+            f"{table.source}, line {some(table.lines[borrowing])}: not rated, so it takes its issuer's rating. If that"
+            " does not apply to it, write BB, which has the weight of an unrated exposure."
+        )
+
+
 def read_ratings(
     rows: IssuerRows, scale: Scale, grades: dict[str, str], options: BookOptions, optional: Mask
 ) -> tuple[Texts, Mask]:
     """The ratings, blank only where they are optional; and who has none of its own."""
     notes = rows.tables[0].notes
     unreadable = np.zeros(rows.count, bool)
+    by_exposure = options.chosen_charge.rates_exposures
 
     def read(table: Table) -> Texts | None:
-        ratings = row_ratings(table, scale, grades, options.rating_rule)
+        ratings = (exposure_ratings if by_exposure else row_ratings)(table, scale, grades, options.rating_rule)
         if ratings is None:
             return None
         unreadable[rows.issuers[rows.tables.index(table)][ratings == "?"]] = True
         return np.where(ratings == "?", "", ratings)
 
-    ratings: Texts = rows.gather("rating", read, rating_key)
+    ratings: Texts = _fallback_ratings(rows, read) if by_exposure else rows.gather("rating", read, rating_key)
+    if by_exposure:
+        _warn_of_unrated_exposures(rows, ratings)
     of_rows = partial(row_ratings, scale=scale, grades=grades, rule=options.rating_rule)
     ratings = rows.completed("rating", ratings, of_rows, rating_key)
     unrated = (ratings == "") & ~unreadable

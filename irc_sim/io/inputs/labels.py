@@ -1,12 +1,11 @@
 """Each position's text in any column of a book's files, and what it stands for in choosing and grouping."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from irc_sim.arrays import Texts
+from irc_sim.arrays import Texts, each
 from irc_sim.io.cells.headers import words
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs.constituents import Indices, Split
@@ -53,12 +52,6 @@ def name_of(column: str, tables: list[Table]) -> str:
     return "region" if identity(column) == "country" else identity(column)
 
 
-def _each(texts: Texts, function: Callable[[str], Any], dtype: Any = object) -> Any:
-    """A function of each text, called once for each distinct one."""
-    codes, distinct = pd.factorize(texts)
-    return np.array(list(map(function, distinct)), dtype=dtype)[codes]
-
-
 def _instrument_name(text: str) -> str:
     """The instrument that a cell is valued as, or else the cell."""
     kind = instrument_kind(text)
@@ -98,8 +91,8 @@ class Labels(BookLabels):
         """
         issuers = self._issuers
         member = self._split.index != ""
-        given = ~member & ~_each(written, is_missing, bool)
-        listed = issuers.labels(name, first_table=1)
+        given = ~member & ~each(written, is_missing, bool)
+        listed = issuers.labels(name, first_table=1 if name == "bucket" else issuers.books)
         of_issuers = np.full(issuers.count, "", dtype=object) if listed is None else listed
         if name == "bucket":
             of_issuers[issuers.held[given]] = written[given]
@@ -118,6 +111,8 @@ class Labels(BookLabels):
             return self._split.index if written is None or (self._split.index != "").any() else written
         if written is not None and identity(name) not in OF_ISSUERS:
             return written
+        if written is None and name == "zero_weight" and issuers.books > 1:
+            written = np.full(len(self.row), "", dtype=object)  # trades do not take it from the book's rows
         if written is not None and name in ("bucket", "zero_weight"):
             return self._for_standardised(name, written)
         of_issuers = issuers.labels(name)
@@ -139,7 +134,7 @@ class Labels(BookLabels):
         supplied = has_own_pnl(table) | (table.raw("jtd") != "")
         by_default = (written == "") & ~supplied[self.row]
         texts = np.where(by_default, instruments.INSTRUMENTS[instruments.WHEN_BLANK].name, written)
-        return ColumnTexts("instrument", texts, _instrument_key, [written, _each(texts, _instrument_name)])
+        return ColumnTexts("instrument", texts, _instrument_key, [written, each(texts, _instrument_name)])
 
     def _currencies(self, written: Texts) -> ColumnTexts:
         """A blank is the reporting currency, or else the only one that is named."""
@@ -164,5 +159,5 @@ class Labels(BookLabels):
         elif name == "index" and (written := self._written(name)) is not None:
             aliases = [written]
         elif name == "rating" and (written := self._texts(name)) is not None:  # by an internal grade, or as NR
-            aliases = [np.where(_each(written, lambda text: notch(text) is None, bool), written, texts)]
+            aliases = [np.where(each(written, lambda text: notch(text) is None, bool), written, texts)]
         return ColumnTexts(name, texts, rating_key if name in AGENCIES else MEANINGS.get(name, identity), aliases)

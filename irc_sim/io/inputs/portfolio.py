@@ -23,11 +23,13 @@ from irc_sim.io.inputs.calibration import (
 )
 from irc_sim.io.inputs.constituents import Indices, Split, read_constituents
 from irc_sim.io.inputs.contracts import with_implied_cells, with_term_columns
-from irc_sim.io.inputs.crif import CRIF, crif_positions, is_crif
+from irc_sim.io.inputs.crif import CRIF, crif_positions, crif_terms, has_crif_headers, is_crif
+from irc_sim.io.inputs.exposures import classified
 from irc_sim.io.inputs.issuers import (
     ANY_RATING,
     ISSUER_COLUMNS,
     IssuerRows,
+    exposure_ratings,
     flags_for_unrated,
     issuer_names,
     left_out_rows,
@@ -43,6 +45,7 @@ from irc_sim.io.inputs.later_columns import minding_releases
 from irc_sim.io.inputs.market import read_exchange_rates, read_market
 from irc_sim.io.inputs.maturities import hold_overdue
 from irc_sim.io.inputs.names import Renames, read_renames, warn_of_lookalikes
+from irc_sim.io.inputs.parts import named_parts, tranches
 from irc_sim.io.inputs.pds import read_rating_map
 from irc_sim.io.inputs.positions import (
     PNL,
@@ -52,13 +55,20 @@ from irc_sim.io.inputs.positions import (
     read_positions,
     without_cash,
 )
+from irc_sim.io.inputs.securitisation_columns import SECURITISATION_COLUMNS, with_securitisation_columns
+from irc_sim.io.inputs.securitisations import (
+    Terms,
+    read_terms,
+    without_securitised,
+)
 from irc_sim.io.inputs.term_columns import TERM_COLUMNS, free_headers
 from irc_sim.io.inputs.unread import may_hold_grades, warn_of_unread
-from irc_sim.io.inputs.vocabulary import AGENCIES, instrument_kind, joined
+from irc_sim.io.inputs.vocabulary import AGENCIES, JTD, QUALITY_STEPS, instrument_kind, joined
 from irc_sim.model.market import Market
 from irc_sim.options.base import EVERY_SECTOR, as_list
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio import instruments
+from irc_sim.portfolio.exposures import Part
 from irc_sim.portfolio.holdings import Portfolio, Positions, take
 from irc_sim.portfolio.instruments.supplied import supplied_columns
 from irc_sim.portfolio.valuation import need_curves
@@ -67,7 +77,7 @@ from irc_sim.tpm.pd_table import sector_key
 
 PORTFOLIO = Schema(
     "portfolio",
-    ISSUER_COLUMNS | POSITION_COLUMNS | OF_ISSUERS | {"jtd": "jumptodefault grossjtd"},
+    ISSUER_COLUMNS | POSITION_COLUMNS | OF_ISSUERS | {"jtd": JTD},
     ("issuer",),
     patient=True,
 )
@@ -114,6 +124,8 @@ class Inputs:
     portfolio: Portfolio
     direct: Table
     """The portfolio's rows that hold one issuer each."""
+    unmodelled: Table | None = None
+    """The rows that a modelled charge leaves out, as securitisations or for correlation trading."""
 
     @property
     def market(self) -> Market:
@@ -121,7 +133,7 @@ class Inputs:
         return self.context.market
 
 
-class _PositionRows(NamedTuple):
+class PositionRows(NamedTuple):
     """A table of positions, without its cash and with its indices looked through."""
 
     table: Table
@@ -130,7 +142,8 @@ class _PositionRows(NamedTuple):
     direct: Table
 
     @classmethod
-    def of(cls, table: Table, context: Context, options: BookOptions) -> "_PositionRows":
+    def of(cls, table: Table, context: Context, options: BookOptions) -> "PositionRows":
+        """Those of a table whose columns are named."""
         table, cash = without_cash(table, context.rates, options)
         split = context.indices.split(table)
         in_index = np.zeros(len(table), bool)
@@ -161,7 +174,7 @@ def _read_by(charge: Charge, schema: Schema, *, with_unused: bool = True) -> Sch
     return replace(schema, columns={name: others for name, others in schema.columns.items() if name not in unknown})
 
 
-def _schema(schema: Schema, options: BookOptions) -> Schema:
+def schema_for(schema: Schema, options: BookOptions) -> Schema:
     """With the columns that the charge reads, and aside from them those of the charge that is reported beside it."""
     charge = options.chosen_charge
     schema = minding_releases(schema, options)
@@ -248,6 +261,7 @@ def _fall_back_on_left_out(described: IssuerRows, scale: Scale, context: Context
 
     table = context.unfiltered
     table = table.rows(table.mapped("instrument", is_valued, bool) | has_own_pnl(table) | (table.raw("jtd") != ""))
+    table = table.rows(named_parts(table) == Part.NON_SECURITISATIONS)
     names = table.text("issuer")
     renames = context.renames
     if options.similar_names == "join":
@@ -269,11 +283,31 @@ def _looked_through(positions: Positions, split: Split) -> Positions:
     )
 
 
-def _assemble(reader: Reader, rows: _PositionRows, context: Context, options: BookOptions) -> Portfolio:
+def _terms(table: Table, context: Context, options: BookOptions) -> Terms:
+    if options.chosen_charge.simulated:
+        return Terms.blank(len(table))
+    if "risk_type" in table:
+        return crif_terms(table)
+    return read_terms(table, context.indices.members, (options.currency or "").upper())
+
+
+def _own_ratings(rows: PositionRows, scale: Scale, context: Context, options: BookOptions) -> Texts:
+    """Each position's own rating, if the charge takes one. An index's members have none."""
+    ratings = np.full(len(rows.split.row), "", dtype=object)
+    if options.chosen_charge.rates_exposures and len(rows.direct):
+        own = exposure_ratings(quiet(rows.direct), scale, context.grades, options.rating_rule)
+        ratings[rows.split.index == ""] = np.where(own == "?", "", own)
+    return ratings
+
+
+def assemble(reader: Reader, rows: PositionRows, context: Context, options: BookOptions, *books: Table) -> Portfolio:
+    """The portfolio of some rows. ``books`` are other tables of positions, which may say more about the issuers."""
     market = context.market
     table = rows.table
     charge = options.chosen_charge
-    described = IssuerRows(rows.split.issuer, [rows.direct, *context.issuer_tables], context.renames)
+    described = IssuerRows(
+        rows.split.issuer, [rows.direct, *books, *context.issuer_tables], context.renames, 1 + len(books)
+    )
     scale = _scale_of(described, market)
     _fall_back_on_left_out(described, scale, context, options)
     if context.calibration is None:
@@ -281,14 +315,17 @@ def _assemble(reader: Reader, rows: _PositionRows, context: Context, options: Bo
     else:
         unloaded = read_issuers(described, scale, context.grades, None, options)
         issuers = calibrated(unloaded, described, context.calibration, context.renames)
-    positions = read_positions(table, scale, market.recoveries, context.rates, options)
+    terms = _terms(table, context, options)
+    own_ratings = _own_ratings(rows, scale, context, options)
+    positions = read_positions(table, terms.jtd, scale, market.recoveries, context.rates, options)
     currency = tidy(options.currency or max(set(positions.currency))).upper()
     if rows.direct is not table:
         positions = _looked_through(positions, rows.split)
     positions = hold_overdue(table, replace(positions, issuer=described.held), issuers, scale)
 
     def settled(name: str) -> Texts:
-        return np.asarray(getattr(issuers, "name" if name == "issuer" else name)[described.held])
+        of_issuer = getattr(issuers, "name" if name == "issuer" else name)[described.held]
+        return np.where(own_ratings == "", of_issuer, own_ratings) if name == "rating" else np.asarray(of_issuer)
 
     labels = Labels(table, rows.split, described, context.indices, settled)
     portfolio = Portfolio(
@@ -299,7 +336,8 @@ def _assemble(reader: Reader, rows: _PositionRows, context: Context, options: Bo
         currency=currency,
         cash=rows.cash,
     )
-    if "side" in table and (instruments.is_supplied(positions.kind) | ~np.isnan(positions.jtd)).any():
+    self_signed = instruments.is_supplied(positions.kind) | ~np.isnan(positions.jtd)
+    if "side" in table and (self_signed & np.isnan(terms.jtd)[rows.split.row]).any():
         reader.notes.warn(
             f"{table.source}: '{table.header('side')}' does not apply to pnl_ columns or to jtd, which must"
             " carry their own sign."
@@ -313,10 +351,13 @@ def _assemble(reader: Reader, rows: _PositionRows, context: Context, options: Bo
         table.reject(np.isin(table.lines, positions.line[unvalued]), "issuer", remedy, flags_for_unrated(table))
     reader.finish()
     refuse_chains(issuers)
-    return portfolio
+    if charge.simulated:
+        return portfolio
+    terms = Terms._make(column[rows.split.row] for column in terms)
+    return classified(portfolio, terms, own_ratings, table.notes, has_close_outs="close_out" in table)
 
 
-def _exposures(portfolio: Portfolio) -> dict[str, float]:
+def gross_sizes(portfolio: Portfolio) -> dict[str, float]:
     """Each issuer's gross notional, or for P&L that is supplied the largest."""
     positions = portfolio.positions
     supplied = instruments.is_supplied(positions.kind)
@@ -327,12 +368,12 @@ def _exposures(portfolio: Portfolio) -> dict[str, float]:
     return dict(zip(portfolio.issuers.name, sums.tolist(), strict=True))
 
 
-def _review_columns(reader: Reader, table: Table, context: Context, book: Table, options: BookOptions) -> None:
+def review_columns(reader: Reader, table: Table, context: Context, book: Table, options: BookOptions) -> None:
     """Say what a table's other columns are read as, and warn of those that are not. ``book`` holds the positions."""
     charge = options.chosen_charge
     if not is_crif(table):
         factors = context.market.factors if context.calibration is None else None
-        schema = replace(_read_by(charge, PORTFOLIO, with_unused=False), aside=_schema(PORTFOLIO, options).aside)
+        schema = replace(_read_by(charge, PORTFOLIO, with_unused=False), aside=schema_for(PORTFOLIO, options).aside)
         warn_of_unread(table, schema, [book, *context.issuer_tables], () if factors is None else factors.names)
     if unused := [name for name in charge.unused_columns if name in table]:
         reader.mark(table, {table.columns[name]: "" for name in unused})
@@ -368,6 +409,8 @@ def _read_context(reader: Reader, options: BookOptions) -> Context:
         rates = read_exchange_rates(reader, options)
     with reader.problems.noting("rating"):
         grades = read_rating_map(reader, options.rating_map)
+    if options.chosen_charge.rates_exposures:
+        grades = QUALITY_STEPS | grades
     with reader.problems.noting():
         renames = read_renames(reader, options.issuer_map)
     if options.constituents is not None:
@@ -375,11 +418,11 @@ def _read_context(reader: Reader, options: BookOptions) -> Context:
             indices, tables = read_constituents(reader, options.constituents)
     for source in () if options.issuers is None else as_list(options.issuers):
         with reader.problems.noting("issuer", "rating"):
-            tables.append(reader.table(source, _schema(ISSUERS, options)))
+            tables.append(reader.table(source, schema_for(ISSUERS, options)))
     calibration = None
     if options.calibration is not None:
         with reader.problems.noting("issuer", "rating", "region", "industry", "loading"):
-            calibration, carried = read_calibration(reader, options, _schema(ISSUERS, options))
+            calibration, carried = read_calibration(reader, options, schema_for(ISSUERS, options))
             market = replace(market, factors=calibration.factors)
             tables.append(carried)
     return Context(
@@ -394,14 +437,17 @@ def _read_context(reader: Reader, options: BookOptions) -> Context:
 
 
 def _main_table(reader: Reader, source: Any, options: BookOptions) -> Table:
-    schema = _schema(PORTFOLIO, options)
+    schema = schema_for(PORTFOLIO, options)
     if options.chosen_charge.simulated:
-        return reader.table(source, schema)
+        table = reader.locate(source, schema.kind, lambda row: reader.score(schema, row))
+        if has_crif_headers(table.headers) and reader.score(schema, table.headers) < 1:
+            raise InputError(f"{table.source} is a CRIF file, which only the standardised charge can take.")
+        return reader.name_columns(table, schema)
     table = reader.locate(source, schema.kind, lambda row: max(reader.score(schema, row), reader.score(CRIF, row)))
     return crif_positions(reader, table) if is_crif(table) else reader.name_columns(table, schema)
 
 
-def _note_scale(table: Table, expected_header: str | None, whose: str) -> None:
+def note_scale(table: Table, expected_header: str | None, whose: str) -> None:
     """Amounts are never rescaled, so a header that names another multiple than was expected gets a warning."""
     header = table.header("notional")
     scale = stated_scale(header)
@@ -424,6 +470,14 @@ def _with_required_rating(table: Table) -> Table:
     return with_required(table, "portfolio", ["rating"], advice, naming(table, "rating", graded[0]))
 
 
+def with_further_columns(reader: Reader, table: Table, context: Context, book: Table | None = None) -> Table:
+    """With the columns that only some positions call for. ``book`` is the one that a table of trades is for."""
+    if "risk_type" not in table:
+        expected = book is not None and "ctp" in book
+        table = with_securitisation_columns(reader, table, context.indices.members, hedges_expected=expected)
+    return with_term_columns(reader, table, named_kinds(table))
+
+
 def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
     """Read a portfolio and everything that its options name."""
     charge = options.chosen_charge
@@ -437,32 +491,33 @@ def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
         table = reader.filtered(whole, _unfiltered_labels(whole, context, options) if by_meaning else None)
         if by_meaning and len(table) < len(whole):
             context = replace(context, unfiltered=whole)
-        table = with_term_columns(reader, table, named_kinds(table))
+        table = with_further_columns(reader, table, context)
         # One config may name the columns of every charge, and of every instrument.
         of_others = STANDARDISED.columns if charge.simulated else PORTFOLIO.columns
-        reader.check_named_columns(ignoring=[*of_others, *TERM_COLUMNS])
-        reader.excuse(_OF_SOME_CHARGE)
+        reader.check_named_columns(ignoring=[*of_others, *TERM_COLUMNS, *SECURITISATION_COLUMNS])
+        reader.excuse([*_OF_SOME_CHARGE, "ctp"])
         tables = [table, *context.issuer_tables]
         for one in [table, *context.own_issuer_tables]:
-            _review_columns(reader, one, context, table, options)
+            review_columns(reader, one, context, table, options)
         reader.hold_to_options()
-        _note_scale(table, table.reading.configured.column.get("notional"), "the config's")
+        note_scale(table, table.reading.configured.column.get("notional"), "the config's")
         rated_by = ["rating", *AGENCIES, "pd"] if charge.takes_own_pds else ["rating", *AGENCIES]
         rated = any(name in one for one in tables for name in rated_by)
-        if options.unrated is None and not rated and not refused_issuers:
+        table, left_out, unmodelled = without_securitised(table, context.rates, options)
+        if options.unrated is None and not rated and not refused_issuers and not tranches(table).all():
             table = _with_required_rating(table)
-        rows = _PositionRows.of(table, context, options)
+        rows = PositionRows.of(table, context, options)
         context = replace(context, renames=_joined_names(rows.split.issuer, context, options, reader.notes))
-        portfolio = _assemble(reader, rows, context, options)
+        portfolio = replace(assemble(reader, rows, context, options), unmodelled=unmodelled)
     if options.similar_names is None:
-        warn_of_lookalikes(table.source, _exposures(portfolio), (), context.renames, reader.notes)
+        warn_of_lookalikes(table.source, gross_sizes(portfolio), (), context.renames, reader.notes)
     _warn_of_unused(reader, rows, context, portfolio, options)
     pa.default_memory_pool().release_unused()  # Arrow would keep what reading needed, which nothing else can use
-    return Inputs(context, portfolio, rows.direct)
+    return Inputs(context, portfolio, rows.direct, left_out)
 
 
 def _warn_of_unused(
-    reader: Reader, rows: _PositionRows, context: Context, portfolio: Portfolio, options: BookOptions
+    reader: Reader, rows: PositionRows, context: Context, portfolio: Portfolio, options: BookOptions
 ) -> None:
     """Of inputs that the user meant to matter, and that match nothing."""
     tables = [rows.table, *context.own_issuer_tables]
@@ -479,52 +534,3 @@ def _warn_of_unused(
     for option, sectors in (("--matrix", options.matrix), ("--pd-floor", options.pd_floor)):
         if unused := sorted(set(map(sector_key, sectors)) - held - {EVERY_SECTOR, "corporate"}):
             reader.notes.warn(f"{option} names sectors that no issuer has: {some(unused)}. Check the spelling.")
-
-
-def read_trades(reader: Reader, source: Any, base: Inputs, options: BookOptions) -> Portfolio:
-    """Read trades, whose issuers take the rating and other traits that the base book gives them."""
-    with reader.problems.all_at_once():
-        portfolio = _read_trades(reader, source, base, options)
-    return portfolio  # noqa: RET504 - the block may swallow an error, to raise it with the others
-
-
-def _read_trades(reader: Reader, source: Any, base: Inputs, options: BookOptions) -> Portfolio:
-    trades = reader.table(source, _schema(TRADES, options))
-    trades = with_term_columns(reader, trades, named_kinds(trades))
-    positions = base.portfolio.positions
-    renames = base.context.renames
-    _review_columns(reader, trades, base.context, trades, options)
-    reader.hold_to_options()
-    _note_scale(trades, base.direct.header("notional"), "the book's")
-    rows = _PositionRows.of(trades, base.context, options)
-    if options.similar_names == "join":
-        renames = renames.joining(rows.split.issuer, reader.notes, base.portfolio.issuers.name)
-    named = {name.casefold() for name in renames(rows.split.issuer)}
-    touched = np.array([name.casefold() in named for name in base.portfolio.issuers.name])
-    issuer_tables = base.context.under([trades], renames).issuer_tables
-    known = [base.direct.rows(touched[positions.issuer[positions.index == ""]]), *issuer_tables]
-    tables = [replace(table, problems=reader.problems, notes=reader.notes) for table in known]
-    portfolio = _assemble(reader, rows, replace(base.context, issuer_tables=tables, renames=renames), options)
-    known_names = {name.casefold() for name in base.portfolio.issuers.name[touched]}
-    if options.similar_names is None and not named <= known_names:
-        new = {name: size for name, size in _exposures(portfolio).items() if name.casefold() not in known_names}
-        warn_of_lookalikes(trades.source, new, base.portfolio.issuers.name, renames, reader.notes)
-    refuse_chains(portfolio.issuers, base.portfolio.issuers)
-    held = {
-        name.casefold(): base.portfolio.issuers.traits(i)
-        for i, name in zip(np.flatnonzero(touched).tolist(), base.portfolio.issuers.name[touched], strict=True)
-    }
-    for i, name in enumerate(portfolio.issuers.name):
-        traits = portfolio.issuers.traits(i)
-        if changed := [trait for trait, value in held.get(name.casefold(), traits).items() if traits[trait] != value]:
-            raise InputError(
-                f"{trades.source} gives {name} a {changed[0]} that the book does not. Leave it out of the trades, or"
-                " put it in the book."
-            )
-    currencies = {portfolio.currency, base.portfolio.currency} - {""}
-    if options.currency is None and len(currencies) > 1:
-        raise InputError(
-            f"the book and the trades mix the currencies {some(sorted(currencies))}. Give --fx with their rates, and"
-            " --currency to report in."
-        )
-    return replace(portfolio, currency=portfolio.currency or base.portfolio.currency)

@@ -16,6 +16,7 @@ from irc_sim.io.inputs.desk_names import refusal
 from irc_sim.io.inputs.issuers import prefixed
 from irc_sim.io.inputs.marks import read_marks
 from irc_sim.io.inputs.maturities import read_lives
+from irc_sim.io.inputs.parts import securitised
 from irc_sim.io.inputs.quantities import share_values, warn_of_counts, with_required_quantity
 from irc_sim.io.inputs.sides import SIDES, with_sides
 from irc_sim.io.inputs.term_columns import TERM_COLUMNS
@@ -81,7 +82,8 @@ _SAME_SIZE = 0.01
 """A notional and a quantity agree within this share, since the price may be rounded."""
 
 
-def _amounts(table: Table, column: str | int, required: Mask) -> Floats:
+def amounts(table: Table, column: str | int, required: Mask) -> Floats:
+    """A column of money, with NaN for its blanks."""
     values = table.numbers(column, required=required, dash_is_zero=True)
     table.reject(
         np.abs(values) > limits.AMOUNT,
@@ -101,12 +103,13 @@ def _check_instruments() -> None:
             )
 
 
-def _kind_or_default(text: str) -> int:
+def kind_or_default(text: str) -> int:
+    """The kind that a cell names. A blank is a bond."""
     return instrument_kind(text) if joined(text) else instruments.WHEN_BLANK
 
 
 def _kinds(table: Table, supplied: Mask) -> Ints:
-    kind = np.where(supplied, instruments.WHEN_SUPPLIED, table.mapped("instrument", _kind_or_default, np.int64))
+    kind = np.where(supplied, instruments.WHEN_SUPPLIED, table.mapped("instrument", kind_or_default, np.int64))
     unknown = table.rows(kind == instruments.UNKNOWN)
     if len(unknown) and "side" not in table and {joined(text) for text in set(table.text("instrument"))} <= set(SIDES):
         fault = f"{table.source}: '{table.header('instrument')}' holds sides, and not instruments."
@@ -194,7 +197,7 @@ def _warn_of_a_sum(table: Table, notional: Floats) -> None:
 def _notionals(table: Table, kind: Ints, of_shares: Floats) -> Floats:
     """``of_shares`` is the value that a quantity gives, or NaN."""
     termed = instruments.requires(kind, "notional")
-    notional = _amounts(table, "notional", termed & np.isnan(of_shares))
+    notional = amounts(table, "notional", termed & np.isnan(of_shares))
     table.reject(
         np.abs(np.abs(notional) - np.abs(of_shares)) > _SAME_SIZE * np.abs(of_shares),
         "notional",
@@ -286,7 +289,8 @@ def _horizons(table: Table) -> Ints:
     return np.where(whole, np.minimum(np.round(months), 12), 12).astype(np.int64)
 
 
-def _exchange_rates(table: Table, rates: Mapping[str, float], options: BookOptions) -> Floats:
+def exchange_rates(table: Table, rates: Mapping[str, float], options: BookOptions) -> Floats:
+    """Each row's rate to the reporting currency."""
     codes = table.mapped("currency", str.upper)
     used = sorted(set(codes) - {""})
     if options.currency is None:
@@ -312,7 +316,7 @@ def without_cash(table: Table, rates: Mapping[str, float], options: BookOptions)
     is_cash = table.mapped("instrument", lambda text: joined(text) in CASH, bool)
     if not is_cash.any():
         return table, {}
-    is_cash &= ~has_own_pnl(table)
+    is_cash &= ~has_own_pnl(table) & ~securitised(table)
     is_cash &= table.blank("jtd") | ~table.mapped("instrument", lambda text: joined(text) in NEAR_CASH, bool)
     if is_cash.all():
         raise InputError(f"{table.source} holds only cash, which has no credit risk. Check the instrument column.")
@@ -325,10 +329,10 @@ def without_cash(table: Table, rates: Mapping[str, float], options: BookOptions)
             " have no credit risk. If it is a cash bond or a deposit, call it a bond."
         )
     known = rates if options.currency else dict.fromkeys(table.rows(~is_cash).mapped("currency", str.upper), 1.0)
-    amounts, value = (cash.numbers(column, dash_is_zero=True) for column in ("notional", "market_value"))
-    amounts = np.where(np.isnan(amounts), value, amounts)
-    amounts *= cash.mapped("currency", lambda text: known.get(text.upper(), np.nan) if text else 1.0, float)
-    return table.rows(~is_cash), dict(zip(cash.lines.tolist(), amounts.tolist(), strict=True))
+    held, value = (cash.numbers(column, dash_is_zero=True) for column in ("notional", "market_value"))
+    held = np.where(np.isnan(held), value, held)
+    held *= cash.mapped("currency", lambda text: known.get(text.upper(), np.nan) if text else 1.0, float)
+    return table.rows(~is_cash), dict(zip(cash.lines.tolist(), held.tolist(), strict=True))
 
 
 def has_own_pnl(table: Table) -> Mask:
@@ -339,10 +343,10 @@ def has_own_pnl(table: Table) -> Mask:
 
 def named_kinds(table: Table) -> Ints:
     """The kind that each row's instrument names. It is `UNKNOWN` on a row that the user has valued."""
-    supplied = has_own_pnl(table)
+    supplied = has_own_pnl(table) | securitised(table)
     if "jtd" in table:  # beside a modelled charge it is aside, and the row still needs its terms
         supplied |= table.cells.filled(table.columns["jtd"])
-    return np.where(supplied, instruments.UNKNOWN, table.mapped("instrument", _kind_or_default, np.int64))
+    return np.where(supplied, instruments.UNKNOWN, table.mapped("instrument", kind_or_default, np.int64))
 
 
 def _own_pnl(table: Table, required: Mask, scale: Scale) -> tuple[dict[str, Floats], Mask]:
@@ -352,13 +356,13 @@ def _own_pnl(table: Table, required: Mask, scale: Scale) -> tuple[dict[str, Floa
     alone = required & (len(in_default) == 1)
     for label in places.keys() - in_default:
         alone &= ~table.cells.filled(places[label])
-    amounts = {}
+    pnl = {}
     for label, place in places.items():
         excused = alone & (label not in in_default)
-        amounts[label] = np.where(excused, 0.0, _amounts(table, place, required & ~excused))
+        pnl[label] = np.where(excused, 0.0, amounts(table, place, required & ~excused))
     if len(places) == len(in_default) == 1:
-        amounts = dict.fromkeys(scale.states[:-1], np.zeros(len(table))) | amounts
-    return amounts, alone
+        pnl = dict.fromkeys(scale.states[:-1], np.zeros(len(table))) | pnl
+    return pnl, alone
 
 
 def _note_default_alone(table: Table, alone: Mask, equity: Mask) -> None:
@@ -379,7 +383,7 @@ def _note_default_alone(table: Table, alone: Mask, equity: Mask) -> None:
             )
 
 
-def _stated_jumps(table: Table, required: Mask) -> Floats:
+def _stated_jumps(table: Table, required: Mask, known: Mask) -> Floats:
     """Each row's own gross jump-to-default, or NaN.
 
     Beside a modelled charge, a bad cell costs only the standardised figure.
@@ -387,13 +391,21 @@ def _stated_jumps(table: Table, required: Mask) -> Floats:
     table = table.with_columns_aside()
     if "jtd" not in table:
         return np.full(len(table), np.nan)
-    return _amounts(table, "jtd", required | table.cells.filled(table.columns["jtd"]))
+    return amounts(table, "jtd", required | (table.cells.filled(table.columns["jtd"]) & ~known))
 
 
 def read_positions(
-    table: Table, scale: Scale, recoveries: RecoveryTable, rates: Mapping[str, float], options: BookOptions
+    table: Table,
+    known_jtd: Floats,
+    scale: Scale,
+    recoveries: RecoveryTable,
+    rates: Mapping[str, float],
+    options: BookOptions,
 ) -> Positions:
-    """Read every row as a position with no issuer yet. Bad cells are recorded for the caller to refuse."""
+    """Read every row as a position with no issuer yet. Bad cells are recorded for the caller to refuse.
+
+    ``known_jtd`` has the jumps that are already worked out, as a securitisation's is, and otherwise NaN.
+    """
     _check_instruments()
     charge = options.chosen_charge
     places = prefixed(table, PNL)
@@ -404,8 +416,10 @@ def read_positions(
         by_jtd = by_jtd | (unsized & ~by_pnl)
     elif places:
         by_pnl |= unsized
+    known = ~np.isnan(known_jtd)
+    jtd = np.where(known, known_jtd, _stated_jumps(table, by_jtd & ~known, known))
+    by_jtd = by_jtd | known
     own_pnl, default_alone = _own_pnl(table, by_pnl & ~by_jtd, scale)
-    jtd = _stated_jumps(table, by_jtd)
     kind = _kinds(table, by_pnl | by_jtd)
     table = with_required_quantity(table, kind)
     of_shares = share_values(table, kind)
@@ -453,7 +467,7 @@ def read_positions(
         seniority=_seniorities(table, recoveries, needs_seniority),
         horizon=_horizons(table) if "liquidity_horizon" in charge.columns else np.full(len(table), 12),
         currency=table.mapped("currency", str.upper),
-        exchange_rate=_exchange_rates(table, rates, options),
+        exchange_rate=exchange_rates(table, rates, options),
         supplied=own_pnl,
         jtd=jtd,
         index=np.full(len(table), "", dtype=object),

@@ -13,6 +13,7 @@ TERM_COLUMNS = {
     "underlying_price": "underlyingpx undlpx underlyingspot spot spotprice shareprice stockprice",
     "contract_expiry": "optionexpiry contractmaturity deliverydate expirydate expirationdate expiration expiry",
     "amortisation": "amortization amortisationtype amortizationtype",
+    "close_out": "",
 }
 _TERMS = Schema("portfolio", TERM_COLUMNS, ())
 

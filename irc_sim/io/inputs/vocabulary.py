@@ -18,6 +18,7 @@ RATING = (
 SECTOR = "issuersector"
 CURRENCY = "ccy crncy curr cur"
 SENIORITY = "paymentrank rank tier debtseniority senioritytier"
+JTD = "jumptodefault grossjtd"
 RECOVERY = "recoveryrate rr"
 PD = "baselpd probabilityofdefault defaultprobability probabilitydefault 1ypd pd1y oneyearpd pd1yr irbpd"
 YEAR = "cohort cohortyear calendaryear"
@@ -78,16 +79,22 @@ def counts_issuers(header: object) -> bool:
     return joined(header) in COUNT.split() or (bool(own) and own <= set(COUNT.split())) or header == "#"
 
 
+LOCAL_SECTORS = {"local", "localgovernment", "localgovernments", "municipal", "municipality", "municipalities"}
+LOCAL_SECTORS |= {"localgovernmentsandmunicipalities", "localgovernmentsmunicipalities"}
+LOCAL_SECTORS |= {"localauthority", "regionalgovernment"}
 BUCKET_PLACES = {
     **dict.fromkeys(("corporate", "corporates", "corp"), 0),
     **dict.fromkeys(("sovereign", "sovereigns", "government", "centralgovernment"), 1),
-    **dict.fromkeys(("local", "localgovernment", "localgovernments", "municipal", "municipality", "municipalities"), 2),
-    **dict.fromkeys(
-        ("localgovernmentsandmunicipalities", "localgovernmentsmunicipalities", "localauthority", "regionalgovernment"),
-        2,
-    ),
+    **dict.fromkeys((*LOCAL_SECTORS, "localgov", "localgovpse", "localgovernmentpse"), 2),
 }
 """The spellings of the standardised charge's buckets, and the place of each among them."""
+ANSWERS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
+QUALITY_STEPS = {
+    f"{prefix}{step}": rating
+    for step, rating in enumerate(("AA", "A", "BBB", "BB", "B", "CCC"), start=1)
+    for prefix in ("cqs", "cqs ", "cqs_", "cqs-", "credit quality step ")
+}
+"""The EU's credit quality steps. The first holds AAA and AA, and takes the worse."""
 NEAR_CASH = {"moneymarket", "moneymarketfund", "cashequivalent", "cashequivalents", "cashandequivalents"}
 NEAR_CASH |= {"cashandcashequivalents", "cashcollateral", "cashcollateralandmargins"}
 """A row that gives its own jump-to-default is no cash under these names."""
@@ -134,6 +141,11 @@ def instrument_kind(text: str) -> int:
         return [instrument.name for instrument in INSTRUMENTS].index(name.instrument)
     nouns = _keys(text)[1]
     return next((kind for kind, instrument in enumerate(INSTRUMENTS) if nouns in instrument.spellings.split()), UNKNOWN)
+
+
+def names_an_index(text: str) -> bool:
+    """Whether an instrument's name says that its issuer is an index or a fund."""
+    return bool(re.search("index|cdx|itraxx|fund", text.lower()))
 
 
 def is_swap(text: str) -> bool:

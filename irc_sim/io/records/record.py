@@ -21,6 +21,7 @@ from typing import TYPE_CHECKING, Any, Generic
 import pandas as pd
 
 from irc_sim import __version__, limits
+from irc_sim.charges import STANDARDISED
 from irc_sim.errors import InputError, Notes, printable
 from irc_sim.io.cells.reader import Reader, read_bytes
 from irc_sim.io.records.folder import RECORD_FILE
@@ -141,9 +142,14 @@ class Record:
         return from_bytes(self._file("its sampler", self.samplers_hash), printable(self.folder))
 
 
+def charge_name(record: Record) -> str | None:
+    """Which of the three charges a record holds, if it is one of ``run`` or of ``standardised``."""
+    return {"run": str(record.results.get("charge")), "standardised": STANDARDISED.name}.get(record.command)
+
+
 def stored_charge(record: Record) -> float:
-    """The charge of a run, checked."""
-    charge = record.results.get("irc")
+    """The charge that such a record holds, checked."""
+    charge = record.results.get("irc" if record.command == "run" else "charge")
     if isinstance(charge, bool) or not isinstance(charge, int | float) or not 0 <= charge <= limits.AMOUNT * 1e12:
         raise InputError(
             printable(f"{record.folder}: the record's charge, {charge!r}, is damaged. Restore it, or run it again.")

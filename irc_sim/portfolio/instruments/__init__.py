@@ -161,6 +161,11 @@ def is_derivative(kind: Ints) -> Mask:
     return _where(kind, lambda instrument: instrument.derivative)
 
 
+def is_cash(kind: Ints) -> Mask:
+    """The debt and the shares that are held outright, or sold short."""
+    return _where(kind, lambda instrument: (instrument.debt or instrument.equity) and not instrument.derivative)
+
+
 def settles_on_rating(kind: Ints) -> Mask:
     """The derivatives on credit. Each keeps the P&L of the rating that its issuer has when it expires."""
     return _where(kind, lambda instrument: instrument.derivative and instrument.on_curves)

@@ -14,6 +14,7 @@ from irc_sim.commands.attribution.causes import READING, SUBSTITUTIONS
 from irc_sim.model.market import Market
 from irc_sim.options.base import usage
 from irc_sim.options.models import BookOptions, ReadOptions
+from irc_sim.portfolio.exposures import Exposures
 from irc_sim.portfolio.holdings import Issuers, Positions
 from tests import books
 from tests.books import CORPORATE, ROOT
@@ -217,7 +218,7 @@ def test_every_input_of_the_model_belongs_to_a_step():
     assert not lost, f"`attribute` would show a change of {lost} in Issuers {remedy}"
     lost = set(Market.__annotations__) - taken("market")
     assert not lost, f"`attribute` would show a change of {lost} in Market {remedy}"
-    assert taken("positions") <= set(Positions.__annotations__)
+    assert taken("positions") <= {*Positions.__annotations__, *Exposures.__annotations__}
 
 
 def test_a_field_of_a_position_that_no_step_lists_counts_as_an_amended_trade(store):

@@ -33,7 +33,7 @@ def test_both_read_the_same_columns(columns, charge):
     book = BOOK.assign(**columns)
     alone = irc_sim.standardised(book).to_dict()
     assert alone["charge"] == pytest.approx(charge)
-    assert beside(book) == {name: alone[name] for name in ("charge", "rules", "buckets")}
+    assert beside(book) == {name: alone[name] for name in ("charge", "rules", "buckets", "parts")}
     assert not any("are not read" in text for text in irc_sim.check(book, charge="drc").assumptions)
 
 

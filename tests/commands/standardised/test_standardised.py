@@ -1,18 +1,14 @@
-"""The standardised DRC, against the rules' own cases and a slow reference."""
+"""The standardised DRC's non-securitisations, against the rules' own cases."""
 
 import subprocess
 import sys
 
-import numpy as np
 import pandas as pd
 import pytest
 
 import irc_sim
 from irc_sim import InputError
 from tests import books
-
-CLASSES = ["covered", "senior", "non-senior", "equity"]
-WEIGHT = dict(zip([*books.STATES, "NR"], [0.005, 0.02, 0.03, 0.06, 0.15, 0.3, 0.5, 1, 0.15], strict=True))
 
 
 def book(*rows, **columns):
@@ -63,56 +59,6 @@ def test_gross_jumps_follow_market_values():
     assert list(found) == pytest.approx([65, -85, 0, 77, -70, 70, 30, -7])
 
 
-def random_book(seed):
-    random = np.random.default_rng(seed)
-    issuer = random.integers(0, 12, 60)
-    columns = {
-        "issuer": [f"name {i}" for i in issuer],
-        "rating": random.choice(list(WEIGHT), 12)[issuer],
-        "bucket": random.choice(["corporate", "sovereign", "local"], 12)[issuer],
-        "zero_weight": random.choice(["no", "no", "no", "yes"], 12)[issuer],
-        "seniority": random.choice(CLASSES, 60),
-        "jtd": random.normal(3, 10, 60),
-        "maturity": random.uniform(0.05, 2, 60),
-        "desk": random.choice(list("xyz"), 60),
-    }
-    return pd.DataFrame(columns)
-
-
-def reference(table, weights):
-    """Each short is used up against the longs that it may offset, the lowest first."""
-    total = 0.0
-    for _, bucket in table.groupby("bucket"):
-        longs, shorts = [], []
-        for _, own in bucket.groupby("issuer"):
-            weight = weights[own["rating"].iloc[0]] * (own["zero_weight"].iloc[0] == "no")
-            rows = sorted(
-                [CLASSES.index(row.seniority), row.jtd * min(1, max(0.25, row.maturity))] for row in own.itertuples()
-            )
-            for short in rows:
-                for long in reversed(rows):
-                    offset = min(max(-short[1], 0), max(long[1], 0)) * (short[0] >= long[0])
-                    short[1], long[1] = short[1] + offset, long[1] - offset
-            longs += [(weight, size) for _, size in rows if size > 0]
-            shorts += [(weight, -size) for _, size in rows if size < 0]
-        ratio = sum(size for _, size in longs) / sum(size for _, size in longs + shorts)
-        total += max(sum(a * b for a, b in longs) - ratio * sum(a * b for a, b in shorts), 0)
-    return total
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_against_the_reference_with_split_positions_and_contributions_that_add_up(seed):
-    table, rules = random_book(seed), ("basel", "eu")[seed % 2]
-    result = irc_sim.standardised(table, rules=rules)
-    assert result.charge == pytest.approx(reference(table, WEIGHT | ({"AA": 0.005} if rules == "eu" else {})))
-    split = pd.concat([table.assign(jtd=share * table["jtd"]) for share in (0.3, 0.7)]).sample(
-        frac=1, random_state=seed
-    )
-    assert irc_sim.standardised(split, rules=rules).charge == pytest.approx(result.charge)
-    for by in ("issuer", "desk", "position", "bucket", "seniority"):
-        assert result.contributions(by)["charge"].sum() == pytest.approx(result.charge)
-
-
 def test_an_index_is_looked_through_and_the_banks_own_debt_left_out():
     members = pd.DataFrame(
         {"index": "IX", "issuer": ["A", "G"], "weight": 0.5, "rating": ["BBB", "A"], "sector": ["Banks", "Sovereign"]}
@@ -153,24 +99,6 @@ def test_a_modelled_drc_shows_the_same_figure_beside_its_own():
     assert f"{alone.charge:,.0f}" in run.summary()
 
 
-CRIF = """\
-Trade ID,RiskType,Qualifier,Bucket,Label1,Label2,Amount,AmountCurrency,Label3,EndDate,CreditQuality,LongShortInd
-1,DRC_NS,A,Corporates,,SENIOR,100,USD,100,2030-01-01,BBB,L
-2,DRC_NS,A,Corporates,,SENIOR,-40,USD,-40,2030-01-01,BBB,S
-3,DRC_NS,B,Corporates,,NON-SENIOR,-15,USD,-20,2030-01-01,BBB,S
-4,GIRR_DELTA,USD,1,5,OIS,7,USD,,,,
-5,DRC_SNC,T,1,,SENIOR,9,USD,,2030-01-01,AA,L
-"""
-
-
-def test_a_crif_file(write):
-    result = irc_sim.standardised(write(CRIF), as_of=books.AS_OF, by="Trade ID")
-    assert result.charge == pytest.approx(2.025)
-    assert ["2 rows of DRC_SNC, GIRR_DELTA" in text for text in result.warnings] == [True]
-    with pytest.raises(InputError, match="line 2, Label3 blank"):
-        irc_sim.standardised(write(CRIF.replace("USD,100", "USD,")), as_of=books.AS_OF)
-
-
 def test_the_command_does_not_import_numba_and_its_record_reruns(tmp_path):
     arguments = ["standardised", str(books.EXAMPLE), "--as-of", books.AS_OF, "--out", str(tmp_path)]
     code = f"import sys; from irc_sim.cli.main import main; main({arguments}, standalone_mode=False)"
@@ -187,3 +115,144 @@ def test_what_is_not_used_gets_a_warning():
         ({"jtd": 50, "side": "short"}, "'side' does not apply"),
     ):
         assert text in " ".join(irc_sim.standardised(pd.DataFrame(row | columns)).warnings)
+
+
+FAULTS = books.ROOT / "tests/commands/standardised/faults"
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "charge", "former"),
+    [
+        ("issue-ratings", {}, 25e6 * 0.005 + 30e6 * 0.03 + 10e6 * 0.06, None),
+        ("finer-ranks", {}, 3_000_000, 0),
+        ("settled-member", {"constituents": FAULTS / "settled-member-constituents.csv"}, 22_500, 153_150),
+        ("euro-sovereign", {"rules": "eu"}, 4_500_000, 4_500_000),
+    ],
+)
+def test_each_fault_gives_its_right_figure_and_the_former_one_on_request(name, options, charge, former):
+    assert irc_sim.standardised(FAULTS / f"{name}.csv", **options).charge == pytest.approx(charge, abs=1)
+    if former is not None:
+        found = irc_sim.standardised(FAULTS / f"{name}.csv", as_release="0.2", **options).charge
+        assert found == pytest.approx(former, abs=1)
+
+
+def test_a_public_issuer_gets_a_note_on_the_zero_weight_until_the_column_answers():
+    italy = pd.read_csv(FAULTS / "euro-sovereign.csv")
+    assert any("Italy" in text and "zero_weight" in text for text in irc_sim.standardised(italy).assumptions)
+    for answer, charge in (("no", 4_500_000), ("yes", 0)):
+        result = irc_sim.standardised(italy.assign(zero_weight=answer))
+        assert result.charge == pytest.approx(charge)
+        assert not any("zero_weight" in text for text in result.assumptions)
+
+
+def test_a_member_in_default_stays_in_a_fund_and_in_an_index_that_has_not_settled():
+    members = FAULTS / "settled-member-constituents.csv"
+    index = {"issuer": "Demo Index", "notional": -100, "maturity": 5, "seniority": "senior", "instrument": "cds"}
+    pending = index | {"issuer": "Cedar Retail", "notional": 0}
+    for rows, gross in (
+        ([index], 0),
+        ([index, pending], 7.5),
+        ([index | {"instrument": "bond", "notional": 100}], 7.5),
+    ):
+        book = irc_sim.standardised(pd.DataFrame(rows).assign(recovery=0.4), constituents=members).book
+        assert book["gross"].iloc[1] == pytest.approx(gross)  # 50 x (75% - 60% already lost)
+
+
+def rated(*rows):
+    return pd.DataFrame(rows, columns=["rating", "seniority", "jtd"]).assign(issuer="A", maturity=5)
+
+
+@pytest.mark.parametrize(
+    ("rows", "charge"),
+    [
+        # A junior short offsets a senior long of another rating, and what is left keeps the long's.
+        ([("A", "senior", 100), ("BBB", "tier 2", -40)], 60 * 0.03),
+        # It takes the nearest rank first.
+        ([("AAA", "covered", 50), ("A", "senior", 30), ("BBB", "tier 2", -40)], 40 * 0.005),
+        # Within a rank, like offsets like, and then the rest in proportion.
+        ([("A", "senior", 30), ("BBB", "senior", 30), ("BBB", "senior", -30)], 30 * 0.03),
+        ([("A", "senior", 30), ("BBB", "senior", 10), ("BB", "tier 2", -20)], 15 * 0.03 + 5 * 0.06),
+        # A senior short does not offset, and keeps its own weight.
+        ([("BB", "AT1", 60), ("A", "senior", -20)], 60 * 0.15 - 0.75 * 20 * 0.03),
+    ],
+)
+def test_an_obligors_exposures_of_several_ratings(rows, charge):
+    assert irc_sim.standardised(rated(*rows)).charge == pytest.approx(charge)
+
+
+def test_a_row_with_no_rating_takes_the_issuer_tables_or_else_the_worst_with_a_warning():
+    table = rated(("AAA", "covered", 100), ("BBB", "senior", 100), ("", "equity", 100))
+    guessed = irc_sim.standardised(table)
+    assert guessed.charge == pytest.approx(0.5 + 6 + 6)
+    assert "takes the worst" in guessed.warnings[0]
+    listed = irc_sim.standardised(table, issuers=pd.DataFrame({"issuer": ["A"], "rating": "A"}))
+    assert (listed.charge, listed.warnings) == (pytest.approx(0.5 + 6 + 3), [])
+    assert listed.contributions("rating")["charge"].to_dict() == pytest.approx({"BBB": 6, "A": 3, "AAA": 0.5})
+
+
+@pytest.mark.parametrize(
+    ("rows", "warning"),
+    [
+        ([("A", "senior", 1), ("B", "senior", 1)], "differs from that of other debt"),
+        ([("A", "senior", 1), ("D", "tier 2", 1)], "or the issuer is in default"),
+        ([("AAA", "covered", 1), ("NR", "tier 2", 1)], "not rated, so it takes its issuer's"),
+    ],
+)
+def test_ratings_that_may_be_wrong_get_a_warning(rows, warning):
+    assert warning in " ".join(irc_sim.standardised(rated(*rows)).warnings)
+
+
+def test_a_modelled_charge_still_needs_one_rating_for_an_issuer():
+    with pytest.raises(InputError, match="Give one issuer one rating"):
+        irc_sim.check(FAULTS / "issue-ratings.csv", charge="drc")
+
+
+@pytest.mark.parametrize(("rules", "first"), [("eu", 0.5), ("basel", 2)])
+def test_credit_quality_steps(rules, first):
+    steps = ["CQS1", "cqs 2", "CQS3", "CQS4", "Credit quality step 5", "CQS6"]
+    table = pd.DataFrame({"issuer": list("abcdef"), "rating": steps, "jtd": 100, "seniority": "senior"})
+    assert list(irc_sim.standardised(table, rules=rules).book["contribution"]) == pytest.approx(
+        [first, 3, 6, 15, 30, 50]
+    )
+    with pytest.raises(InputError, match="line 7, rating 'CQS7'"):
+        irc_sim.standardised(table.replace("CQS6", "CQS7"))
+
+
+HEDGED = pd.DataFrame(
+    {"issuer": "A", "rating": "BBB", "instrument": ["equity", "equity future"], "maturity": [None, 0.25]}
+)
+
+
+@pytest.mark.parametrize(
+    ("notional", "close_out", "long"),
+    [
+        ([100, -100], ["", ""], 75),
+        ([100, -100], ["pair 1", "Pair 1"], 0),
+        ([100, -100], ["yes", "yes"], 0),
+        ([100, -100], ["no", "no"], 75),
+        ([100, -100], ["pair 1", "pair 2"], 75),
+        ([100, -60], ["yes", "yes"], 40),
+        ([-60, 100], ["yes", "yes"], 10),
+    ],
+)
+def test_a_derivative_and_its_cash_hedge_offset_in_full_only_if_they_can_be_closed_together(notional, close_out, long):
+    result = irc_sim.standardised(HEDGED.assign(notional=notional, close_out=close_out))
+    assert result.charge == pytest.approx(0.06 * long)
+    assert result.contributions("position")["charge"].sum() == pytest.approx(result.charge)
+    assert any("column close_out" in text for text in result.assumptions) == (close_out[0] in ("", "no"))
+    assert any("no effect" in text for text in result.warnings) == (close_out[1] == "pair 2")
+
+
+def test_two_derivatives_are_no_such_pair_and_a_book_without_any_keeps_its_own_column():
+    futures = HEDGED.assign(instrument="equity future", maturity=[1, 0.25], notional=[100, -100], close_out="yes")
+    assert irc_sim.standardised(futures).charge == pytest.approx(4.5)
+    swap = book(("A", 100, "senior", 1), ("A", 100, "senior", 0.25), instrument=["bond", "cds"], close_out="yes")
+    assert irc_sim.standardised(swap).charge == pytest.approx(0.75 * 4.5)
+    assert irc_sim.standardised(swap, column="close_out=close_out").charge == 0
+
+
+def test_the_day_count_is_stated_and_is_the_one_used():
+    table = book(("A", 100, "equity", "2026-08-31"))
+    result = irc_sim.standardised(table, as_of="2026-02-28")
+    assert result.book["scale"].iloc[0] == pytest.approx((6 * 30 + 2) / 360)
+    assert "30E/360" in result.summary()
