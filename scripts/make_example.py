@@ -175,6 +175,39 @@ def _derivatives() -> pd.DataFrame:
     return pd.DataFrame(rows, dtype=object)
 
 
+def _securitised() -> pd.DataFrame:
+    """A few positions in each of the standardised charge's three parts."""
+
+    def row(issuer: str, instrument: str, desk: str, **terms: object) -> dict[str, object]:
+        return {"issuer": f"Synthetic {issuer}", "instrument": instrument, "desk": desk, "maturity": 5, **terms}
+
+    def bond(rating: str, seniority: str, millions: int) -> dict[str, object]:
+        return row("Bank", "bond", "Credit", rating=rating, seniority=seniority, notional=millions * 10**6, price=100)
+
+    def pool(name: str, asset_class: str, tranche: str, weight: str, millions: int) -> dict[str, object]:
+        terms = {"tranche": tranche, "asset_class": asset_class, "region": "Europe", "risk_weight": weight}
+        return row(name, "securitisation", "ABS", market_value=millions * 10**6, **terms)
+
+    def tranche(index: str, name: str, weight: str, millions: int) -> dict[str, object]:
+        terms = {"series": 44, "tranche": name, "risk_weight": weight}
+        return row(index, "index tranche", "Correlation", market_value=millions * 10**6, **terms)
+
+    hedge = {"ctp": "yes", "ctp_index": "Synthetic Main"}
+    rows = [
+        bond("AAA", "covered", 100),
+        bond("A", "senior", 40),
+        bond("BBB", "tier 2", -10),
+        pool("Homes 2024", "RMBS", "A", "20%", 50),
+        pool("Homes 2024", "RMBS", "B", "120%", -5),
+        pool("Loans 7", "CLO", "D", "650%", 4),
+        tranche("Main", "0-3", "1250%", 6),
+        tranche("Main", "3-6", "400%", -4),
+        tranche("Crossover", "10-20", "400%", -3),
+        row("Retailer", "cds", "Correlation", rating="BB", notional=5 * 10**6, market_value=120_000, **hedge),
+    ]
+    return pd.DataFrame(rows, dtype=object)
+
+
 def _prices(issuers: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
     """Twelve years of month ends. Three issuers in four have a series, some of which start late, and 2020 is wild."""
     listed, months = issuers[random.random(len(issuers)) < 0.75], pd.date_range(end=AS_OF, periods=145, freq="ME")
@@ -191,7 +224,7 @@ def _prices(issuers: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
 
 
 def main(folder: Path) -> None:
-    """Write the three books, their market data, and histories of ratings and prices."""
+    """Write the books, their market data, and histories of ratings and prices."""
     random = np.random.default_rng(2026)
     issuers = _issuers(random)
     terms = ["instrument", "notional", "maturity", "coupon", "seniority", "liquidity_horizon", "desk"]
@@ -207,6 +240,7 @@ def main(folder: Path) -> None:
         "full_book": _full_book(book, random),
         "constituents": _constituents(issuers, random),
         "derivatives": _derivatives(),
+        "securitised": _securitised(),
         "curves": _curves(),
         "fx": pd.DataFrame({"currency": ["USD", "EUR"], "rate": [1.0, 1.15]}),
         "recoveries": pd.DataFrame(RECOVERIES, columns=["seniority", "mean", "sd"]),

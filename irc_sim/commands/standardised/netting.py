@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from irc_sim.arrays import Floats, Ints
 from irc_sim.portfolio.exposures import Part
@@ -69,6 +70,14 @@ def sums(groups: Ints, values: Floats, count: int) -> Floats:
     held = np.flatnonzero(values)
     order = held[np.argsort(values[held])]
     return np.asarray(np.bincount(groups[order], values[order], count), float)
+
+
+def numbered(keys: Ints) -> tuple[Ints, Ints]:
+    """A number for each entry, which those with one key share; and for each number, one of its entries."""
+    number, distinct = pd.factorize(keys)
+    entry = np.zeros(len(distinct), np.int64)
+    entry[number] = np.arange(len(keys))
+    return number, entry
 
 
 def _share(part: Floats, whole: Floats) -> Floats:
@@ -152,11 +161,10 @@ def net_and_weigh(jumps: Jumps, bucket_part: Ints) -> Netting:
     """
     scale = np.clip(jumps.maturity, SHORTEST_MATURITY, 1.0) * _open_shares(jumps)
     scaled = jumps.gross * scale
-    (sets, in_set), (ranks, in_rank), (weights, at_weight) = (
-        np.unique(values, return_inverse=True) for values in (jumps.netting_set, jumps.rank, jumps.weight)
-    )
-    key = (in_set * len(ranks) + in_rank) * len(weights) + at_weight
-    _, position, cell = np.unique(key, return_index=True, return_inverse=True)
+    in_set, sets = pd.factorize(jumps.netting_set)
+    in_rank, ranks = pd.factorize(jumps.rank, sort=True)
+    at_weight, weights = pd.factorize(jumps.weight)
+    cell, position = numbered((in_set * len(ranks) + in_rank) * len(weights) + at_weight)
     cell_sum = sums(cell, scaled, len(position))
     cell_set = in_set[position]
     weight = jumps.weight[position]

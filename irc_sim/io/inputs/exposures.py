@@ -141,13 +141,17 @@ def _differing(rows: Mask, keys: list[Ints], values: Ints) -> Mask:
     return differs
 
 
-def _codes(texts: Texts) -> Ints:
-    return np.asarray(pd.factorize(each(texts, identity))[0])
+def _codes(texts: Texts, rows: Mask) -> Ints:
+    """One for each text among some rows, whatever its case."""
+    codes = np.zeros(len(texts), np.int64)
+    spelling, spellings = pd.factorize(texts[rows])
+    codes[rows] = pd.factorize(each(spellings, identity))[0][spelling]
+    return codes
 
 
 def conflicts(exposures: Exposures) -> Iterator[Conflict]:
     """Where an issuer or a pool has two buckets, or a tranche two weights."""
-    bucket = _codes(exposures.bucket)
+    bucket = _codes(exposures.bucket, np.ones(len(exposures), bool))
     for part, column, remedy in (
         (Part.NON_SECURITISATIONS, "bucket", "differs from this issuer's other rows. Give one issuer one bucket"),
         (
@@ -159,7 +163,13 @@ def conflicts(exposures: Exposures) -> Iterator[Conflict]:
         yield Conflict(_differing(exposures.part == part, [exposures.issuer], bucket), column, exposures.bucket, remedy)
     tranche = (exposures.tranche != "") | (exposures.part == Part.SECURITISATIONS)
     tranche &= ~np.isnan(exposures.default_weight)
-    keys = [exposures.part, bucket, exposures.issuer, _codes(exposures.series), _codes(exposures.tranche)]
+    keys = [
+        exposures.part,
+        bucket,
+        exposures.issuer,
+        _codes(exposures.series, tranche),
+        _codes(exposures.tranche, tranche),
+    ]
     yield Conflict(
         _differing(tranche, keys, np.rint(1e12 * np.nan_to_num(exposures.default_weight)).astype(np.int64)),
         "tranche",

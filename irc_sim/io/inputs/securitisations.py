@@ -178,7 +178,7 @@ def _stated_values(table: Table, is_swap: Mask) -> Floats:
     by_value = np.isnan(jtd)
     value = np.where(by_value, amounts(table, "market_value", unrequired), jtd)
     table.reject(
-        table.blank("jtd") & table.blank("market_value") & np.isnan(value),
+        np.isnan(value),
         "market_value" if "market_value" in table or "jtd" not in table else "jtd",
         "missing. Give the market_value or the jtd, positive where default is a loss",
     )
@@ -230,7 +230,10 @@ def market_values(table: Table, reporting: str) -> Floats:
     tranche = tranches(table)
     kind = table.mapped("instrument", kind_or_default, np.int64)
     is_swap = np.where(tranche, named_parts(table) == Part.CORRELATION_TRADING, ~instruments.is_debt(kind))
-    by_terms = ~tranche & table.blank("jtd") & ~table.blank("notional")
+    by_terms = ~tranche
+    hedges = table.rows(by_terms)
+    optional = np.zeros(len(hedges), bool)
+    by_terms[~tranche] = np.isnan(amounts(hedges, "jtd", optional)) & ~np.isnan(amounts(hedges, "notional", optional))
     value = np.empty(len(table))
     if not by_terms.all():
         value[~by_terms] = _stated_values(table.rows(~by_terms), is_swap[~by_terms])
