@@ -47,8 +47,8 @@ class Exposures(Positions):
     zero_weight: Mask
     series: Texts
     tranche: Texts
-    close_out: Texts
-    """Shared by a derivative and its cash hedge that can be closed together. It is blank for any other position."""
+    close_out: Mask
+    """Whether it is a derivative, or the cash hedge of one, that can be closed when the first of the two matures."""
 
 
 def exposures_of(portfolio: Portfolio) -> Exposures:

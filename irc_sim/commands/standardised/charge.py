@@ -108,7 +108,7 @@ class Standardised:
             "rating": np.where(np.isnan(exposures.default_weight[position]), rating, ""),
             "weight": self.jumps.weight[position],
         }
-        unused = {Part.NON_SECURITISATIONS: ["series", "tranche"], Part.SECURITISATIONS: ["series", "rating"]}
+        unused = {Part.NON_SECURITISATIONS: ["series", "tranche"], Part.SECURITISATIONS: ["rating"]}
         table = pd.DataFrame(traits).drop(columns=unused.get(part, []))
         table = pd.concat([table, self._stages[own].reset_index(drop=True)], axis=1)
         return table.set_axis(pd.Index(self.portfolio.issuers.name[exposures.issuer[position]], name="issuer"))
@@ -151,17 +151,24 @@ def _netting_sets(exposures: Exposures, bucket: Ints) -> Ints:
     return np.asarray(netting_set)
 
 
-def _pairs(portfolio: Portfolio, netting_set: Ints, notes: Notes) -> Ints:
-    """The positions of one obligor and rank that share a ``close_out``, if they hold a derivative and cash."""
+def _pairs(portfolio: Portfolio, netting_set: Ints, options: StandardisedBook, notes: Notes) -> Ints:
+    """The positions of one obligor and rank that have a ``close_out``, if they hold a derivative and cash.
+
+    A CDS, or a row that the user has valued, counts as the derivative only if ``--column`` names that column. Books of
+    those ran before it had this meaning.
+    """
     exposures = exposures_of(portfolio)
     pair = np.full(len(exposures), NO_PAIR)
-    rows = np.flatnonzero(exposures.close_out != "")
+    rows = np.flatnonzero(exposures.close_out)
     if not rows.size:
         return pair
-    code = _combined(netting_set[rows], exposures.rank[rows], exposures.close_out[rows])
-    cash = instruments.is_cash(exposures.kind[rows])
-    may_be_cash = cash | instruments.is_supplied(exposures.kind[rows])
-    complete = (np.bincount(code, may_be_cash) > 0) & (np.bincount(code, ~cash) > 0) & (np.bincount(code) > 1)
+    code = _combined(netting_set[rows], exposures.rank[rows])
+    kind = exposures.kind[rows]
+    cash = instruments.is_cash(kind)
+    is_named = any(key.endswith("close_out") for key in options.column)
+    derivative = ~cash if is_named else instruments.is_derivative(kind)
+    complete = (np.bincount(code, cash | instruments.is_supplied(kind)) > 0) & (np.bincount(code, derivative) > 0)
+    complete &= np.bincount(code) > 1
     pair[rows] = np.where(complete[code], code, NO_PAIR)
     if complete.any():
         notes.assume(
@@ -169,9 +176,9 @@ def _pairs(portfolio: Portfolio, netting_set: Ints, notes: Notes) -> Ints:
             " close_out claims (CRR 325x(5))."
         )
     if (idle := ~complete[code] & (exposures.index[rows] == "")).any():
-        notes.warn(
-            f"{portfolio.lines(rows[idle], 10)}: the close_out has no effect. It needs a derivative and a cash position"
-            " with one label, issuer and seniority."
+        notes.assume(
+            f"{portfolio.lines(rows[idle], 10)}: the close_out has no effect within this file. It needs a future or an"
+            " option and a cash position, of one issuer and seniority."
         )
     return pair
 
@@ -184,7 +191,8 @@ def _gross(portfolio: Portfolio, market: Market, options: StandardisedBook, note
     gross = gross_jumps(portfolio, scale, market.curves, market.recoveries, options, notes)
     if gross.from_curves.any():
         market.note_curves(notes)
-    return np.where(portfolio.held_by(options.own_issuer), 0.0, gross.amount) + 0.0
+    own_debt = portfolio.held_by(options.own_issuer) & np.isnan(exposures_of(portfolio).default_weight)
+    return np.where(own_debt, 0.0, gross.amount) + 0.0
 
 
 def _quality(rating: str) -> int:
@@ -207,7 +215,7 @@ def charge_of(portfolio: Portfolio, market: Market, options: StandardisedBook, n
         rank=np.where(exposures.part == Part.NON_SECURITISATIONS, rank, Rank.SENIOR),
         weight=np.where(np.isnan(exposures.default_weight), by_rating, exposures.default_weight),
         bucket=bucket,
-        pair=_pairs(portfolio, netting_set, notes),
+        pair=_pairs(portfolio, netting_set, options, notes),
     )
     return Standardised(
         portfolio=portfolio,

@@ -77,7 +77,7 @@ def with_term_columns(reader: Reader, table: Table, kind: Ints) -> Table:
     """A table whose columns include those of `TERM_COLUMNS` that some of its rows, of these kinds, take."""
     with_terms = kind[~instruments.reads(kind, "quantity") | sized_by_count(table, kind)]
     wanted = {name: others for name, others in TERM_COLUMNS.items() if instruments.reads(with_terms, name).any()}
-    if instruments.is_derivative(kind).any() or "close_out" in table.options.column:
+    if table.options.as_release is None:  # a cash position takes it, for a derivative that may be in another file
         wanted["close_out"] = TERM_COLUMNS["close_out"]
     free = free_headers(table)
     if "contract_expiry" not in wanted and _has_own_expiries(table, kind):

@@ -13,13 +13,25 @@ import pandas as pd
 
 from irc_sim.arrays import Floats, Ints, Mask
 from irc_sim.errors import InputError, counted, some
+from irc_sim.io.cells.columns import naming, sample
 from irc_sim.io.cells.headers import Schema
 from irc_sim.io.cells.reader import Reader
+from irc_sim.io.cells.reading import MAY_MATTER
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs.issuers import quiet
-from irc_sim.io.inputs.parts import INDEX_TRANCHE, SECURITISATION
+from irc_sim.io.inputs.parts import INDEX_TRANCHE, SECURITISATION, tranches
 from irc_sim.io.inputs.positions import amounts
-from irc_sim.io.inputs.securitisations import Terms, bucket_in, series_name, tranche_name
+from irc_sim.io.inputs.securitisations import (
+    CAPITAL_RATIO,
+    LOWEST_RISK_WEIGHT,
+    Terms,
+    bucket_in,
+    series_name,
+    tranche_names,
+    warn_of_no_series,
+)
+from irc_sim.io.inputs.sides import SIDES
+from irc_sim.io.inputs.term_columns import free_headers
 from irc_sim.io.inputs.vocabulary import ANSWERS, joined, rank
 from irc_sim.portfolio.exposures import LGD, Part, seniority_class
 from irc_sim.portfolio.instruments.base import gross_jump
@@ -62,6 +74,8 @@ _EXPOSURES = {
     **dict.fromkeys(("cdsindex", "index", "indexhedge"), _INDEX),
     **dict.fromkeys(("singlenamehedge", "singlename"), _SINGLE_NAME),
 }
+_LEAST_PRICE = 0.05
+"""A market value under this share of its notional is suspect."""
 _DIRECTIONS = {"l": 1, "long": 1, "s": -1, "short": -1}
 
 
@@ -156,6 +170,18 @@ def _warn_of_both_variants(table: Table, variant: Ints) -> None:
         )
 
 
+def _warn_of_unread_sides(table: Table) -> None:
+    """In a file with no short, of a column that may say which rows are."""
+    for place, header in enumerate(free_headers(table)):
+        said = {joined(cell) for cell in sample(table, place)} if header != "" else set()
+        if said <= set(SIDES) and any(SIDES[word] < 0 for word in said):
+            table.notes.warn(
+                f"{table.source}: the column '{table.header(place)}' is not read, and no amount is negative, so every"
+                f" row is long. If it gives the sides, as L and S, give {naming(table, 'long_short', place)}.",
+                caution=MAY_MATTER,
+            )
+
+
 def _directed(table: Table, value: Floats, face: Floats) -> tuple[Floats, Floats]:
     """The amounts and the notionals, negative for a short. In a file with no signs, the sides give them."""
     direction = table.mapped("long_short", lambda text: _DIRECTIONS.get(joined(text), 0), np.int64)
@@ -163,7 +189,10 @@ def _directed(table: Table, value: Floats, face: Floats) -> tuple[Floats, Floats
         return value, face
     table.reject((direction == 0) & ~table.blank("long_short"), "long_short", "not a side. Write L or S")
     short = direction < 0
-    if short.any() and not ((value < 0) | (face < 0)).any():
+    unsigned = not ((value < 0) | (face < 0)).any()
+    if unsigned and not short.any():
+        _warn_of_unread_sides(table)
+    if unsigned and short.any():
         table.notes.assume(f"{table.source}: no amount is negative, so '{table.header('long_short')}' gives the signs.")
         if (unsaid := direction == 0).any():
             table.reject(unsaid, "long_short", "missing, and the amounts have no signs. Write L or S")
@@ -195,6 +224,12 @@ def _gross_jumps(table: Table, variant: Ints, value: Floats, face: Floats) -> Fl
         "amount",
         "its sign is not the notional's. Both are negative for a short",
     )
+    if (slight := by_value & (np.abs(value) < _LEAST_PRICE * np.abs(face))).any():
+        table.notes.warn(
+            f"{table.source}, line {some(table.lines[slight])}: the amount is under {_LEAST_PRICE:.0%} of the notional,"
+            " so little or nothing is left to lose. For a swap it must be the market value of the equivalent bond.",
+            caution="some amounts look like swaps' own values",
+        )
     face = np.nan_to_num(face)
     unfunded = (face == 0) & (table.options.as_release is None)  # such as an option, which can lose only its value
     return np.where(by_value & ~unfunded, gross_jump(face, value - face, lgd), value)
@@ -232,6 +267,7 @@ def _read_pools(table: Table, rows: Mask, terms: Terms) -> None:
     known = own.mapped("bucket", lambda text: bucket_in(text) or "")
     written = own.text("bucket")
     terms.bucket[rows] = np.where(known == "", written, known)
+    terms.tranche[rows] = tranche_names(own, "exposure")
     if unknown := sorted(set(written[known == ""]) - {""}):
         say = table.notes.assume if all(map(str.isdigit, unknown)) else table.notes.warn
         say(
@@ -253,7 +289,8 @@ def _read_correlation_trading(table: Table, rows: Mask, terms: Terms) -> None:
     own.reject((exposure == _TRANCHE) & own.blank("risk_weight"), "risk_weight", "missing. Give the tranche's weight")
     terms.bucket[rows] = own.text("bucket")
     terms.series[rows] = own.mapped("series", series_name)
-    terms.tranche[rows] = np.where(exposure == _TRANCHE, own.mapped("tranche", tranche_name), "")
+    terms.tranche[rows] = np.where(exposure == _TRANCHE, tranche_names(own, "exposure"), "")
+    warn_of_no_series(own, (exposure == _TRANCHE) & own.blank("series"))
     if (rated := (exposure == _TRANCHE) & np.isnan(terms.default_weight[rows])).any():
         table.notes.warn(
             f"{table.source}, line {some(own.lines[rated])}: the tranche has a rating and no weight, so it is weighted"
@@ -280,4 +317,10 @@ def crif_terms(table: Table) -> Terms:
         terms.default_weight[~plain] = _stated_weights(table.rows(~plain))
         _read_pools(table, terms.part == Part.SECURITISATIONS, terms)
         _read_correlation_trading(table, terms.part == Part.CORRELATION_TRADING, terms)
+        if (light := tranches(table) & (terms.default_weight < CAPITAL_RATIO * LOWEST_RISK_WEIGHT * (1 - 1e-9))).any():
+            table.notes.warn(
+                f"{table.source}, line {some(table.lines[light])}: the tranche's weight is under 0.8%, which is 8% of"
+                " the lowest risk weight there is. Check its unit.",
+                caution="some tranches' weights are under the rule's lowest",
+            )
     return terms._replace(jtd=np.nan_to_num(terms.jtd))

@@ -112,15 +112,14 @@ class _Columns:
             )
         return np.asarray(answers == 1)
 
-    def close_outs(self, *, is_read: bool) -> Texts:
-        """Any text is a label, but for a blank or a no."""
+    def close_outs(self, *, is_read: bool) -> Mask:
+        """A book with no future or option may use the header for something else."""
         if not is_read:
-            return np.full(len(self.plain), "", dtype=object)
-
-        def label(text: str) -> str:
-            return identity(text) if ANSWERS.get(joined(text), not is_missing(text)) else ""
-
-        return np.where(self.plain, each(self.texts("close_out"), label), "")
+            return np.zeros(len(self.plain), bool)
+        answers = _coded(self.texts("close_out"), lambda text: ANSWERS.get(joined(text), _UNKNOWN))
+        if instruments.is_derivative(self.portfolio.positions.kind).any():
+            self.reject(self.plain & (answers == _UNKNOWN), "close_out", "write yes or no")
+        return np.asarray(self.plain & (answers == 1))
 
 
 class Conflict(NamedTuple):
@@ -203,6 +202,22 @@ def _review_ratings(columns: _Columns, portfolio: Portfolio) -> None:
         )
 
 
+def _warn_of_covered_ratings(portfolio: Portfolio, notes: Notes) -> None:
+    """A covered bond's rating is its pool's, and flatters the issuer's other debt."""
+    exposures = exposures_of(portfolio)
+    issuers = portfolio.issuers
+    rated = exposures.rating != ""
+    covered = exposures.rank == Rank.COVERED
+    lends_rating = rated & covered & (exposures.rating == issuers.rating[exposures.issuer])
+    only_covered = np.bincount(exposures.issuer, lends_rating, len(issuers)) > 0
+    only_covered[exposures.issuer[rated & ~covered]] = False
+    if (flattered := ~rated & ~covered & only_covered[exposures.issuer] & np.isnan(exposures.default_weight)).any():
+        notes.warn(
+            f"{portfolio.lines(flattered, 10)}: no rating, so it has that of its issuer's covered bond. Give its own.",
+            caution="some positions take a covered bond's rating",
+        )
+
+
 def _note_maturities(portfolio: Portfolio, notes: Notes) -> None:
     exposures = exposures_of(portfolio)
     undated = (exposures.jtd < 0) & np.isinf(exposures.maturity) & (exposures.rank != Rank.EQUITY)
@@ -213,7 +228,7 @@ def _note_maturities(portfolio: Portfolio, notes: Notes) -> None:
 def _review_close_outs(portfolio: Portfolio, notes: Notes) -> None:
     """Say where the full offset of CRR article 325x(5) may apply, since only the contract's terms can tell."""
     exposures = exposures_of(portfolio)
-    unmarked = (exposures.part == Part.NON_SECURITISATIONS) & (exposures.close_out == "")
+    unmarked = (exposures.part == Part.NON_SECURITISATIONS) & ~exposures.close_out
     ending = unmarked & instruments.is_unfunded(exposures.kind) & (exposures.maturity < 1)
     if not ending.any():
         return
@@ -222,8 +237,8 @@ def _review_close_outs(portfolio: Portfolio, notes: Notes) -> None:
     if (hedged := ending & np.isin(-claim, claim[cash])).any():
         notes.assume(
             f"{portfolio.lines(hedged, 10)}: a contract that ends within the year offsets its cash hedge only in part."
-            " If both can be closed when the first matures, they net to zero (CRR 325x(5)). To claim that, give them"
-            " one label in a column close_out."
+            " If both can be closed when the first matures, they net to zero (CRR 325x(5)). To claim that, write yes"
+            " for both in a column close_out."
         )
 
 
@@ -250,6 +265,7 @@ def classified(
         columns.reject(conflict.rows, conflict.column, conflict.remedy, conflict.values)
     _review_ratings(columns, portfolio)
     columns.problems.raise_if_any()
+    _warn_of_covered_ratings(portfolio, notes)
     _note_maturities(portfolio, notes)
     _review_close_outs(portfolio, notes)
     return portfolio

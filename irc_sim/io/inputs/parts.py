@@ -1,27 +1,34 @@
 """Which rows of a book are securitisations, and which are in the correlation trading portfolio."""
 
+import re
+
 import numpy as np
 
 from irc_sim.arrays import Ints, Mask
+from irc_sim.io.cells.headers import words
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs.vocabulary import ANSWERS, joined
 from irc_sim.portfolio.exposures import Part
 
 SECURITISATION = "securitisation"
 INDEX_TRANCHE = "index tranche"
-_SPELLINGS = {
-    Part.SECURITISATIONS: (
-        "securitisation securitization securitisations securitizations securitisationtranche securitizationtranche abs"
-        " mbs cdo assetbackedsecurity mortgagebackedsecurity rmbs cmbs clo clotranche abcp cdosquared"
-    ),
-    Part.CORRELATION_TRADING: "indextranche cdsindextranche cdstranche cdxtranche itraxxtranche bespoketranche",
-}
-_PART_OF = {spelling: part for part, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_OF_POOLS = {"securitisation", "securitization", "abs", "mbs", "rmbs", "cmbs", "cmbx", "clo", "cdo", "abcp"}
+_IN_FULL = re.compile(r"(asset|mortgage)backed(security|securities)?")
+_INDEX_TRANCHE = re.compile(r"((cds)?index|cds|cdx|itraxx|bespoke)tranche")
+
+
+def _named_part(instrument: str) -> Part:
+    """A fund of securitisations is none itself."""
+    own = {*words(instrument), *(word.removesuffix("s") for word in words(instrument))}
+    if _INDEX_TRANCHE.fullmatch(joined(instrument)):
+        return Part.CORRELATION_TRADING
+    of_a_pool = bool(own & _OF_POOLS or _IN_FULL.fullmatch(joined(instrument)))
+    return Part.SECURITISATIONS if of_a_pool and own.isdisjoint(("fund", "etf")) else Part.NON_SECURITISATIONS
 
 
 def named_parts(table: Table) -> Ints:
     """The `Part` that each row's instrument names."""
-    return table.mapped("instrument", lambda text: _PART_OF.get(joined(text), Part.NON_SECURITISATIONS), np.int64)
+    return table.mapped("instrument", _named_part, np.int64)
 
 
 def tranches(table: Table) -> Mask:

@@ -55,7 +55,11 @@ from irc_sim.io.inputs.positions import (
     read_positions,
     without_cash,
 )
-from irc_sim.io.inputs.securitisation_columns import SECURITISATION_COLUMNS, with_securitisation_columns
+from irc_sim.io.inputs.securitisation_columns import (
+    SECURITISATION_COLUMNS,
+    note_for_a_config,
+    with_securitisation_columns,
+)
 from irc_sim.io.inputs.securitisations import (
     Terms,
     read_terms,
@@ -174,7 +178,7 @@ def _read_by(charge: Charge, schema: Schema, *, with_unused: bool = True) -> Sch
     return replace(schema, columns={name: others for name, others in schema.columns.items() if name not in unknown})
 
 
-def schema_for(schema: Schema, options: BookOptions) -> Schema:
+def _schema(schema: Schema, options: BookOptions) -> Schema:
     """With the columns that the charge reads, and aside from them those of the charge that is reported beside it."""
     charge = options.chosen_charge
     schema = minding_releases(schema, options)
@@ -373,7 +377,7 @@ def review_columns(reader: Reader, table: Table, context: Context, book: Table, 
     charge = options.chosen_charge
     if not is_crif(table):
         factors = context.market.factors if context.calibration is None else None
-        schema = replace(_read_by(charge, PORTFOLIO, with_unused=False), aside=schema_for(PORTFOLIO, options).aside)
+        schema = replace(_read_by(charge, PORTFOLIO, with_unused=False), aside=_schema(PORTFOLIO, options).aside)
         warn_of_unread(table, schema, [book, *context.issuer_tables], () if factors is None else factors.names)
     if unused := [name for name in charge.unused_columns if name in table]:
         reader.mark(table, {table.columns[name]: "" for name in unused})
@@ -395,6 +399,8 @@ def _note_columns_of_every_charge(table: Table, schema: Schema, options: BookOpt
     lacking = {name: others for name, others in schema.columns.items() if name in _OF_SOME_CHARGE and name not in found}
     of_others = replace(schema, columns=lacking, required=())
     recognised(replace(quiet(table), headers=free_headers(table)), minding_releases(of_others, options))
+    if schema is PORTFOLIO:
+        note_for_a_config(table)
 
 
 def _read_context(reader: Reader, options: BookOptions) -> Context:
@@ -418,11 +424,11 @@ def _read_context(reader: Reader, options: BookOptions) -> Context:
             indices, tables = read_constituents(reader, options.constituents)
     for source in () if options.issuers is None else as_list(options.issuers):
         with reader.problems.noting("issuer", "rating"):
-            tables.append(reader.table(source, schema_for(ISSUERS, options)))
+            tables.append(reader.table(source, _schema(ISSUERS, options)))
     calibration = None
     if options.calibration is not None:
         with reader.problems.noting("issuer", "rating", "region", "industry", "loading"):
-            calibration, carried = read_calibration(reader, options, schema_for(ISSUERS, options))
+            calibration, carried = read_calibration(reader, options, _schema(ISSUERS, options))
             market = replace(market, factors=calibration.factors)
             tables.append(carried)
     return Context(
@@ -436,8 +442,9 @@ def _read_context(reader: Reader, options: BookOptions) -> Context:
     )
 
 
-def _main_table(reader: Reader, source: Any, options: BookOptions) -> Table:
-    schema = schema_for(PORTFOLIO, options)
+def position_table(reader: Reader, source: Any, kind: Schema, options: BookOptions) -> Table:
+    """A table of positions with its columns named. For the standardised charge it may be a CRIF file."""
+    schema = _schema(kind, options)
     if options.chosen_charge.simulated:
         table = reader.locate(source, schema.kind, lambda row: reader.score(schema, row))
         if has_crif_headers(table.headers) and reader.score(schema, table.headers) < 1:
@@ -484,7 +491,7 @@ def read_inputs(reader: Reader, source: Any, options: BookOptions) -> Inputs:
     with reader.problems.all_at_once():
         context = _read_context(reader, options)
         refused_issuers = "issuer" in reader.problems.muted  # a table that may have had the ratings
-        whole = _main_table(reader, source, options)
+        whole = position_table(reader, source, PORTFOLIO, options)
         if context.calibration is not None:
             context = context.under([whole], _joined_names(whole.text("issuer"), context, options, Notes()))
         by_meaning = bool(options.where) and options.as_release is None

@@ -15,12 +15,13 @@ from irc_sim.io.cells.edits import edited_by_name
 from irc_sim.io.cells.headers import Schema
 from irc_sim.io.cells.reader import Reader
 from irc_sim.io.cells.table import Table
+from irc_sim.io.inputs.issuers import quiet
 from irc_sim.io.inputs.parts import marked_ctp, named_parts
 from irc_sim.io.inputs.positions import has_own_pnl
 from irc_sim.io.inputs.term_columns import free_headers
 from irc_sim.io.inputs.vocabulary import ANSWERS, JTD, joined, names_an_index
 from irc_sim.portfolio.exposures import Part
-from irc_sim.ratings import is_missing
+from irc_sim.ratings import identity, is_missing
 
 _OF_TRANCHES = {
     "risk_weight": "rw bankingbookriskweight securitisationriskweight securitizationriskweight",
@@ -40,6 +41,38 @@ def _place(table: Table, name: str, spellings: str) -> int | None:
         return table.find(name)
     found = Schema(_KIND, {name: spellings}, ()).candidates(free_headers(table), table.options.column)
     return next(iter(found.get(name, [])), None)
+
+
+def _is_left_unread(table: Table, place: int) -> bool:
+    """Whether a config that holds the table to its reading lists a column as unread."""
+    reading = table.reading
+    return reading.held and identity(table.header(place)) in map(identity, reading.configured.unread)
+
+
+def _warn_of_unnamed_tranches(table: Table) -> None:
+    """Of rows that have a tranche and a risk weight, under another instrument's name. A loan may have both."""
+    places = [_place(table, name, _OF_TRANCHES[name]) for name in ("tranche", "risk_weight")]
+    if places[0] is None or places[1] is None:
+        return
+    unnamed = ~table.blank(places[0]) & ~table.blank(places[1]) & (named_parts(table) == Part.NON_SECURITISATIONS)
+    remedy = "has a tranche and a risk weight, which count only if the instrument is securitisation or index tranche"
+    table.reject(unnamed & marked_ctp(table), "instrument", f"{remedy}. Write one of those, or leave the two blank")
+    if (unnamed & ~marked_ctp(table)).any():
+        table.notes.warn(
+            f"{table.source}, line {some(table.lines[unnamed])}: the row {remedy}. It is charged as a single name,"
+            " which for a securitisation can be far too little.",
+            caution="some positions with a tranche count as single names",
+        )
+
+
+def note_for_a_config(table: Table) -> None:
+    """Note the columns that a later file may fill with securitisations, so that a written config names them."""
+    present = table.aside | table.columns
+    wanted = {name: others for name, others in SECURITISATION_COLUMNS.items() if name not in present}
+    if (place := _place(table, "ctp", _OF_HEDGES["ctp"])) is not None:
+        says_no = table.mapped(place, lambda text: is_missing(text) or ANSWERS.get(joined(text)) is False, bool)
+        wanted = {name: others for name, others in wanted.items() if name != "ctp" or says_no.all()}
+    recognised(replace(quiet(table), headers=free_headers(table)), Schema(_KIND, wanted, ()))
 
 
 def _holds_tranches(table: Table) -> bool:
@@ -79,7 +112,10 @@ def _holds_hedges(table: Table, indices: Collection[str], *, expected: bool) -> 
         return False
     header = table.header(place)
     table.reading.warned_of.add(header)
-    if _place(table, "ctp_index", _OF_HEDGES["ctp_index"]) is not None or are_indices(marked, indices).all():
+    names_indices = (
+        _place(table, "ctp_index", _OF_HEDGES["ctp_index"]) is not None or are_indices(marked, indices).all()
+    )
+    if names_indices and not _is_left_unread(table, place):
         table.notes.warn(
             f"{table.source}, line {some(marked.lines)}: '{header}' puts the position in the correlation trading"
             f" portfolio, which holds no tranche. To confirm it, give {naming(table, 'ctp', place)}. To read the book"
@@ -87,8 +123,9 @@ def _holds_hedges(table: Table, indices: Collection[str], *, expected: bool) -> 
         )
         return True
     table.notes.warn(
-        f"{table.source}: the column '{header}' is not read, since the book has no index tranche and no column"
-        f" ctp_index. If it does not matter, give {table.reading.flag('ignore', header)}.",
+        f"{table.source}: the column '{header}' is not read. To put its rows in the correlation trading portfolio,"
+        f" give {naming(table, 'ctp', place)} and a column ctp_index. If it does not matter, give"
+        f" {table.reading.flag('ignore', header)}.",
         caution="positions marked ctp count as non-securitisations",
     )
     return False
@@ -108,6 +145,7 @@ def with_securitisation_columns(
     if _holds_hedges(table, indices, expected=hedges_expected):
         wanted |= _OF_HEDGES
     if not wanted:
+        _warn_of_unnamed_tranches(table)
         return table
     present = table.aside | table.columns
     schema = Schema(
@@ -122,4 +160,5 @@ def with_securitisation_columns(
         table = table.with_column("risk_weight", np.full(len(table), "", dtype=object))
     answered = table.mapped("ctp", lambda text: is_missing(text) or joined(text) in ANSWERS, bool)
     table.reject(~answered, "ctp", "not an answer. Write yes or no")
+    _warn_of_unnamed_tranches(table)
     return table

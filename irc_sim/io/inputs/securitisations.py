@@ -26,11 +26,14 @@ from irc_sim.ratings import identity, is_missing
 
 CAPITAL_RATIO = 0.08
 """From a risk weight of the banking book to a default risk weight (CRR article 325aa(1))."""
-_LOWEST_RISK_WEIGHT = 0.10
+LOWEST_RISK_WEIGHT = 0.10
 """The banking book's floor, which is that of a senior tranche of a simple, transparent and standardised pool."""
 _HIGHEST_RISK_WEIGHT = 12.5
 _WHOLE_VALUE = 0.5
 """A swap's market value from this share of its notional is taken for that of the equivalent bond."""
+
+_LEAST_VALUE = 0.01
+"""A cash tranche that is worth less than this share of its notional is suspect."""
 
 CORPORATES = "corporates"
 ASSET_CLASSES = {
@@ -106,9 +109,23 @@ def series_name(text: str) -> str:
     return "" if is_missing(text) else re.sub(r"^(series|s)[ .]*(?=[0-9])", "", text, flags=re.IGNORECASE)
 
 
-def tranche_name(text: str) -> str:
-    """A tranche in one spelling, so that 0% - 3% is 0-3."""
-    return "" if is_missing(text) else re.sub(r" ?[-\u2010-\u2015] ?", "-", re.sub(" ?%", "", text))
+def tranche_names(table: Table, kind_column: str) -> Texts:
+    """Each tranche in one spelling, so that 0% - 3% is 0-3. A bespoke one is never the index's own."""
+
+    def spelt(text: str) -> str:
+        return "" if is_missing(text) else re.sub(r" ?[-\u2010-\u2015] ?", "-", re.sub(" ?%", "", text))
+
+    bespoke = table.mapped(kind_column, lambda text: "bespoke " if "bespoke" in joined(text) else "")
+    return np.asarray(bespoke + table.mapped("tranche", spelt))
+
+
+def warn_of_no_series(table: Table, unnumbered: Mask) -> None:
+    """Of some index tranches."""
+    if unnumbered.any():
+        table.notes.warn(
+            f"{table.source}, line {some(table.lines[unnumbered])}: no series, so like tranches of one index offset"
+            " each other. If they are of different series, the charge is too low. Give each its series."
+        )
 
 
 def _buckets_of_pools(table: Table) -> Texts:
@@ -141,7 +158,7 @@ def _default_weights(table: Table) -> Floats:
     weight = table.rates(["risk_weight"], "risk_weight", unit)[:, 0]
     stated = table.peek("risk_weight")
     too_high = weight > _HIGHEST_RISK_WEIGHT * (1 + 1e-12)
-    in_percent = too_high.any() and np.nanmin(stated.values) >= 100 * _LOWEST_RISK_WEIGHT and not stated.signed.any()
+    in_percent = too_high.any() and np.nanmin(stated.values) >= 100 * LOWEST_RISK_WEIGHT and not stated.signed.any()
     table.reject(
         too_high,
         "risk_weight",
@@ -149,7 +166,7 @@ def _default_weights(table: Table) -> Floats:
         [table.reading.flag("unit", "risk_weight=percent")] if in_percent else [],
     )
     table.reject(
-        weight < _LOWEST_RISK_WEIGHT * (1 - 1e-12),
+        weight < LOWEST_RISK_WEIGHT * (1 - 1e-12),
         "risk_weight",
         "under 10%, the lowest there is. Give the weight in the banking book, before it is multiplied by 8%",
     )
@@ -183,20 +200,34 @@ def _stated_values(table: Table, is_swap: Mask) -> Floats:
         "missing. Give the market_value or the jtd, positive where default is a loss",
     )
     value = _signed_by_side(table, value, is_swap)
-    notional = table.peek("notional").values
-    table.reject(
-        by_value & ~is_swap & (notional < 0) & (value > 0),
-        "market_value",
-        "its sign is not the notional's. A short position's value is negative",
-    )
-    if (small := by_value & is_swap & (np.abs(value) < _WHOLE_VALUE * np.abs(notional))).any():
-        table.notes.warn(
-            f"{table.source}, line {some(table.lines[small])}: the market_value is under half of the notional, and is"
-            " taken as the jump-to-default, positive where default is a loss. If it is the swap's own value, the charge"
-            " is too low. Give a jtd.",
-            caution="some tranches' market values look like those of swaps",
-        )
+    _doubt_market_values(table, np.where(by_value, value, np.nan), is_swap)
     return value
+
+
+def _doubt_market_values(table: Table, value: Floats, is_swap: Mask) -> None:
+    """Of those that may be a swap's own value, or a price, and so no measure of what a default would cost."""
+    notional = table.peek("notional").values
+    unsided = table.blank("side")
+    table.reject(
+        ~is_swap & (notional * value < 0) & (unsided | (notional < 0)),
+        "market_value",
+        "its sign is not the notional's. A short position's value is negative, and so is its notional",
+    )
+    of_swaps = is_swap & ~np.isnan(notional * value) & (unsided | (np.abs(value) < _WHOLE_VALUE * np.abs(notional)))
+    of_pools = ~is_swap & (np.abs(value) < _LEAST_VALUE * np.abs(notional))
+    for doubtful, likeness in ((of_swaps, "the swap's own value"), (of_pools, "a price")):
+        if doubtful.any():
+            table.notes.warn(
+                f"{table.source}, line {some(table.lines[doubtful])}: the market_value is taken as the jump-to-default,"
+                f" positive where default is a loss, and the notional is not used. If it is {likeness}, the charge may"
+                " be far too low. Give a jtd.",
+                caution="some tranches' market values may not be their jumps",
+            )
+    if (unsized := is_swap & ~tranches(table) & ~np.isnan(value)).any():
+        table.notes.warn(
+            f"{table.source}, line {some(table.lines[unsized])}: the hedge has no notional, so its market_value is"
+            " taken as its jump-to-default. That must be the value of the equivalent bond, and not the swap's own."
+        )
 
 
 def _values_of_hedges(table: Table, kind: Ints, reporting: str) -> Floats:
@@ -230,6 +261,8 @@ def market_values(table: Table, reporting: str) -> Floats:
     tranche = tranches(table)
     kind = table.mapped("instrument", kind_or_default, np.int64)
     is_swap = np.where(tranche, named_parts(table) == Part.CORRELATION_TRADING, ~instruments.is_debt(kind))
+    is_swap |= table.mapped("instrument", lambda text: "cds" in words(text), bool)
+    is_swap |= table.mapped("side", lambda text: "protection" in joined(text), bool)
     by_terms = ~tranche
     hedges = table.rows(by_terms)
     optional = np.zeros(len(hedges), bool)
@@ -276,11 +309,7 @@ def _indices_hedged(table: Table, tranche: Mask, indices: Collection[str]) -> Te
     hedged = table.text("ctp_index")
     on_index = tranche | are_indices(table, {*indices, *map(identity, {*names[tranche], *hedged[stated]})})
     table.reject(~stated & ~on_index, "ctp_index", "missing. Name the index that this position hedges")
-    if (unnumbered := tranche & table.blank("series")).any():
-        table.notes.warn(
-            f"{table.source}, line {some(table.lines[unnumbered])}: no series, so like tranches of one index offset"
-            " each other. If they are of different series, the charge is too low. Give a series column."
-        )
+    warn_of_no_series(table, tranche & table.blank("series"))
     buckets = np.where(stated, hedged, names)
     with_tranches = set(map(identity, set(buckets[tranche])))
     if with_tranches and (alone := sorted(name for name in set(buckets) if identity(name) not in with_tranches)):
@@ -303,15 +332,15 @@ def read_terms(table: Table, indices: Collection[str], reporting: str) -> Terms:
         "contradicts the instrument, an index tranche. Write yes, or call the position a securitisation",
     )
     terms.jtd[tranche | marked] = market_values(table.rows(tranche | marked), reporting)
+    terms.series[tranche | marked] = table.rows(tranche | marked).mapped("series", series_name)
     if tranche.any():
         own = table.rows(tranche)
         own.reject(own.blank("tranche"), "tranche", "missing. Name it, since positions offset only within one tranche")
-        terms.tranche[tranche] = own.mapped("tranche", tranche_name)
+        terms.tranche[tranche] = tranche_names(own, "instrument")
         terms.default_weight[tranche] = _default_weights(own)
     if (pooled := terms.part == Part.SECURITISATIONS).any():
         terms.bucket[pooled] = _buckets_of_pools(table.rows(pooled))
     if (traded := terms.part == Part.CORRELATION_TRADING).any():
         own = table.rows(traded)
-        terms.series[traded] = own.mapped("series", series_name)
         terms.bucket[traded] = _indices_hedged(own, tranche[traded], indices)
     return terms

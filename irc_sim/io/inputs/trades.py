@@ -21,8 +21,8 @@ from irc_sim.io.inputs.portfolio import (
     assemble,
     gross_sizes,
     note_scale,
+    position_table,
     review_columns,
-    schema_for,
     with_further_columns,
 )
 from irc_sim.io.inputs.securitisations import (
@@ -78,7 +78,7 @@ def read_trades(reader: Reader, source: Any, base: Inputs, options: BookOptions)
 
 
 def _read_trades(reader: Reader, source: Any, base: Inputs, options: BookOptions) -> Portfolio:
-    trades = reader.table(source, schema_for(TRADES, options))
+    trades = position_table(reader, source, TRADES, options)
     trades = with_further_columns(reader, trades, base.context, base.direct)
     renames = base.context.renames
     review_columns(reader, trades, base.context, trades, options)

@@ -122,10 +122,29 @@ def test_a_row_that_cannot_be_read_is_refused_by_its_line(write, old, new, messa
 
 @pytest.mark.parametrize(
     ("old", "new", "caution"),
-    [("100%", "AAA", "weighted by rating"), ("2,Variant 2", "1,Variant 2", "once in each variant")],
+    [
+        ("100%", "AAA", "weighted by rating"),
+        ("0.016", "0.00016", "under the rule's lowest"),
+        ("100,100", "1,100", "swaps' own"),
+        ("2,Variant 2", "1,Variant 2", "once in each variant"),
+    ],
 )
 def test_what_may_be_wrong_is_cautioned(write, old, new, caution):
     assert caution in irc_sim.standardised(write(CRIF.replace(old, new)), as_of=AS_OF).cautions[0]
+
+
+def test_sides_under_another_header_are_cautioned_until_they_are_named(write):
+    path = write((FAULTS / "crif-side-in-words.csv").read_text().replace("LongShortInd", "Direction"))
+    assert "--column long_short=Direction" in irc_sim.standardised(path, as_of=books.AS_OF).warnings[0]
+    named = irc_sim.standardised(path, as_of=books.AS_OF, column="long_short=Direction")
+    assert named.charge == pytest.approx(1_134_941, abs=0.5)
+
+
+def test_trades_may_be_crif_too(write):
+    header, *rows = CRIF.splitlines()
+    book, trades = (write("\n".join([header, *own]), f"{len(own)}.csv") for own in (rows[::5], rows[1:5]))
+    tried = irc_sim.what_if(book, trades, charge="standardised", as_of=AS_OF)
+    assert tried.irc == pytest.approx(2.7 + 16 + 9.25)
 
 
 def test_a_modelled_charge_names_the_format(write):

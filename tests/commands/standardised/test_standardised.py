@@ -195,6 +195,7 @@ def test_a_row_with_no_rating_takes_the_issuer_tables_or_else_the_worst_with_a_w
     [
         ([("A", "senior", 1), ("B", "senior", 1)], "differs from that of other debt"),
         ([("A", "senior", 1), ("D", "tier 2", 1)], "or the issuer is in default"),
+        ([("AAA", "covered", 1), ("", "tier 2", 1)], "that of its issuer's covered bond"),
         ([("AAA", "covered", 1), ("NR", "tier 2", 1)], "not rated, so it takes its issuer's"),
     ],
 )
@@ -227,10 +228,9 @@ HEDGED = pd.DataFrame(
     ("notional", "close_out", "long"),
     [
         ([100, -100], ["", ""], 75),
-        ([100, -100], ["pair 1", "Pair 1"], 0),
         ([100, -100], ["yes", "yes"], 0),
         ([100, -100], ["no", "no"], 75),
-        ([100, -100], ["pair 1", "pair 2"], 75),
+        ([100, -100], ["yes", "no"], 75),
         ([100, -60], ["yes", "yes"], 40),
         ([-60, 100], ["yes", "yes"], 10),
     ],
@@ -240,7 +240,15 @@ def test_a_derivative_and_its_cash_hedge_offset_in_full_only_if_they_can_be_clos
     assert result.charge == pytest.approx(0.06 * long)
     assert result.contributions("position")["charge"].sum() == pytest.approx(result.charge)
     assert any("column close_out" in text for text in result.assumptions) == (close_out[0] in ("", "no"))
-    assert any("no effect" in text for text in result.warnings) == (close_out[1] == "pair 2")
+    assert any("no effect" in text for text in result.assumptions) == (close_out == ["yes", "no"])
+
+
+def test_the_legs_of_a_close_out_may_be_in_the_book_and_in_the_trades_and_need_a_plain_yes():
+    legs = HEDGED.assign(notional=[100, -100], close_out="yes")
+    for held, traded in ((legs[:1], legs[1:]), (legs[1:], legs[:1])):
+        assert irc_sim.what_if(held, traded, charge="standardised").irc == 0
+    with pytest.raises(InputError, match="line 2, close_out 'pending'"):
+        irc_sim.standardised(legs.assign(close_out="pending"))
 
 
 def test_two_derivatives_are_no_such_pair_and_a_book_without_any_keeps_its_own_column():

@@ -46,8 +46,10 @@ def parts(*rows, **options):
         ({"market_value": -400, "maturity": 0.5}, 0.016 * 800),
         ({"market_value": 400, "side": "short"}, 0.016 * 600),
         ({"market_value": None, "jtd": -400}, 0.016 * 600),
+        ({"market_value": 400, "side": "sell protection", "instrument": "Auto ABS"}, 0.016 * 1400),
         # Another tranche or pool does not net, but hedges within the bucket at the ratio 1000/1250.
         ({"market_value": -250, "tranche": "B", "risk_weight": "50%"}, 16 - 0.8 * 0.04 * 250),
+        ({"market_value": -250, "series": "2023-2"}, 16 - 0.8 * 0.016 * 250),
         ({"market_value": -250, "issuer": "Cedar 2023"}, 16 - 0.8 * 0.016 * 250),
         ({"market_value": -250, "tranche": "B", "risk_weight": "1250%"}, 0),
         # Another bucket does neither.
@@ -86,6 +88,7 @@ def test_buckets_of_plus_and_minus_a_hundred_give_fifty():
         (TRANCHE | {"market_value": -25, "series": 41}, 100 - 0.8 * 25),
         (TRANCHE | {"market_value": -25, "tranche": "3-6", "risk_weight": "500%"}, 100 - 0.8 * 10),
         (TRANCHE | {"market_value": -25, "issuer": "Crossover"}, 100 - 0.5 * 0.8 * 25),
+        (TRANCHE | {"market_value": -25, "instrument": "bespoke tranche"}, 100 - 0.8 * 25),
         (HEDGE | {"jtd": -100}, 100 - 0.5 * 15),
         (HEDGE | {"market_value": -100}, 100 - 0.5 * 15),
         (HEDGE | {"notional": 100, "market_value": -100}, 100 - 0.5 * 15),
@@ -164,6 +167,8 @@ def test_contributions_by_any_column_add_up_and_each_desk_stands_alone():
         (POOL | {"market_value": ""}, "line 3, market_value blank: missing"),
         (POOL | {"market_value": -5, "side": "long"}, "line 3, side 'long': contradicts"),
         (POOL | {"notional": -1000}, "line 3, market_value '1000': its sign"),
+        (POOL | {"notional": 1000, "market_value": -9}, "line 3, market_value '-9': its sign"),
+        (TRANCHE | HEDGE, "line 3, instrument 'cds': has a tranche"),
         (TRANCHE | {"issuer": ""}, "line 3, issuer blank: missing"),
         (TRANCHE | {"ctp": "no"}, "line 3, ctp 'no': contradicts"),
         (TRANCHE | {"ctp": "maybe"}, "line 3, ctp 'maybe'"),
@@ -176,6 +181,33 @@ def test_contributions_by_any_column_add_up_and_each_desk_stands_alone():
 def test_bad_input_is_refused_by_its_row(write, row, message):
     with pytest.raises(InputError, match=message):
         irc_sim.standardised(write(pd.DataFrame([POOL, row], dtype=object).to_csv(index=False)))
+
+
+@pytest.mark.parametrize(
+    ("row", "caution"),
+    [
+        (
+            POOL | {"instrument": "note", "issuer": "Cedar", "rating": "BB", "seniority": "senior", "jtd": 5},
+            "single names",
+        ),
+        (TRANCHE | {"notional": -1000, "market_value": -600}, "may not be their jumps"),
+        (TRANCHE | {"notional": 1000, "market_value": 30, "side": "sell"}, "may not be their jumps"),
+        (POOL | {"notional": 1e6, "market_value": 98.5}, "may not be their jumps"),
+    ],
+)
+def test_what_may_understate_the_charge_is_cautioned(row, caution):
+    assert [caution in text for text in irc_sim.standardised(pd.DataFrame([POOL, row])).cautions] == [True]
+
+
+def test_a_pool_under_the_banks_name_is_not_its_own_debt():
+    assert parts(POOL, BOND | {"issuer": POOL["issuer"]}, own_issuer=POOL["issuer"]) == [0, 16, 0]
+
+
+def test_a_config_written_in_a_week_with_no_securitisation_serves_one_that_has_them(write, tmp_path):
+    whole = pd.DataFrame([BOND | {"ctp": "no"}, POOL, TRANCHE, HEDGE | {"market_value": -100}])
+    irc_sim.check(write(whole[:1].to_csv(index=False)), write_config=tmp_path / "week.toml")
+    path = write(whole.to_csv(index=False))
+    assert irc_sim.standardised(path, config=tmp_path / "week.toml").charge == pytest.approx(11.25 + 16 + 92.5)
 
 
 def test_weights_in_percent_need_a_word_and_the_refusal_offers_it():
