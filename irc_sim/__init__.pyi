@@ -26,6 +26,7 @@ from irc_sim.commands.standardised.command import StandardisedResult
 from irc_sim.commands.studies.compare import CompareResult
 from irc_sim.commands.studies.stress_result import StressResult
 from irc_sim.commands.studies.what_if import WhatIfResult
+from irc_sim.commands.weekly.result import WeeklyResult
 from irc_sim.errors import InputError
 from irc_sim.errors import IrcWarning
 from irc_sim.io.records.record import load
@@ -52,6 +53,7 @@ __all__ = [
     "standardised",
     "stress",
     "transition_matrix",
+    "weekly",
     "what_if",
 ]
 __version__: str
@@ -60,6 +62,7 @@ def attribute(
     old: str | os.PathLike[str] | Record,
     new: str | os.PathLike[str] | Record,
     *,
+    by: Any = (),
     paths: float | str | None = None,
     threads: float | str | None = None,
     config: str | os.PathLike[str] | None = None,
@@ -67,6 +70,7 @@ def attribute(
     """The change in the charge between two stored runs, by cause.
 
     Options:
+        by: Also split the change by this column of the portfolio, such as desk.
         paths: Simulated years for each step. Default: as many as the longer run had.
         threads: Threads. Default: all cores.
         config: A TOML file of options. Keywords override it.
@@ -406,7 +410,7 @@ def check(
         path_pnl: Your own P&L on the paths that --scenarios wrote (columns scenario_set, path, pnl), to add to
             the book's.
         rules: Whose weights the standardised charge takes.
-        by: Also give contributions by this column of the portfolio.
+        by: Also give contributions by this column, or by two, as in desk,rating.
         standalone: Also give the charge of each value of this column alone.
         explain: List the moves of one simulated year.
         reruns: Rerun with this many other seeds, and set their spread against the stated error.
@@ -952,7 +956,7 @@ def run(
         path_pnl: Your own P&L on the paths that --scenarios wrote (columns scenario_set, path, pnl), to add to
             the book's.
         rules: Whose weights the standardised charge takes.
-        by: Also give contributions by this column of the portfolio.
+        by: Also give contributions by this column, or by two, as in desk,rating.
         standalone: Also give the charge of each value of this column alone.
         explain: List the moves of one simulated year.
         reruns: Rerun with this many other seeds, and set their spread against the stated error.
@@ -1019,7 +1023,7 @@ def standardised(
             not settle is refused.
         read: Set as in a config file.
         rules: Whose weights the standardised charge takes.
-        by: Also give contributions by this column of the portfolio.
+        by: Also give contributions by this column, or by two, as in desk,rating.
         standalone: Also give the charge of each value of this column alone. Default: desk, if the book has one.
         as_of: The valuation date, as 2026-03-31. Required where maturities are dates.
         issuers: Issuer-level columns, in a table of their own.
@@ -1266,6 +1270,176 @@ def transition_matrix(
         seed: The random seed.
         all_methods: Set every root and PD method side by side.
         draws: Draw this many plausible matrices from the counts.
+        config: A TOML file of options. Keywords override it.
+    """
+
+def weekly(
+    portfolio: Source,
+    *,
+    overwrite: bool = False,
+    column: Any = {},
+    fill: Any = {},
+    replace: Any = {},
+    ignore: Any = (),
+    header_row: Any = {},
+    unit: Any = {},
+    decimal: Literal['point', 'comma'] | None = None,
+    date_order: Literal['day-first', 'month-first'] | None = None,
+    encoding: str | None = None,
+    where: Any = {},
+    rest_withdrawn: bool = False,
+    as_release: Literal['0.2'] | None = None,
+    guess: bool = True,
+    read: Any = {},
+    pd: Source | None = None,
+    pd_aggregate: Literal['mean', 'max'] = 'mean',
+    rating_map: Source | None = None,
+    pd_method: Literal['none', 'floor', 'replace', 'jlt', 'kk'] = 'floor',
+    fold: str | None = None,
+    rescale: Literal['diagonal', 'proportional'] = 'diagonal',
+    root: Literal['weighted', 'diagonal', 'qog', 'qom', 'pd-exact', 'em'] = 'weighted',
+    step_months: Literal[1, 3] = 1,
+    keep_zero: Any = (),
+    matrix: Any = {},
+    keep_bundled_pds: bool = False,
+    issuers: Any = None,
+    similar_names: Literal['join', 'apart'] | None = None,
+    issuer_map: Source | None = None,
+    constituents: Any = None,
+    curves: Source | None = None,
+    curve_kind: Literal['yields', 'spreads'] | None = None,
+    compounding: Literal['annual', 'semiannual', 'continuous'] = 'annual',
+    as_of: dt.date | str,
+    unrated: str | None = None,
+    rating_rule: Literal['second-best', 'worst', 'best'] = 'second-best',
+    correlation: float | str | None = None,
+    correlation_basis: Literal['step', 'annual'] | None = None,
+    mode: Literal['multi-step', 'direct-jump'] | None = None,
+    default_time: Literal['independent', 'return'] = 'independent',
+    charge: Any = 'drc',
+    pd_floor: Any = {},
+    equity_horizon: Literal['1y', '60d'] = '1y',
+    own_issuer: Any = (),
+    join_groups: bool = False,
+    copula: Literal['gaussian', 't'] = 'gaussian',
+    dof: float | str | None = None,
+    calibration: str | os.PathLike[str] | Result | None = None,
+    factors: Source | None = None,
+    repair_factors: bool = False,
+    recovery_table: Source | None = None,
+    recovery_of: Literal['face', 'value'] = 'face',
+    maturing: Literal['expire', 'roll'] = 'expire',
+    random_recovery: bool = False,
+    recovery_correlation: float | str = 0.25,
+    fx: Source | None = None,
+    currency: str | None = None,
+    seed: float | str = 20110117,
+    paths: float | str | None = None,
+    precision: float | str | None = None,
+    sampling: Literal['auto', 'plain'] = 'auto',
+    threads: float | str | None = None,
+    scheduler: Any = None,
+    path_pnl: Source | None = None,
+    rules: Literal['basel', 'eu'] = 'basel',
+    history: Any,
+    charges: Any = 'irc,drc,standardised',
+    limits: Source | None = None,
+    by: Any = (),
+    standalone: str | None = None,
+    irc: Source = {},
+    drc: Source = {},
+    config: str | os.PathLike[str] | None = None,
+) -> WeeklyResult:
+    """Compute a week's charges, explain their changes, update the capital, check the limits, and write one page.
+
+    The results are stored in the folder ``history``, under the date. ``overwrite`` replaces a week that is there.
+
+    Options:
+        column: Name a column that is not recognised. With no HEADER, that column is not read.
+        fill: The value of a column that is absent, and of its blanks. This and the next three are for the main
+            table, unless another is named, as in issuers.region=Europe.
+        replace: Read one cell text as another. An empty TO is a blank, and the COLUMN * is every column.
+        ignore: A column that is known not to matter. It is not read.
+        header_row: The row that holds the headers, counted from 1. With 0 there are none.
+        unit: The unit of bare numbers in a column, or in 'matrix', 'curves' or 'history': fraction, percent, bp
+            or counts. A price may be per-mille.
+        decimal: The decimal mark, where a file leaves it in doubt.
+        date_order: How to read 01/02/2030, where a file leaves it in doubt.
+        encoding: The encoding of text files that are not Unicode, such as cp1250.
+        where: Keep only the main table's rows that match: any of a column's values, in every column.
+        rest_withdrawn: Take what a matrix's rows lack of 100% as withdrawn ratings.
+        as_release: Make the choices of that release where they have no option of their own. The manual's page
+            on upgrading lists them.
+        guess: Whether to infer what the options leave unsaid. With --no-guess, a column or a unit that they do
+            not settle is refused.
+        read: Set as in a config file.
+        pd: Your PDs (columns rating, pd, optionally sector), or the bundled 'basel' or 'basel-max'.
+        pd_aggregate: How to group the PDs of finer grades.
+        rating_map: Internal grades and their ratings (columns grade, rating).
+        pd_method: How the PDs enter the matrix.
+        fold: Treat this rating, and all below it, as default.
+        rescale: How rows are brought back to a sum of 1.
+        root: How the step matrix is found. 'em' needs a matrix of counts.
+        step_months: Months in a step.
+        keep_zero: A cell that pd-exact must keep at zero; 'annual' means all the annual matrix's zeros.
+        matrix: A matrix file or bundled name, for all sectors or for one. Default: the bundled sector matrices,
+            floored at Basel PDs.
+        keep_bundled_pds: Leave the default matrices' PDs as published, though one falls.
+        issuers: Issuer-level columns, in a table of their own.
+        similar_names: Whether names like X INC and X INC 4.5% 2031 are one issuer. Default: apart, with a
+            warning.
+        issuer_map: Names, and the issuer that each stands for (columns name, issuer).
+        constituents: The members of indices, baskets and funds (columns index, issuer, weight, and any issuer
+            column). With NAME=, one fund's own list of holdings.
+        curves: Tenors down, ratings across: yields with a risk-free column, or spreads. Optionally by sector
+            and currency.
+        curve_kind: What the rating columns of --curves hold, where that is in doubt.
+        compounding: Of the curves' zero rates.
+        as_of: The week's valuation date, as 2026-03-31.
+        unrated: The rating for unrated issuers. Without it they are an error.
+        rating_rule: How several agencies' ratings combine.
+        correlation: For issuers with none of their own. Default: the Basel IRB formula of the PD.
+        correlation_basis: The horizon over which the correlations hold. 'annual' raises each step's until the
+            year's joint defaults match. Default: the issuer's correlation_basis; else annual for the Basel
+            formula and for the DRC, and otherwise step, with a warning.
+        mode: Monthly or quarterly steps, or one jump on the annual matrix. Default: steps, but one jump for a
+            DRC without --step-months.
+        default_time: In one jump, whether the day of a default is drawn apart from the asset return, or set by
+            it.
+        charge: Set as in a config file.
+        pd_floor: The DRC's PD floor. Default: 0.03%.
+        equity_horizon: The DRC's horizon for equity.
+        own_issuer: The bank itself. Its own default is no gain or loss.
+        join_groups: Give each legal group one asset value: that of its parent.
+        copula: The dependence between issuers.
+        dof: The t copula's degrees of freedom.
+        calibration: A folder that calibrate wrote: its loadings and factors, with proxies for new issuers. The
+            book's ratings prevail over its own.
+        factors: A correlation matrix of named factors.
+        repair_factors: Replace a factor matrix that is not positive semi-definite with the nearest that is.
+        recovery_table: Recovery by seniority, most senior first (columns seniority, mean, sd).
+        recovery_of: What a bond's recovery is a share of.
+        maturing: Whether a position that matures within its horizon expires, or is replaced by one like it.
+        random_recovery: Draw recoveries from beta laws tied to the systematic factor.
+        recovery_correlation: The share of a random recovery's variance that is systematic.
+        fx: Exchange rates (columns currency, rate): the worth of one unit of each currency.
+        currency: The reporting currency.
+        seed: The random seed.
+        paths: Simulated years. Default: 100,000. With --precision it is the cap, by default 20 million.
+        precision: Run until the 95% interval's half-width is this share of the charge, such as 1%.
+        sampling: 'auto' fits an importance sampler to the book.
+        threads: Threads. Default: all cores.
+        scheduler: Run on Dask.
+        path_pnl: Your own P&L on the paths that --scenarios wrote (columns scenario_set, path, pnl), to add to
+            the book's.
+        rules: Whose weights the standardised charge takes.
+        history: The folder that holds every week's results. The first week makes it.
+        charges: The charges to compute.
+        limits: Limits to check (columns charge, limit, optionally desk).
+        by: Also give contributions by this column, in each charge's report.
+        standalone: Also give the charges of each value of this column alone.
+        irc: Set as in a config file.
+        drc: Set as in a config file.
         config: A TOML file of options. Keywords override it.
     """
 

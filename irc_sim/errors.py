@@ -75,6 +75,12 @@ class Notes:
         _add(self.assumptions, text)
         _add(self.cautions, caution)
 
+    def take_on(self, other: "Notes") -> None:
+        """Record all that others hold."""
+        for kind in ("warnings", "assumptions", "cautions"):
+            for text in getattr(other, kind):
+                _add(getattr(self, kind), text)
+
 
 def _add(lines: list[str], text: str) -> None:
     if text and printable(text) not in lines:

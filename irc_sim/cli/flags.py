@@ -46,7 +46,7 @@ def _flag(name: str, field: FieldInfo) -> click.Option:
 
 
 class CommandLine(click.Command):
-    """A command whose help sorts its many flags under headings."""
+    """A command with a short help, and a whole one that sorts its many flags under headings."""
 
     def __init__(self, command: Command, callback: Callable[..., Any]) -> None:
         self._fields = command.load_options().model_fields
@@ -56,14 +56,40 @@ class CommandLine(click.Command):
         params += _OUTPUT
         if command.name != "rerun":  # its options are those of its record
             params.append(_CONFIG)
+        self._common = {*command.common.split(), "json", "out", "config", "help", "help_all"}
+        self._shows_all = not command.common
+        params.append(
+            click.Option(
+                ["--help-all"],
+                is_flag=True,
+                is_eager=True,
+                expose_value=False,
+                hidden=self._shows_all,
+                callback=self._help_all,
+                help="Show every flag, and exit.",
+            )
+        )
         super().__init__(command.name, callback=callback, params=params, help=command.help, short_help=command.help)
+
+    def _help_all(self, ctx: click.Context, param: click.Parameter, wanted: bool) -> None:
+        if wanted:
+            self._shows_all = True
+            click.echo(ctx.get_help())
+            ctx.exit()
 
     def _heading(self, param: click.Parameter) -> Heading:
         return usage(self._fields[param.name]).heading if param.name in self._fields else Heading.OUTPUT
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        """Write each heading with its flags."""
+        """Write the flags that most people need, or on request each heading with all of its flags."""
         flags = [param for param in self.get_params(ctx) if isinstance(param, click.Option)]
+        if not self._shows_all:
+            rows = [row for param in flags if param.name in self._common and (row := param.get_help_record(ctx))]
+            with formatter.section("Options"):
+                formatter.write_dl(rows)
+            formatter.write_paragraph()
+            formatter.write_text(f"--help-all lists the other {len(flags) - len(rows)} flags.")
+            return
         for heading in Heading:
             rows = [row for param in flags if self._heading(param) == heading and (row := param.get_help_record(ctx))]
             if rows:

@@ -1,8 +1,10 @@
 """The ``irc-sim`` command: it calls a function of the table of commands, and prints the result."""
 
 import contextlib
+import inspect
 import io
 import json
+import shlex
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
@@ -15,7 +17,7 @@ import irc_sim
 from irc_sim.commands import COMMANDS, COMPUTE, Command
 from irc_sim.errors import InputError, IrcWarning, printable
 
-MISMATCH, BAD_INPUT, INTERRUPTED = 1, 2, 130
+MISMATCH, BAD_INPUT, BREACH, INTERRUPTED = 1, 2, 3, 130
 _STARTER = Path(irc_sim.__file__).parent / "data" / "starter"
 
 
@@ -54,7 +56,10 @@ def _execute(command: Command, given: dict[str, Any]) -> None:
     if folder is not None:
         check_free(Path(folder), overwrite=overwrite)
     strict = given.pop("strict", False)
-    result = command.load_function()(**given)
+    function = command.load_function()
+    if "overwrite" in inspect.signature(function).parameters:  # it writes a history of its own accord
+        given["overwrite"] = overwrite
+    result = function(**given)
     try:
         if folder is not None:
             result.write(folder, overwrite=overwrite)
@@ -67,6 +72,8 @@ def _execute(command: Command, given: dict[str, Any]) -> None:
         click.echo(f"Wrote {printable(Path(folder) / 'report.html')}, with the record and tables beside it.", err=True)
     if strict and not result.rerun.matches:
         sys.exit(MISMATCH)
+    if getattr(result, "breaches", None):
+        sys.exit(BREACH)
 
 
 def _command_line(command: Command) -> click.Command:
@@ -91,9 +98,10 @@ def init(folder: str) -> None:
             raise InputError(f"{folder} already holds {', '.join(taken)}. Name another folder.")
         write_folder(Path(folder), files.items(), overwrite=False)
         click.echo(printable(f"Wrote {', '.join(files)}. Next:"))
-        click.echo(
-            printable(f"  irc-sim run {Path(folder) / 'portfolio.csv'} --config {Path(folder) / 'irc-sim.toml'}")
+        book, config, history, limits = (
+            shlex.quote(str(Path(folder) / name)) for name in ("portfolio.csv", "irc-sim.toml", "history", "limits.csv")
         )
+        click.echo(printable(f"  irc-sim weekly {book} --config {config} --history {history} --limits {limits}"))
 
 
 class _Commands(Mapping[str, click.Command]):

@@ -40,6 +40,8 @@ class Command(NamedTuple):
     """Their names. ``?`` marks one that is optional, and ``*`` one that takes any number of values."""
     repeatable: bool = True
     """Whether its record holds all of its inputs, so that ``rerun`` can repeat it."""
+    common: str = ""
+    """The options that its short help shows, beside those of the output. With none, its help shows them all."""
 
     @property
     def function_name(self) -> str:
@@ -59,11 +61,22 @@ class Command(NamedTuple):
 
 _ROWS = (
     Command(
+        name="weekly",
+        job=COMPUTE,
+        help="Do the week's job: all three charges, their changes and limits, on one page.",
+        function="commands.weekly.command.weekly",
+        options="commands.weekly.WeeklyOptions",
+        common="history as_of charges limits rules precision fx currency overwrite",
+        arguments="portfolio",
+        repeatable=False,
+    ),
+    Command(
         name="check",
         job=COMPUTE,
         help="Show how a run's inputs are understood, without simulating.",
         function="commands.run.check.check",
         options="commands.run.CheckOptions",
+        common="as_of charge issuers column fill ignore where write_config",
         arguments="portfolio",
     ),
     Command(
@@ -72,6 +85,7 @@ _ROWS = (
         help="Compute the charge of a portfolio.",
         function="commands.run.command.run",
         options="commands.run.RunOptions",
+        common="as_of charge matrix curves fx currency by precision",
         arguments="portfolio",
     ),
     Command(
@@ -80,6 +94,7 @@ _ROWS = (
         help="Compute the standardised default risk charge.",
         function="commands.standardised.command.standardised",
         options="commands.standardised.StandardisedOptions",
+        common="as_of rules by standalone curves fx currency constituents",
         arguments="portfolio",
     ),
     Command(
@@ -88,6 +103,7 @@ _ROWS = (
         help="Compute the change from adding or closing trades.",
         function="commands.studies.what_if.what_if",
         options="commands.studies.WhatIfOptions",
+        common="close as_of charge matrix curves fx currency precision",
         arguments="portfolio trades?",
     ),
     Command(
@@ -96,6 +112,7 @@ _ROWS = (
         help="Compute the charge under stresses.",
         function="commands.studies.stress.stress",
         options="commands.studies.StressOptions",
+        common="set only_own as_of charge matrix curves precision",
         arguments="portfolio",
     ),
     Command(
@@ -104,6 +121,7 @@ _ROWS = (
         help="Price the choices of matrix, and a calibration's error.",
         function="commands.studies.compare.compare",
         options="commands.studies.CompareOptions",
+        common="alternative grid calibration as_of charge matrix curves precision",
         arguments="portfolio",
     ),
     Command(

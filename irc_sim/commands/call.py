@@ -84,6 +84,7 @@ def begin(
     command: str, arguments: dict[str, Any], given: Mapping[str, Any], files: Mapping[str, bytes], notes: Notes
 ) -> Call[Any]:
     """Check a command's options and open its reader, which takes ``files`` in place of those on disk."""
+    stated = given
     if isinstance(given.get("calibration"), Result):
         folder, kept = as_calibration(given["calibration"], resampled=command == "compare")
         given = {**given, "calibration": folder}
@@ -92,7 +93,7 @@ def begin(
     reading = options if isinstance(options, ReadOptions) else ReadOptions()
     main, *_ = COMMANDS[command].arguments.split() or ["matrix"]  # the one table of a command without arguments
     reader = Reader(reading, notes, files=dict(files), main=main)
-    return Call(command, arguments, options, reader)
+    return Call(command, arguments, options, reader, given=stated)
 
 
 def announce(result: Result) -> None:

@@ -28,8 +28,11 @@ def _relative_to(folder: Path, value: Any) -> Any:
     return f"{name}={folder / path}" if mark and names_a_file(str(folder / path)) else value
 
 
-def read_config(path: str | os.PathLike[str], command: str) -> dict[str, Any]:
-    """A command's options: the top-level keys that it takes, then those of its own table."""
+def read_config(path: str | os.PathLike[str], command: str, caller: str = "") -> dict[str, Any]:
+    """A command's options: the top-level keys that it takes, then those of its own table.
+
+    If it runs for another command, those that it takes from that ``caller``'s table come last.
+    """
     try:
         with Path(path).open("rb") as file:
             data = file.read(_LARGEST + 1)
@@ -51,14 +54,14 @@ def read_config(path: str | os.PathLike[str], command: str) -> dict[str, Any]:
     own = document.get(command, {})
     shared = {key: value for key, value in document.items() if not (key in COMMANDS and isinstance(value, dict))}
     values = {}
-    for table, known in ((shared, everyone), (own if isinstance(own, dict) else {}, [*fields, *OUTPUT_KEYS])):
-        for key, value in table.items():
+    for table, known in ((shared, everyone), (own, [*fields, *OUTPUT_KEYS]), (document.get(caller), everyone)):
+        for key, value in table.items() if isinstance(table, dict) else ():
             name = key.replace("-", "_")
             if name not in known:
                 raise InputError(f"{printable(path)}: {unknown_option(key, known)}")
             if name in OUTPUT_KEYS:
                 values[name] = str(Path(path).parent / str(value)) if name == "out" else value
-            elif name == "scenarios" and name in fields:  # it need not exist yet
+            elif name in ("scenarios", "history") and name in fields:  # it need not exist yet
                 values[name] = str(Path(path).parent / str(value))
             elif name == "issuers" and command == "calibrate" and isinstance(value, list) and table is shared:
                 continue  # a run's list, which may hold this command's own output

@@ -8,18 +8,18 @@ import math
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import asdict
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from irc_sim.errors import InputError, printable
+from irc_sim.errors import InputError, printable, some
 from irc_sim.io.inputs.calibration import MODEL_TABLES, RESAMPLED_FACTORS, RESAMPLED_LOADINGS
 from irc_sim.io.records import folder
-from irc_sim.io.records.record import Call
+from irc_sim.io.records.record import Call, Record, parsed_record
 from irc_sim.options.base import flag
 from irc_sim.options.models import ReadOptions
 from irc_sim.report import sheets, text
@@ -35,6 +35,13 @@ class Verdict(NamedTuple):
     matches: bool
     differing: list[str]
 
+    @property
+    def sentence(self) -> str:
+        """The verdict in words."""
+        if not self.matches:
+            return f"The rerun does not match its record. It differs in {some(self.differing)}."
+        return f"The rerun matches its record{', within the intervals' if self.differing else ''}."
+
 
 def _plain(value: Any) -> Any:
     """Only what JSON can hold, with null for a figure that does not exist."""
@@ -49,11 +56,11 @@ def _plain(value: Any) -> Any:
     return value.isoformat() if isinstance(value, dt.date) else value
 
 
-def contribution_tables(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def contribution_tables(tables: dict[str, pd.DataFrame], start: str = "contributions_by_") -> dict[str, pd.DataFrame]:
     """Each grouping's table under a file name of its own, though two groupings may differ only in punctuation."""
     named: dict[str, pd.DataFrame] = {}
     for by, table in tables.items():
-        stem = "contributions_by_" + re.sub(r"\W+", "_", by).lower()[:_LONGEST_GROUPING]
+        stem = start + re.sub(r"\W+", "_", by).lower()[:_LONGEST_GROUPING]
         candidates = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
         named[next(name for name in candidates if name not in named)] = table
     return named
@@ -61,7 +68,12 @@ def contribution_tables(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFra
 
 def by_group(table: pd.DataFrame, groups: pd.Index) -> pd.DataFrame:
     """A table with its groups as the index, under a name that no column has."""
-    return table.set_axis(groups.rename(f"{groups.name} (group)") if groups.name in table.columns else groups)
+    return table.set_axis(groups.set_names([f"{name} (group)" if name in table else name for name in groups.names]))
+
+
+def grouping_name(by: str | Sequence[str]) -> str:
+    """Several columns as ``--by`` writes them."""
+    return by if isinstance(by, str) else ",".join(by)
 
 
 def _provenance(record: dict[str, Any]) -> dict[str, str]:
@@ -127,11 +139,12 @@ class Result(ABC):
         """What ``--json`` prints."""
         verdict = {} if self.rerun is None else {"rerun": self.rerun._asdict()}
         unread = {"unread_columns": self.unread_columns} if isinstance(self._call.options, ReadOptions) else {}
-        return dict(_plain(self._figures() | verdict | unread | asdict(self._notes)))
+        return dict(_plain(verdict | self._figures() | unread | asdict(self._notes)))
 
     def summary(self) -> str:
         """What the command prints."""
-        return text.render(self._document(), self._notes)
+        verdict = "" if self.rerun is None else f"{text.wrapped(self.rerun.sentence)}\n\n"
+        return verdict + text.render(self._document(), self._notes)
 
     def _html(self, record: dict[str, Any] | None) -> str:
         """The report: a whole page that says how it was made, or without a record a fragment for a notebook."""
@@ -160,24 +173,28 @@ class Result(ABC):
         """Write a workbook with the summary and every table."""
         folder.write_file(Path(path), self._workbook(self.tables()), self._call.reader.paths)
 
-    def _files(self) -> Iterator[tuple[str, bytes]]:
-        """The name and the content of each file of a result's folder. The record, which lists them, comes last."""
+    def _files(self, *, with_copies: bool = True) -> Iterator[tuple[str, bytes]]:
+        """The name and the content of each file of a result's folder. The record, which lists them, comes last.
+
+        The *copies* hold again what other files do: each chart as an image, and the tables as a workbook.
+        """
         from irc_sim.report import page
 
         tables = self.tables()
         record, inputs = self._call.stored(self.to_dict())
-        charts = [part for part in self._document().parts if isinstance(part, Chart)]
+        charts = [part for part in self._document().parts if isinstance(part, Chart) and with_copies]
         yield from inputs.items()
         yield from ((f"{name}.csv", sheets.csv(table)) for name, table in tables.items())
         yield from ((f"{chart.name}.png", page.image(chart, "png")) for chart in charts)
-        yield "tables.xlsx", self._workbook(tables)
-        yield "report.html", self._html(record).encode(errors="replace")
+        if with_copies:
+            yield "tables.xlsx", self._workbook(tables)
+        yield folder.REPORT_FILE, self._html(record).encode(errors="replace")
         record["files"] = [
             *inputs,
             *(f"{name}.csv" for name in tables),
             *(f"{chart.name}.png" for chart in charts),
-            "tables.xlsx",
-            "report.html",
+            *(["tables.xlsx"] if with_copies else []),
+            folder.REPORT_FILE,
         ]
         yield folder.RECORD_FILE, json.dumps(record, indent=1).encode()
 
@@ -191,6 +208,17 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         return self._html(None)
+
+
+def folder_files(result: Result, *, with_copies: bool) -> dict[str, bytes]:
+    """What a result's folder would hold, with the record last."""
+    return dict(result._files(with_copies=with_copies))
+
+
+def as_record(result: Result, place: Path) -> Record:
+    """A result as it will be loaded, once it is written to a folder."""
+    record, inputs = result._call.stored(result.to_dict())
+    return replace(parsed_record(json.dumps(record).encode(), place / folder.RECORD_FILE), unwritten=inputs)
 
 
 def as_calibration(result: Result, *, resampled: bool) -> tuple[str, dict[str, bytes]]:

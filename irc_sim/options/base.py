@@ -239,6 +239,7 @@ class Options(BaseModel):
     def columns_used(self) -> list[str]:
         """The columns of a portfolio that these options group or choose by."""
         groupings = [*getattr(self, "by", ()), *filter(None, [getattr(self, "standalone", None)])]
+        groupings += [column.strip() for by in groupings if "," in by for column in by.split(",")]
         selections = [getattr(self, "where", {}), getattr(self, "close", {})]
         selections += [stress.where for stress in getattr(self, "stresses", ())]
         return groupings + [column for selection in selections for column in selection]

@@ -21,6 +21,7 @@ TABLES = {
     "rating map": "rating-map",
     "issuer map": "issuer-map",
     "path P&L": "path-pnl",
+    "table of limits": "limits",
     "matrix": "matrix",
     "factor matrix": "factors",
     "calibration": "calibration",

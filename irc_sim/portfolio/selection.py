@@ -202,3 +202,23 @@ def groups(portfolio: Portfolio, column: str, *, by_text: bool = False) -> tuple
     written = np.flatnonzero(spellings != "")[::-1]
     names[group[written]] = spellings[written]
     return group[spelling], pd.Index(names, name=column)
+
+
+def grouping_columns(portfolio: Portfolio, by: str) -> list[str]:
+    """The columns that a grouping such as ``desk,rating`` names. A header that has a comma in it is one column."""
+    if "," not in by or portfolio.label(by) is not None:
+        return [by]
+    columns = [column.strip() for column in by.split(",")]
+    if "" in columns or len(set(map(identity, columns))) < len(columns):
+        raise InputError(f"--by {printable(by)}: name different columns, with a comma between each two.")
+    return columns
+
+
+def crossed(groupings: Sequence[tuple[Ints, pd.Index]]) -> tuple[Ints, pd.Index]:
+    """The groups of the positions that share a group in each of several groupings, with a level of names for each."""
+    if len(groupings) == 1:
+        return groupings[0]
+    group = np.zeros(len(groupings[0][0]), np.int64)
+    for own, names in groupings:
+        _, first, group = np.unique(group * len(names) + own, return_index=True, return_inverse=True)
+    return group, pd.MultiIndex.from_arrays([names[own[first]] for own, names in groupings])

@@ -53,6 +53,8 @@ class Section:
     """Whether the terminal's summary shows it too."""
     figures: bool = False
     """Whether its cells are figures already written as text."""
+    folded: bool = False
+    """Whether a page shows only its title until it is opened, as it does for the method."""
 
     def _labelled(self) -> pd.DataFrame:
         return self.table.reset_index(allow_duplicates=True) if any(self.table.index.names) else self.table
@@ -98,6 +100,7 @@ class Chart:
     draw: Callable[[Any], None]
     """Fills a Matplotlib figure."""
     note: str = ""
+    folded: bool = False
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,10 @@ class Document:
     remarks: list[str] = field(default_factory=list)
     opening: int = 1
     """How many parts come before the assumptions, on a page."""
+    cautions_after: int = 1
+    """How many lines of the headline come before the cautions, in the terminal."""
+    leading: int = 0
+    """How many of those come straight after the first figure, before the rest of the headline and the warnings."""
 
     def visible(self, *, whole_page: bool) -> list[Section | Chart]:
         """The parts that hold something. A notebook shows only the brief tables."""

@@ -1,6 +1,7 @@
 """A document as one self-contained HTML page, and its charts as images."""
 
 import base64
+import hashlib
 import importlib
 import io
 import os
@@ -9,6 +10,7 @@ import sys
 import threading
 import warnings
 from functools import cache
+from importlib import resources
 from typing import Any
 
 import jinja2
@@ -88,3 +90,10 @@ def render(document: Document, notes: Notes, record: dict[str, str], *, whole_pa
     """The page, or for a notebook a fragment with only the brief tables."""
     template = _templates().get_template("page.html" if whole_page else "body.html")
     return template.render(document=document, notes=notes, record=record, whole_page=whole_page, unfit=UNFIT)
+
+
+def render_with_script(name: str, **content: Any) -> str:
+    """A page from the template of some name, which may run the script of that name and no other."""
+    script = resources.files("irc_sim.report").joinpath(f"templates/{name}.js").read_text("utf-8")
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    return _templates().get_template(f"{name}.html").render(script=script, script_hash=f"sha256-{digest}", **content)

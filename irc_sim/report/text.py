@@ -27,7 +27,10 @@ def render(document: Document, notes: Notes) -> str:
     width = max(len(label) for label, _ in document.headline)
     width = max(width, len(UNFIT) if notes.cautions else 0)
     headline = [f"  {label:<{width}}  {printable(value)}" for label, value in document.headline]
-    headline[1:1] = [wrapped(text, f"  {'' if i else UNFIT:<{width}}  - ") for i, text in enumerate(notes.cautions)]
+    place = document.cautions_after
+    headline[place:place] = [
+        wrapped(text, f"  {'' if i else UNFIT:<{width}}  - ") for i, text in enumerate(notes.cautions)
+    ]
     blocks = [printable(document.title), "\n".join(headline)]
     for part in document.parts:
         if isinstance(part, Section) and part.brief and len(part.table):

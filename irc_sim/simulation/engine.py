@@ -67,6 +67,8 @@ class Run:
     checks: _Checks = field(default_factory=dict)
     outside: Floats | None = None
     """The part of each path's loss that the user priced."""
+    book_alone: "Run | None" = None
+    """If there is such a part, the same run without it."""
     trades: tuple[Model, ...] = ()
     """Models whose losses on the same paths are added to the book's."""
 

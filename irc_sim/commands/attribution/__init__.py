@@ -1,12 +1,15 @@
 """Why the charge moved between two stored runs."""
 
 from irc_sim import limits
-from irc_sim.options.base import Count, Heading, Options, option
+from irc_sim.options.base import Count, Heading, Options, Strings, option
 
 
 class AttributeOptions(Options):
     """Options of ``attribute``."""
 
+    by: Strings = option(
+        (), "COLUMN", "Also split the change by this column of the portfolio, such as desk.", repeat=True
+    )
     paths: Count | None = option(
         None,
         "N",

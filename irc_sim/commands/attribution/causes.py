@@ -5,14 +5,14 @@ Each `Substitution` is one row of the report, which calls it a *step*, and belon
 """
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from irc_sim.arrays import Ints, Mask
+from irc_sim.arrays import Ints, Mask, Texts
 from irc_sim.commands.attribution.matching import match
 from irc_sim.commands.standardised import StandardisedBook
 from irc_sim.errors import InputError, Notes
@@ -21,6 +21,7 @@ from irc_sim.options.base import usage
 from irc_sim.portfolio.exposures import Exposures
 from irc_sim.portfolio.holdings import Issuers, Portfolio, Positions, joined, stacked, take
 from irc_sim.portfolio.recovery import recoveries
+from irc_sim.portfolio.selection import column_of
 from irc_sim.ratings import identity
 
 MODEL_CAUSES = ("matrices", "correlations", "method")
@@ -49,8 +50,8 @@ class Substitution(NamedTuple):
     @property
     def options(self) -> list[str]:
         """The options that it takes: those whose ``attribution_step`` is its name."""
-        fields = StandardisedBook.model_fields  # those of any book, and the rules
-        return [name for name, field in fields.items() if usage(field).attribution_step == self.name]
+        options = StandardisedBook.model_fields  # those of any book, and the rules
+        return [name for name, one in options.items() if usage(one).attribution_step == self.name]
 
 
 CLOSED = Substitution("trades", "closed")
@@ -95,7 +96,7 @@ _NEVER_SUBSTITUTED = (
 def _unlisted_fields() -> tuple[str, ...]:
     """The fields of `Positions` that nothing above accounts for."""
     listed = {name for each in (*_BEFORE_AMENDED, *_AFTER_AMENDED) for name in each.positions}
-    return tuple(field.name for field in fields(Exposures) if field.name not in {*listed, *_NEVER_SUBSTITUTED})
+    return tuple(one.name for one in fields(Exposures) if one.name not in {*listed, *_NEVER_SUBSTITUTED})
 
 
 AMENDED = Substitution("trades", "amended", positions=_unlisted_fields())
@@ -134,6 +135,9 @@ class InputPair:
     """The positions that only the new run has."""
     in_both: Mask
     """The issuers that both runs have."""
+    new_rows: Ints
+    """Each position's place among the old run's and then the new run's. It is the new one's, if there is one."""
+    _labels: dict[str, Texts] = field(default_factory=dict)
 
     @classmethod
     def between(cls, old: Setting, new: Setting) -> "InputPair":
@@ -153,7 +157,15 @@ class InputPair:
             closed=new_rows < old_count,
             opened=old_rows >= old_count,
             in_both=first_rows != last_rows,
+            new_rows=new_rows,
         )
+
+    def labels(self, column: str) -> Texts:
+        """Each position's text in a column: as the new run has it, or for one that was closed as the old run had."""
+        if column not in self._labels:
+            texts = [texts_in(setting.portfolio, column) for setting in (self.old, self.new)]
+            self._labels[column] = np.concatenate(texts)[self.new_rows]
+        return self._labels[column]
 
     def changed_issuers(self, substitution: Substitution) -> Ints:
         """The rows of the issuers whose own entries, or whose positions, a substitution changes."""
@@ -193,7 +205,7 @@ class InputPair:
 
     def after(self, made: Collection[Substitution]) -> Setting:
         """The old run's inputs, once some substitutions are made. Raises `InputError` if they do not fit together."""
-        positions = self._positions_after(made)
+        positions, rows = self._positions_after(made)
         held, issuer = np.unique(positions.issuer, return_inverse=True)
         issuers = self._issuers_after(made, held)
         market = replace(self.old.market, **_values(self.new.market, (each.market for each in made)))
@@ -202,14 +214,14 @@ class InputPair:
             source=self.new.portfolio.source,
             issuers=issuers,
             positions=replace(positions, issuer=issuer),
-            label=lambda _: None,
+            label=lambda column: self.labels(column)[rows],
             currency=self.new.portfolio.currency,
         )
         options = self.old.options.changed(**_values(self.new.options, (each.options for each in made)))
         return Setting(market, portfolio, options)
 
-    def _positions_after(self, made: Collection[Substitution]) -> Positions:
-        """The positions that are held once some substitutions are made."""
+    def _positions_after(self, made: Collection[Substitution]) -> tuple[Positions, Ints]:
+        """The positions that are held once some substitutions are made, and their rows."""
         old = self.old_positions
         new = self.new_positions
         takes_new_pnl = self._takes_new_pnl(made)
@@ -223,7 +235,8 @@ class InputPair:
             held &= ~self.closed
         if NEW not in made:
             held &= ~self.opened
-        return take(positions, np.flatnonzero(held))
+        rows = np.flatnonzero(held)
+        return take(positions, rows), rows
 
     def _issuers_after(self, made: Collection[Substitution], held: Ints) -> Issuers:
         """The issuers in the rows ``held`` once some substitutions are made, with only the loadings that they use."""
@@ -280,6 +293,14 @@ class InputPair:
         return _differ(self.old_issuers.rating, self.new_issuers.rating)
 
 
+def texts_in(portfolio: Portfolio, column: str) -> Texts:
+    """What each position has in a column. A book that lacks the column has blanks."""
+    try:
+        return column_of(portfolio, column).texts
+    except InputError:
+        return np.full(len(portfolio.positions), "", dtype=object)
+
+
 def _not_yet_overdue(positions: Positions, old: Positions, rerated: Mask) -> Positions:
     """Unpaid debt has no end only once its issuer is in default. Until then it keeps the years that it had."""
     overdue = rerated & np.isinf(positions.maturity) & np.isfinite(old.maturity)
@@ -329,7 +350,7 @@ def _values(source: Any, groups: Iterable[Iterable[str]]) -> dict[str, Any]:
 def _alike(old: Any, new: Any) -> bool:
     """Whether two inputs hold the same, whatever their files are called."""
     if is_dataclass(old) and type(old) is type(new):
-        names = [field.name for field in fields(old) if field.name not in ("source", "name")]
+        names = [one.name for one in fields(old) if one.name not in ("source", "name")]
         return all(_alike(getattr(old, name), getattr(new, name)) for name in names)
     if isinstance(old, Mapping) and isinstance(new, Mapping):
         return old.keys() == new.keys() and all(_alike(old[key], new[key]) for key in old)

@@ -14,9 +14,9 @@ from irc_sim.commands.attribution.measure import attribute_change
 from irc_sim.commands.attribution.steps import Attribution, StoredRun
 from irc_sim.commands.call import public
 from irc_sim.commands.records.opening import book_options, open_record, repeat, scope_of, shared_charge
-from irc_sim.commands.result import Result
+from irc_sim.commands.result import Result, contribution_tables
 from irc_sim.errors import InputError, Notes, printable, some
-from irc_sim.io.inputs.portfolio import read_inputs
+from irc_sim.io.inputs.portfolio import Inputs, read_inputs
 from irc_sim.io.records.record import Call, Record, charge_name, stored_charge
 from irc_sim.options.base import flag
 from irc_sim.report import plots
@@ -24,6 +24,7 @@ from irc_sim.report.document import Chart, Document, Section, money
 from irc_sim.simulation.workers import Threads
 
 _INTERVAL_HEADINGS = {"low": "95% low", "high": "95% high"}
+_GROUPS_SHOWN = 40
 _CAUSES_SHOWN = 3
 """The report names the issuers behind this many of the largest causes."""
 
@@ -41,14 +42,17 @@ class AttributionResult(Result):
         """Each cause's change and 95% interval."""
         self.steps = attribution.steps
         """Each step's change and 95% interval, in the order in which they were taken."""
-        self.issuers = attribution.issuers
+        self.issuers = attribution.shares.most_moved_issuers()
         """For each cause, the issuers whose contributions it moved most."""
+        self.by = attribution.shares.by_group(self.causes["change"])
+        """For each column of ``by=``, the change in each group's contribution, in all and by cause."""
         self.material = attribution.model_part["material"]
         """Whether matrices, correlations and method together moved the charge by enough to need approval."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, by the name of its CSV file."""
-        return {"causes": self.causes, "steps": self.steps, "issuers": self.issuers}
+        by = contribution_tables(self.by, "change_by_")
+        return {"causes": self.causes, "steps": self.steps, "issuers": self.issuers, **by}
 
     def _figures(self) -> dict[str, Any]:
         def figures(row: Any) -> dict[str, Any]:
@@ -67,10 +71,11 @@ class AttributionResult(Result):
             "causes": {cause: figures(row) | {"issuers": behind(cause)} for cause, row in self.causes.iterrows()},
             "steps": [row[["cause", "step", "detail"]].to_dict() | figures(row) for _, row in self.steps.iterrows()],
             "model": self._attribution.model_part,
+            "by": {column: table.to_dict("index") for column, table in self.by.items()},
         }
 
     def _document(self) -> Document:
-        return _attribution_document(self._attribution)
+        return _attribution_document(self._attribution, self.by)
 
 
 @public("attribute")
@@ -78,12 +83,17 @@ def attribute(
     call: Call[AttributeOptions], old: str | os.PathLike[str] | Record, new: str | os.PathLike[str] | Record
 ) -> AttributionResult:
     """The change in the charge between two stored runs, by cause."""
-    options = call.options
     old_record = open_record(call, old)
     new_record = open_record(call, new)
+    return attribute_runs(call, stored_run(old_record), stored_run(new_record))
+
+
+def attribute_runs(call: Call[AttributeOptions], old_run: StoredRun, new_run: StoredRun) -> AttributionResult:
+    """The same, for two records whose inputs are read."""
+    options = call.options
+    old_record = old_run.record
+    new_record = new_run.record
     call = replace(call, arguments={"old": old_record.folder, "new": new_record.folder})
-    old_run = _stored_run(old_record)
-    new_run = _stored_run(new_record)
     shared_charge(
         {run.name: (run.setting.options.charge, run.setting.portfolio.currency) for run in (old_run, new_run)}
     )
@@ -97,14 +107,14 @@ def attribute(
         )
     new_run = new_run._replace(read_as_old=_read_as_old(new_record, old_run.setting, new_run.setting, call.notes))
     if not new_run.setting.options.chosen_charge.simulated:
-        return AttributionResult(call, attribute_exactly(old_run, new_run, call.notes))
+        return AttributionResult(call, attribute_exactly(old_run, new_run, options.by, call.notes))
     workers = Threads(options.threads)
-    attribution = attribute_change(old_run, new_run, options.paths, options.threads, workers, call.notes)
+    attribution = attribute_change(old_run, new_run, options, workers, call.notes)
     return AttributionResult(call, attribution)
 
 
-def _stored_run(record: Record) -> StoredRun:
-    """A record's figures, with its inputs read again."""
+def stored_run(record: Record, inputs: Inputs | None = None) -> StoredRun:
+    """A record's figures, with its inputs. They are read again, unless they are given."""
     name = printable(record.folder)
     if charge_name(record) is None:
         raise InputError(
@@ -114,10 +124,10 @@ def _stored_run(record: Record) -> StoredRun:
     irc = stored_charge(record)
     call, arguments = repeat(record)
     options = book_options(call)
-    inputs = read_inputs(call.reader, arguments["portfolio"], options)
+    inputs = inputs or read_inputs(call.reader, arguments["portfolio"], options)
     setting = Setting(inputs.market, inputs.portfolio, options)
     if not options.chosen_charge.simulated:
-        return StoredRun(name=name, setting=setting, irc=irc, interval=(irc, irc), version=record.version)
+        return StoredRun(record=record, setting=setting, irc=irc, interval=(irc, irc))
     results = record.results
     try:
         low, high = map(float, results["irc_ci95"])
@@ -128,13 +138,12 @@ def _stored_run(record: Record) -> StoredRun:
     except (KeyError, TypeError, ValueError, OverflowError):
         raise InputError(f"{name}: the record's results are damaged. Restore it, or run it again.") from None
     return StoredRun(
-        name=name,
+        record=record,
         setting=setting,
         irc=irc,
         interval=(low, high),
         paths=paths,
         sampler=call.samplers.get("base"),
-        version=record.version,
         path_pnl=options.path_pnl is not None,
         expected_loss=expected_loss,
     )
@@ -161,7 +170,7 @@ def _read_as_old(record: Record, old: Setting, new: Setting, notes: Notes) -> Se
     return Setting(inputs.market, inputs.portfolio, new.options)
 
 
-def _attribution_document(attribution: Attribution) -> Document:
+def _attribution_document(attribution: Attribution, by: dict[str, pd.DataFrame]) -> Document:
     """The report: the waterfall, the causes, their steps in order, and the issuers behind the largest."""
     old = attribution.old
     new = attribution.new
@@ -190,7 +199,7 @@ def _attribution_document(attribution: Attribution) -> Document:
         )
     sizes = causes["change"].drop("simulation").abs()
     largest = sizes[sizes > 0].nlargest(_CAUSES_SHOWN).index
-    issuers = attribution.issuers.set_index("cause")
+    issuers = attribution.shares.most_moved_issuers().set_index("cause")
     parts: list[Section | Chart] = [
         Chart(
             "waterfall",
@@ -203,6 +212,15 @@ def _attribution_document(attribution: Attribution) -> Document:
             causes.rename(columns=_INTERVAL_HEADINGS),
             signed,
             note="The model's part is matrices, correlations and method.",
+        ),
+        *(
+            Section(
+                f"By {column}",
+                table.loc[:, table.any() | (table.columns == "change")].head(_GROUPS_SHOWN),
+                signed,
+                note="The change in each one's contribution to the charge.",
+            )
+            for column, table in by.items()
         ),
         Section(
             "The steps, in the order taken",
@@ -217,4 +235,4 @@ def _attribution_document(attribution: Attribution) -> Document:
             note="The change in each one's contribution to the charge.",
         ),
     ]
-    return Document("Why the charge moved", headline, parts, opening=2)
+    return Document("Why the charge moved", headline, parts, opening=2 + len(by))

@@ -1,24 +1,25 @@
 """The change in the standardised charge between two stored results, by cause. Nothing is simulated, so it is exact."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from irc_sim.commands.attribution.causes import READING, SUBSTITUTIONS, InputPair, Setting, Substitution
+from irc_sim.commands.attribution.shares import Contributions, Groupings, Shares
 from irc_sim.commands.attribution.steps import (
     Attribution,
     Row,
     StoredRun,
-    add_issuer_changes,
     changed_issuer_names,
-    most_moved_issuers,
     substitution_row,
 )
 from irc_sim.commands.standardised import standardised_book
 from irc_sim.commands.standardised.charge import charge_of
 from irc_sim.errors import InputError, Notes
+from irc_sim.portfolio.holdings import Portfolio
 
 _EXACT = (0.0, 0.0)
 """The margins of a change."""
@@ -27,18 +28,21 @@ _ROUNDING = 1e-9
 
 class _Figures(NamedTuple):
     charge: float
-    by_issuer: pd.Series
-    """The contributions, by the issuer's name in lower case."""
+    contributions: Contributions
 
     @classmethod
-    def of(cls, setting: Setting) -> "_Figures":
-        portfolio = setting.portfolio
-        charge = charge_of(portfolio, setting.market, standardised_book(setting.options), Notes())
-        by_issuer = np.bincount(portfolio.positions.issuer, charge.netting.contribution, len(portfolio.issuers))
-        return cls(charge.charge, pd.Series(by_issuer, [name.casefold() for name in portfolio.issuers.name], float))
+    def of(cls, setting: Setting, groupings: Callable[[Portfolio], Groupings]) -> "_Figures":
+        charge = charge_of(setting.portfolio, setting.market, standardised_book(setting.options), Notes())
+        contributions = {
+            by: pd.Series(np.bincount(group, charge.netting.contribution, len(names)), names, float)
+            for by, (group, names) in groupings(setting.portfolio).items()
+        }
+        return cls(charge.charge, contributions)
 
 
-def _figures_in_turn(inputs: InputPair, new: Setting, notes: Notes) -> list[tuple[list[Substitution], _Figures]]:
+def _figures_in_turn(
+    inputs: InputPair, new: Setting, shares: Shares, notes: Notes
+) -> list[tuple[list[Substitution], _Figures]]:
     """The charge after each substitution that changes anything. One that cannot be valued alone joins the next."""
     pending = [each for each in SUBSTITUTIONS if inputs.changes_anything(each)]
     made = [each for each in SUBSTITUTIONS if each not in pending]
@@ -48,12 +52,13 @@ def _figures_in_turn(inputs: InputPair, new: Setting, notes: Notes) -> list[tupl
         made.append(substitution)
         together.append(substitution)
         try:
-            steps.append((together, _Figures.of(inputs.new if substitution == pending[-1] else inputs.after(made))))
+            setting = inputs.new if substitution == pending[-1] else inputs.after(made)
+            steps.append((together, _Figures.of(setting, shares.groupings)))
             together = []
         except InputError:
             notes.assume(f"The step '{substitution.name}' cannot be valued alone, and so takes in the next.")
     if inputs.is_general(READING):
-        steps.append(([READING], _Figures.of(new)))
+        steps.append(([READING], _Figures.of(new, shares.groupings)))
     return steps
 
 
@@ -68,20 +73,18 @@ def _release_rows(run: StoredRun, today: float, sign: int, notes: Notes) -> list
     return [Row.around("method", "release", sign * (run.irc - today), _EXACT, run.name)]
 
 
-def attribute_exactly(old: StoredRun, new: StoredRun, notes: Notes) -> Attribution:
+def attribute_exactly(old: StoredRun, new: StoredRun, by: Sequence[str], notes: Notes) -> Attribution:
     """The change from one stored standardised charge to another, by the substitutions that a modelled one takes."""
     inputs = InputPair.between(old.setting, new.read_as_old or new.setting)
-    latest = _Figures.of(old.setting)
+    shares = Shares(inputs, by)
+    latest = _Figures.of(old.setting, shares.first_groupings)
+    shares.add_transfers(latest.contributions)
     rows = _release_rows(old, latest.charge, -1, notes)
-    issuer_changes: dict[str, pd.Series] = {}
-    for substitutions, figures in _figures_in_turn(inputs, new.setting, notes):
-        if figures.charge != latest.charge or not figures.by_issuer.equals(latest.by_issuer):
-            names = changed_issuer_names(inputs, substitutions)
+    for substitutions, figures in _figures_in_turn(inputs, new.setting, shares, notes):
+        names = changed_issuer_names(inputs, substitutions)
+        shares.add(substitutions, latest.contributions, figures.contributions, names)
+        if figures.charge != latest.charge:
             rows.append(substitution_row(inputs, substitutions, len(names), figures.charge - latest.charge, _EXACT))
-            moved = figures.by_issuer.sub(latest.by_issuer, fill_value=0.0)
-            add_issuer_changes(issuer_changes, inputs, substitutions, moved, names)
         latest = figures
     rows += _release_rows(new, latest.charge, 1, notes)
-    return Attribution(
-        old, new, pd.DataFrame([*rows, Row.of_noise(0.0, 0.0)]), most_moved_issuers(inputs, issuer_changes)
-    )
+    return Attribution(old, new, pd.DataFrame([*rows, Row.of_noise(0.0, 0.0)]), shares)

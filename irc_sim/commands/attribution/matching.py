@@ -74,7 +74,7 @@ def _described(portfolio: Portfolio, seniorities: tuple[str, ...]) -> pd.DataFra
     dated = ~np.isnat(positions.maturity_date)
     columns: dict[str, Any] = {
         "row": np.arange(len(positions)),
-        "id": _ids(portfolio),
+        "id": position_ids(portfolio),
         "issuer": issuer,
         "index": _folded(positions.index),
         "members": members[line],
@@ -100,7 +100,7 @@ def _described(portfolio: Portfolio, seniorities: tuple[str, ...]) -> pd.DataFra
     return pd.DataFrame(columns).sort_values(["years", "equity", "size", "horizon"], kind="stable")
 
 
-def _ids(portfolio: Portfolio) -> Texts | str:
+def position_ids(portfolio: Portfolio) -> Texts | str:
     """The first of the `_IDS` columns that a portfolio has, or a blank for every position."""
     for column in _IDS:
         ids = portfolio.label(column)

@@ -6,12 +6,13 @@ other paths, and perhaps from other releases, so the last rows hold what the sub
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import pandas as pd
 
+from irc_sim.commands.attribution import AttributeOptions
 from irc_sim.commands.attribution.causes import (
     READING,
     SUBSTITUTIONS,
@@ -19,18 +20,18 @@ from irc_sim.commands.attribution.causes import (
     Setting,
     Substitution,
 )
+from irc_sim.commands.attribution.shares import Contributions, Groupings, Shares
 from irc_sim.commands.attribution.steps import (
     Attribution,
     Row,
     StoredRun,
-    add_issuer_changes,
     changed_issuer_names,
-    most_moved_issuers,
     substitution_row,
 )
 from irc_sim.errors import InputError, Notes, counted, some
 from irc_sim.model.resolve import Model, fingerprint, resolve
 from irc_sim.options.models import SimulationOptions
+from irc_sim.portfolio.holdings import Portfolio
 from irc_sim.simulation import engine
 from irc_sim.simulation.contributions import contributions
 from irc_sim.simulation.engine import Run, charge
@@ -62,8 +63,6 @@ class _Waterfall(NamedTuple):
     """What the substitutions did to the charge."""
 
     rows: list[Row]
-    issuer_changes: dict[str, pd.Series]
-    """For each cause, the change in each issuer's contribution, by its name in lower case."""
     start: _Charge
     """The old run's inputs, as simulated here."""
     end: _Charge
@@ -73,31 +72,30 @@ class _Waterfall(NamedTuple):
 
 
 def attribute_change(
-    old: StoredRun, new: StoredRun, paths: int | None, threads: int | None, workers: Workers, notes: Notes
+    old: StoredRun, new: StoredRun, chosen: AttributeOptions, workers: Workers, notes: Notes
 ) -> Attribution:
     """The change from one stored charge to another, by cause. Each model is simulated with the old run's seed."""
     inputs = InputPair.between(old.setting, new.read_as_old or new.setting)
     _warn_of_recalibration(inputs, notes)
     old_model = resolve(*old.setting, Notes())
     new_model = resolve(*new.setting, Notes())
-    issuer_changes: dict[str, pd.Series] = {}
-    if _differ_by_noise_alone(old, new, old_model, new_model):
+    shares = Shares(inputs, chosen.by)
+    if _differ_by_noise_alone(old, new, old_model, new_model) and not shares.has_transfers():
         margin = 0.0 if old.irc == new.irc else _margin_of_sum(old.interval, new.interval)
         rows = [Row.of_noise(new.irc - old.irc, margin)]
     else:
-        options = _simulation_options(old, new, paths, threads)
+        options = _simulation_options(old, new, chosen.paths, chosen.threads)
         samplers = []
         if options.sampling != "plain":
             samplers.append(_sampler_of(old, old_model, options.seed, workers))
             samplers.append(_sampler_of(new, new_model, options.seed, workers))
         runner = _PairedRunner(options, workers, samplers, notes)
-        waterfall = _measure_substitutions(inputs, old_model, new_model, runner, notes)
-        issuer_changes = waterfall.issuer_changes
+        waterfall = _measure_substitutions(inputs, old_model, new_model, runner, shares, notes)
         rows = waterfall.rows + _remainder_rows(old, new, old_model, new_model, waterfall, notes)
         _give_noise_to_sole_cause(rows, old, new, notes)
         notes.assume(f"Each step is simulated on {options.paths:,} paths, with the old run's seed.")
     _warn_of_large_noise(rows[-1], notes)
-    return Attribution(old, new, pd.DataFrame(rows), most_moved_issuers(inputs, issuer_changes))
+    return Attribution(old, new, pd.DataFrame(rows), shares)
 
 
 def _warn_of_recalibration(inputs: InputPair, notes: Notes) -> None:
@@ -181,25 +179,25 @@ class _PairedRunner:
 
         return on_same_paths(before, run_after, fitted_to_both, self.options, self.workers, Notes(), doubt_base=True)
 
-    def issuer_contributions(self, run: Run | None) -> pd.Series:
-        """Each issuer's contribution to a run's charge, by its name in lower case."""
+    def contributions(self, run: Run | None, groupings: Callable[[Portfolio], Groupings]) -> Contributions:
+        """Those to a run's charge, all from one replay of its tail."""
         if run is None:
-            return pd.Series(dtype=float)
-        portfolio = run.model.portfolio
-        grouping = {"issuer": (portfolio.positions.issuer, len(portfolio.issuers))}
-        table = contributions(run, grouping, self.options.threads)["issuer"]
-        return pd.Series(table["irc"].to_numpy(), [name.casefold() for name in portfolio.issuers.name])
+            return {}
+        groups = groupings(run.model.portfolio)
+        counted_groups = {by: (group, len(names)) for by, (group, names) in groups.items()}
+        tables = contributions(run, counted_groups, self.options.threads)
+        return {by: pd.Series(tables[by]["irc"].to_numpy(), names) for by, (_, names) in groups.items()}
 
 
 def _measure_substitutions(
-    inputs: InputPair, old_model: Model, new_model: Model, runner: _PairedRunner, notes: Notes
+    inputs: InputPair, old_model: Model, new_model: Model, runner: _PairedRunner, shares: Shares, notes: Notes
 ) -> _Waterfall:
     """What each substitution, made after those before it, does to the charge and to the issuers' contributions."""
     rows = []
-    issuer_changes: dict[str, pd.Series] = {}
     drift = 0.0
     latest: Run | None = runner.alone(old_model)
-    latest_contributions = runner.issuer_contributions(latest)
+    latest_contributions = runner.contributions(latest, shares.first_groupings)
+    shares.add_transfers(latest_contributions)
     start = _Charge.of(latest)
     for substitutions, model in _models_in_turn(inputs, new_model, notes):
         if model is not None and latest is not None and fingerprint(model) == fingerprint(latest.model):
@@ -207,20 +205,19 @@ def _measure_substitutions(
         before, after = runner.pair(latest, model)
         contributions_before = latest_contributions
         if before is not latest:
-            contributions_before = runner.issuer_contributions(before)
+            contributions_before = runner.contributions(before, shares.groupings)
             drift += _Charge.of(before).irc - _Charge.of(latest).irc
         latest = after
-        latest_contributions = runner.issuer_contributions(after)
+        latest_contributions = runner.contributions(after, shares.groupings)
 
         changed_names = changed_issuer_names(inputs, substitutions)
         measured = _change_between(before, after)
         margins = (measured.change - measured.low, measured.high - measured.change)
         rows.append(substitution_row(inputs, substitutions, len(changed_names), measured.change, margins))
-        moved = latest_contributions.sub(contributions_before, fill_value=0.0)
-        add_issuer_changes(issuer_changes, inputs, substitutions, moved, changed_names)
+        shares.add(substitutions, contributions_before, latest_contributions, changed_names)
         if after is not None:
             trust.warn(after.tail, notes)
-    return _Waterfall(rows=rows, issuer_changes=issuer_changes, start=start, end=_Charge.of(latest), drift=drift)
+    return _Waterfall(rows=rows, start=start, end=_Charge.of(latest), drift=drift)
 
 
 def _models_in_turn(

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from irc_sim.commands.attribution.causes import CAUSES, MODEL_CAUSES, InputPair, Setting, Substitution
-from irc_sim.errors import counted, some
+from irc_sim.commands.attribution.shares import Shares
+from irc_sim.errors import counted, printable, some
+from irc_sim.io.records.record import Record
 from irc_sim.options.base import flag
 from irc_sim.simulation.sampling.sampler import Sampler
 
-_ISSUERS_NAMED = 5
-"""For each cause."""
 _NEGLIGIBLE_CHARGE = 1e-9
 """A charge below this share of a change in it is zero but for rounding."""
 
@@ -21,11 +21,10 @@ _NEGLIGIBLE_CHARGE = 1e-9
 class StoredRun(NamedTuple):
     """A run, as its record has it."""
 
-    name: str
+    record: Record
     setting: Setting
     irc: float
     interval: tuple[float, float]
-    version: str
     paths: int = 0
     sampler: Sampler | None = None
     path_pnl: bool = False
@@ -33,6 +32,16 @@ class StoredRun(NamedTuple):
     expected_loss: float = 0.0
     read_as_old: Setting | None = None
     """Its files under the other run's `READING` options, if they differ."""
+
+    @property
+    def name(self) -> str:
+        """Its folder, for a sentence."""
+        return printable(self.record.folder)
+
+    @property
+    def version(self) -> str:
+        """The release that made it."""
+        return self.record.version
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +52,7 @@ class Attribution:
     new: StoredRun
     steps: pd.DataFrame
     """A row for each substitution, in the order in which they were made. The last row is the simulation noise."""
-    issuers: pd.DataFrame
-    """For each cause, the issuers whose contributions it moved most."""
+    shares: Shares
 
     @property
     def causes(self) -> pd.DataFrame:
@@ -117,28 +125,3 @@ def substitution_row(
         margins=margins,
         detail=some(details),
     )
-
-
-def add_issuer_changes(
-    by_cause: dict[str, pd.Series],
-    inputs: InputPair,
-    substitutions: list[Substitution],
-    moved: pd.Series,
-    names: list[str],
-) -> None:
-    """Count towards its cause what a step did to the contributions. ``names`` are the issuers that it changed."""
-    if not any(map(inputs.is_general, substitutions)):
-        # The other issuers' contributions move too, but only in answer to those that were changed.
-        moved = moved[moved.index.isin(names)]
-    cause = substitutions[0].cause
-    by_cause[cause] = moved.add(by_cause.get(cause, 0.0 * moved), fill_value=0.0)
-
-
-def most_moved_issuers(inputs: InputPair, issuer_changes: dict[str, pd.Series]) -> pd.DataFrame:
-    """For each cause, the few issuers whose contributions it moved most, as the new run spells them."""
-    spelling = {name.casefold(): name for name in inputs.new_issuers.name}
-    rows = []
-    for cause, moved in issuer_changes.items():
-        largest = moved[moved != 0].abs().sort_index().nlargest(_ISSUERS_NAMED)
-        rows += [(cause, spelling[name], moved[name]) for name in largest.index]
-    return pd.DataFrame(rows, columns=["cause", "issuer", "change"])

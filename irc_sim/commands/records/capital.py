@@ -11,12 +11,18 @@ from typing import Any
 
 import pandas as pd
 
+from irc_sim.charges import CHARGES
 from irc_sim.commands.call import public
 from irc_sim.commands.records import CapitalOptions
-from irc_sim.commands.records.opening import book_options, charge_label, open_record, repeat, scope_of, shared_charge
+from irc_sim.commands.records.opening import (
+    charge_label,
+    currency_of,
+    open_record,
+    scope_of,
+    shared_charge,
+)
 from irc_sim.commands.result import Result
 from irc_sim.errors import InputError, Notes, counted, printable, some
-from irc_sim.io.inputs.portfolio import read_inputs
 from irc_sim.io.records.folder import RECORD_FILE
 from irc_sim.io.records.record import Call, Record, charge_name, load, stored_charge
 from irc_sim.report import plots
@@ -83,32 +89,25 @@ def capital(
     call: Call[CapitalOptions], records: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 ) -> CapitalResult:
     """The higher of the latest charge and its 12-week average, and the disclosure figures, from dated records."""
-    options = call.options
     places = [records] if isinstance(records, str | os.PathLike) else list(records)
     call = replace(call, arguments={"records": places})
-    runs = _runs(call, places)
-    charge, currency = shared_charge({str(run.folder): (str(charge_name(run)), _currency(run)) for run in runs})
+    return capital_of(call, _runs(call, places))
+
+
+def capital_of(call: Call[CapitalOptions], runs: list[Record]) -> CapitalResult:
+    """The same, for dated records that are open."""
+    options = call.options
+    charge, currency = shared_charge({str(run.folder): (str(charge_name(run)), currency_of(run)) for run in runs})
     scopes = {scope_of(run): run.folder for run in runs}
     if len(scopes) > 1:
         mixed = some(f"{scope} ({folder})" for scope, folder in scopes.items())
         raise InputError(f"the records mix {mixed}. Give records of one book.")
-    charges = [_dated(run) for run in runs]
+    if len({run.results.get("rules") for run in runs}) > 1:
+        call.notes.warn("The records mix Basel's weights and the EU's. Each counts as it was stored.")
+    charges = [dated(run) for run in runs]
     weeks = _weeks(charges, options.as_of, call.notes)
     series = _disclosure_period(charges, options.start, options.as_of)
     return CapitalResult(call, weeks, series, charge=charge, currency=currency)
-
-
-def _currency(record: Record) -> str:
-    """A run's currency, or a blank if it has none.
-
-    A portfolio in one currency needs no --currency. Only later records say which that was, so an earlier one's
-    inputs are read again.
-    """
-    stated = record.results.get("currency") or record.results.get("book_currency")
-    if stated or "book_currency" in record.results or not (record.folder / "inputs").is_dir():
-        return str(stated or "").strip().upper()
-    call, arguments = repeat(record)
-    return read_inputs(call.reader, arguments["portfolio"], book_options(call)).portfolio.currency
 
 
 def _of_one_charge(records: list[Record], wanted: str | None) -> list[Record]:
@@ -127,6 +126,11 @@ def _runs(call: Call[CapitalOptions], places: Iterable[str | os.PathLike[str]]) 
         records += own
         if not any(map(charge_name, own)):  # an earlier --out may have named the runs' folder
             records += [load(folder) for folder in within]
+    weeks = [record.folder for record in records if record.command == "weekly"]
+    of_weeks = [load(folder / name) for folder in weeks for name in CHARGES if (folder / name / RECORD_FILE).exists()]
+    listed = {record.folder for record in records}
+    records = [record for record in records if record.folder not in weeks]
+    records += [record for record in of_weeks if record.folder not in listed]
     runs = [open_record(call, record) for record in _of_one_charge(records, call.options.charge)]
     if len(runs) < len(records):
         others = some(record.folder for record in records if record not in runs)
@@ -143,7 +147,8 @@ def _runs(call: Call[CapitalOptions], places: Iterable[str | os.PathLike[str]]) 
     return runs
 
 
-def _dated(record: Record) -> DatedCharge:
+def dated(record: Record) -> DatedCharge:
+    """A record's charge and its date, checked."""
     irc = stored_charge(record)
     try:
         return DatedCharge(str(record.folder), dt.date.fromisoformat(record.results["as_of"]), irc)
@@ -162,15 +167,17 @@ def _weeks(charges: Sequence[DatedCharge], as_of: dt.date | None, notes: Notes) 
             raise InputError(f"{first.source} and {run.source} give different figures for {run.date}. Leave one out.")
     as_of = as_of or max(by_date)
     last_monday = _last_week_due(by_date, as_of)
-    if last_monday < _monday(as_of):
-        notes.assume(f"The run for the week of {_monday(as_of)} is not yet due, so the {WEEKS} weeks before it count.")
+    if last_monday < monday_of(as_of):
+        notes.assume(
+            f"The run for the week of {monday_of(as_of)} is not yet due, so the {WEEKS} weeks before it count."
+        )
     mondays = [last_monday - dt.timedelta(weeks=back) for back in reversed(range(WEEKS))]
     inside = [by_date[date] for date in sorted(by_date) if mondays[0] <= date <= as_of]
     if not inside:
         raise InputError(
             f"no record falls in the {WEEKS} weeks to {as_of}. They run from {min(by_date)} to {max(by_date)}."
         )
-    last_of_week = {_monday(run.date): run for run in inside}
+    last_of_week = {monday_of(run.date): run for run in inside}
     if len(last_of_week) < len(inside):
         notes.assume("Where a week has several runs, its last one counts.")
     if missing := [monday for monday in mondays if monday not in last_of_week]:
@@ -190,16 +197,16 @@ def _last_week_due(dates: Iterable[dt.date], as_of: dt.date) -> dt.date:
 
     A run is due on the weekday on which most of the weeks before had their last, so that a holiday does not move it.
     """
-    this_week = _monday(as_of)
+    this_week = monday_of(as_of)
     first_week = this_week - dt.timedelta(weeks=WEEKS)
-    weekday_of_week = {_monday(date): date.weekday() for date in sorted(dates) if first_week <= date <= as_of}
+    weekday_of_week = {monday_of(date): date.weekday() for date in sorted(dates) if first_week <= date <= as_of}
     if this_week in weekday_of_week or not weekday_of_week:
         return this_week
     usual_weekday = max(statistics.multimode(weekday_of_week.values()))
     return this_week if as_of.weekday() >= usual_weekday else this_week - dt.timedelta(weeks=1)
 
 
-def _monday(date: dt.date) -> dt.date:
+def monday_of(date: dt.date) -> dt.date:
     """The first day of a date's week."""
     return date - dt.timedelta(days=date.weekday())
 

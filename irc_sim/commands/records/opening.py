@@ -12,6 +12,7 @@ from irc_sim.commands import COMMANDS
 from irc_sim.commands.call import begin
 from irc_sim.commands.standardised import standardised_book
 from irc_sim.errors import InputError, Notes, printable, some
+from irc_sim.io.inputs.portfolio import read_inputs
 from irc_sim.io.records.folder import RECORD_FILE
 from irc_sim.io.records.migrations import current_options, spelling_release
 from irc_sim.io.records.record import Call, Record, load, restored
@@ -51,7 +52,11 @@ def open_record(call: Call[Any], place: str | os.PathLike[str] | Record) -> Reco
 
 def scope_of(record: Record) -> str:
     """In words, the part of its book that a record is of."""
-    where = record.options.get("where")
+    return scope(record.options.get("where"))
+
+
+def scope(where: object) -> str:
+    """In words, the part of a book that the option ``where`` keeps."""
     chosen = (
         sorted(f"{column}={'/'.join(map(str, values))}".casefold() for column, values in where.items())
         if isinstance(where, dict)
@@ -68,6 +73,19 @@ def charge_label(name: str) -> str:
 def book_options(call: Call[Any]) -> Any:
     """The options under which a call of ``run`` or of ``standardised`` reads its book."""
     return call.options if call.command == "run" else standardised_book(call.options)
+
+
+def currency_of(record: Record) -> str:
+    """A run's currency, or a blank if it has none.
+
+    A portfolio in one currency needs no --currency. Only later records say which that was, so an earlier one's
+    inputs are read again.
+    """
+    stated = record.results.get("currency") or record.results.get("book_currency")
+    if stated or "book_currency" in record.results or not (record.folder / "inputs").is_dir():
+        return str(stated or "").strip().upper()
+    call, arguments = repeat(record)
+    return read_inputs(call.reader, arguments["portfolio"], book_options(call)).portfolio.currency
 
 
 def shared_charge(kinds: dict[str, tuple[str, str]]) -> tuple[str, str]:

@@ -16,7 +16,9 @@ _Path = Annotated[
 class RunOptions(RulesOptions, SimulationOptions):
     """Options of ``run``."""
 
-    by: Strings = option((), "COLUMN", "Also give contributions by this column of the portfolio.", repeat=True)
+    by: Strings = option(
+        (), "COLUMN", "Also give contributions by this column, or by two, as in desk,rating.", repeat=True
+    )
     standalone: str | None = option(None, "COLUMN", "Also give the charge of each value of this column alone.")
     explain: _Path = option(None, "PATH|irc|worst", "List the moves of one simulated year.")
     reruns: int = option(

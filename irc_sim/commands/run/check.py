@@ -140,7 +140,7 @@ class CheckResult(Result):
 def _for_a_model(call: Call[Any], portfolio: Source) -> CheckResult | None:
     """None if the file is refused, and proves to be a CRIF file."""
     try:
-        return CheckResult(call, prepare_run(call, portfolio, of_standardised=Notes())[0].model)
+        return CheckResult(call, prepare_run(call, portfolio).loaded.model)
     except InputError:
         if any(has_crif_headers(reading.headers) for reading in call.reader.readings.values() if reading.is_main):
             return None

@@ -25,6 +25,7 @@ from irc_sim.io.records.record import Call
 from irc_sim.model.resolve import Model, resolve
 from irc_sim.model.review import review
 from irc_sim.options.models import DEFAULT_PATHS
+from irc_sim.portfolio.selection import grouping_columns
 from irc_sim.simulation import engine, paired
 from irc_sim.simulation.cluster import open_workers
 from irc_sim.simulation.concentration import warn_of_concentration
@@ -64,7 +65,8 @@ def open_simulator(call: Call[Any]) -> Iterator[Simulator]:
 def _with_path_pnl(base: Run, pnl: Floats, precision: float | None, notes: Notes) -> Run:
     """The paths and their weights were chosen for the book alone, so this says when they no longer serve."""
     losses = base.losses - pnl
-    run = replace(base, tail=Tail.of(losses, base.weights), losses=losses, checks={}, outside=-pnl)
+    tail = Tail.of(losses, base.weights)
+    run = replace(base, tail=tail, losses=losses, checks={tail.paths: charge(tail)}, outside=-pnl, book_alone=base)
     notes.assume("The expected loss holds the mean of --path-pnl over the paths, which is not exact.")
     if not paired.serves(base, run):
         notes.warn(
@@ -127,18 +129,30 @@ def _check_paths(options: RunOptions) -> None:
         scenario_export.check_paths(most)
 
 
-def prepare_run(call: Call[Any], portfolio: Source, of_standardised: Notes) -> tuple[LoadedBook, Standardised | None]:
+class PreparedRun(NamedTuple):
+    """A run's inputs, once nothing is left to refuse."""
+
+    loaded: LoadedBook
+    standardised: Standardised | None
+    of_standardised: Notes
+    started: float
+
+
+def prepare_run(call: Call[Any], portfolio: Source) -> PreparedRun:
     """All of a run that needs no simulation, and so all of ``check``. A mistake should not cost a whole run."""
+    started = time.perf_counter()
     options = call.options
     _check_paths(options)
     loaded = load_book(call, portfolio)
-    for column in set(options.by) - {"position"}:
-        loaded.inputs.portfolio.labels(column)
+    book = loaded.inputs.portfolio
+    for column in {column for by in options.by for column in grouping_columns(book, by)} - {"position"}:
+        book.labels(column)
     if options.standalone is not None:
         extras.check_groups(loaded.model, options.standalone)
     if options.scenarios is not None:
         scenario_export.check_target(Path(options.scenarios), call.reader.paths)
-    return loaded, _standardised_beside(call, loaded.inputs, of_standardised)
+    of_standardised = Notes()
+    return PreparedRun(loaded, _standardised_beside(call, loaded.inputs, of_standardised), of_standardised, started)
 
 
 def _note_calibration_error(inputs: Inputs, notes: Notes) -> None:
@@ -152,21 +166,10 @@ def _note_calibration_error(inputs: Inputs, notes: Notes) -> None:
     )
 
 
-@public("run")
-def run(call: Call[RunOptions], portfolio: Source, *, sampler: Sampler | None = None) -> RunResult:
-    """The one-year 99.9% default and migration loss of a portfolio.
-
-    Options are those of ``irc-sim run``, with underscores: ``run("book.csv", as_of="2026-03-31")``.
-    ``sampler`` is another result's, to share its draws.
-    """
-    started = time.perf_counter()
+def finish_run(call: Call[RunOptions], prepared: PreparedRun) -> RunResult:
+    """Simulate a run that is prepared."""
     options = call.options
-    if sampler is not None:
-        if not isinstance(sampler, Sampler):
-            raise InputError("sampler must be the .sampler of another run's result. To choose a method, use sampling=.")
-        call = replace(call, shared_sampler=True, samplers={BASE: sampler})
-    of_standardised = Notes()
-    loaded, standardised = prepare_run(call, portfolio, of_standardised)
+    loaded, standardised, of_standardised, started = prepared
     for text in of_standardised.warnings if standardised else ():
         if text not in call.notes.warnings:
             call.notes.assume(f"For the standardised charge: {text}")
@@ -187,3 +190,17 @@ def run(call: Call[RunOptions], portfolio: Source, *, sampler: Sampler | None = 
     warn_of_concentration(base, call.notes)
     _note_calibration_error(loaded.inputs, call.notes)
     return RunResult(Finished(call, loaded.inputs, base), Extras(reruns, mismatch, standardised, standalone), started)
+
+
+@public("run")
+def run(call: Call[RunOptions], portfolio: Source, *, sampler: Sampler | None = None) -> RunResult:
+    """The one-year 99.9% default and migration loss of a portfolio.
+
+    Options are those of ``irc-sim run``, with underscores: ``run("book.csv", as_of="2026-03-31")``.
+    ``sampler`` is another result's, to share its draws.
+    """
+    if sampler is not None:
+        if not isinstance(sampler, Sampler):
+            raise InputError("sampler must be the .sampler of another run's result. To choose a method, use sampling=.")
+        call = replace(call, shared_sampler=True, samplers={BASE: sampler})
+    return finish_run(call, prepare_run(call, portfolio))

@@ -8,11 +8,13 @@ import pandas as pd
 from scipy import special
 
 from irc_sim import limits
+from irc_sim.arrays import Ints
 from irc_sim.backtesting.vasicek import default_rate
 from irc_sim.commands.run import RunOptions
 from irc_sim.errors import InputError, Notes, some
 from irc_sim.model.resolve import Model, hedge_extensions, part_of, with_hedges_running
 from irc_sim.options.models import DEFAULT_PATHS, SimulationOptions
+from irc_sim.portfolio import selection
 from irc_sim.simulation import engine, paired
 from irc_sim.simulation.engine import Run, Simulator, charge
 from irc_sim.simulation.sampling import trust
@@ -104,6 +106,16 @@ def mismatch(base: Run, options: SimulationOptions, simulator: Simulator) -> Mis
     return Mismatch(model.hedges_with_gaps, change.irc, 0.0 - change.change, (0.0 - change.high, 0.0 - change.low))
 
 
+def groups(model: Model, by: str) -> tuple[Ints, pd.Index]:
+    """Each position's group by one column or by several, and the groups' names."""
+    return selection.crossed([model.groups(column) for column in selection.grouping_columns(model.portfolio, by)])
+
+
+def book_charge(run: Run) -> float:
+    """The charge without any P&L that the user priced on the paths, which is in no desk's own charge either."""
+    return charge((run.book_alone or run).tail)[0]
+
+
 def check_groups(model: Model, column: str) -> None:
     """Before the run, so that a bad column does not cost one."""
     if (count := len(model.groups(column)[1])) > limits.STANDALONE_GROUPS:
@@ -115,7 +127,7 @@ def check_groups(model: Model, column: str) -> None:
 
 def standalone(base: Run, column: str, options: RunOptions, simulator: Simulator, notes: Notes) -> pd.DataFrame:
     """A desk's tail is not the book's, so each gets a sampler of its own, and stops once it is precise enough."""
-    groups, names = base.model.groups(column)
+    group_of, names = base.model.groups(column)
     if options.sampling == "plain":
         of_part = options.changed(paths=base.tail.paths, precision=None)
     else:
@@ -124,7 +136,7 @@ def standalone(base: Run, column: str, options: RunOptions, simulator: Simulator
         notes.assume(f"Each standalone charge is simulated to {precision:.1%}, or to {of_part.paths:,} paths at most.")
     rows, doubtful = [], []
     for group, name in enumerate(names):
-        part = part_of(base.model, groups == group)
+        part = part_of(base.model, group_of == group)
         doubts = Notes()
         if not len(part.at_risk):
             rows.append((0.0, 0.0, 0.0))
@@ -137,7 +149,7 @@ def standalone(base: Run, column: str, options: RunOptions, simulator: Simulator
     if doubtful:
         notes.warn(f"Too few paths reach the tail to trust the standalone charge of {some(doubtful)}. Raise --paths.")
     if base.outside is not None:
-        notes.warn("--path-pnl is in no group, so the standalone charges leave it out.")
+        notes.warn("--path-pnl is in no group, so the standalone charges and the diversification leave it out.")
     return pd.DataFrame(np.array(rows), names, ["irc", "low", "high"])
 
 
@@ -154,8 +166,8 @@ def inventory(model: Model) -> Inventory:
     jump = -model.valuation.pnl[:, -1]
     tables = []
     for by in Inventory._fields:
-        groups, names = model.groups(by)
-        long, short = (np.bincount(groups, pick(jump, 0.0), len(names)) + 0.0 for pick in (np.maximum, np.minimum))
+        group_of, names = model.groups(by)
+        long, short = (np.bincount(group_of, pick(jump, 0.0), len(names)) + 0.0 for pick in (np.maximum, np.minimum))
         table = pd.DataFrame({"long": long, "short": short, "net": long + short}, names)
         tables.append(table if by == "rating" else table.sort_values("net", key=abs, ascending=False, kind="stable"))
     return Inventory(*tables)

@@ -1,5 +1,6 @@
 """A run's report."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from irc_sim.commands.matrices.tpm import heat_map
 from irc_sim.commands.run import RunOptions
-from irc_sim.commands.run.extras import Inventory, Mismatch, Reruns, conditional_expected_loss
+from irc_sim.commands.run.extras import Inventory, Mismatch, Reruns, book_charge, conditional_expected_loss
 from irc_sim.commands.standardised.charge import Standardised
 from irc_sim.commands.standardised.layout import RULES
 from irc_sim.errors import counted
@@ -19,6 +20,7 @@ from irc_sim.simulation.engine import Run, charge
 from irc_sim.simulation.tail import Z95
 
 _GROUPS_SHOWN = 25
+_NAMES_SHOWN = 10
 
 
 class Extras(NamedTuple):
@@ -150,9 +152,10 @@ def _standalone_parts(run: Run, options: RunOptions, table: pd.DataFrame | None)
         return []
     amount = _amount(run)
     total = table["irc"].sum()
-    irc = charge(run.tail)[0]
+    irc = book_charge(run)
+    whole = "the book's" if run.book_alone is None else "the book's without the path P&L"
     note = (
-        f"The {counted(len(table), 'charge')} add up to {amount(total)}, and the book's is {amount(irc)}."
+        f"The {counted(len(table), 'charge')} add up to {amount(total)}, and {whole} is {amount(irc)}."
         f" Diversification saves {amount(total - irc)}{f', or {1 - irc / total:.0%}' if total else ''}."
     )
     shown = table.head(_GROUPS_SHOWN)
@@ -166,7 +169,7 @@ def _standalone_parts(run: Run, options: RunOptions, table: pd.DataFrame | None)
 
 def _contribution_section(run: Run, options: RunOptions, by: str, table: pd.DataFrame) -> Section:
     name = options.chosen_charge.label
-    most = 10 if by in ("issuer", "position") else 25
+    most = _NAMES_SHOWN if by in ("issuer", "position") else _GROUPS_SHOWN
     columns = {
         "irc": name,
         "irc_se": "std error",
@@ -180,9 +183,8 @@ def _contribution_section(run: Run, options: RunOptions, by: str, table: pd.Data
 
 
 def run_document(run: Run, options: RunOptions, shown: RunTables, extras: Extras) -> Document:
-    """The book, then the tail and who makes it, then the model."""
+    """Whose the charge is, then the tail and the book. The method comes last, and is folded away."""
     model = run.model
-    inventory = _inventory_sections(shown.inventory)
     tail = partial(
         plots.loss_tail,
         distribution=shown.distribution,
@@ -190,17 +192,17 @@ def run_document(run: Run, options: RunOptions, shown: RunTables, extras: Extras
         interval=run.tail.interval(),
         shortfall=run.tail.shortfall()[0],
     )
-    parts: list[Section | Chart] = [
-        *inventory,
-        Chart("loss_tail", "The tail of the loss distribution", tail),
-        Chart("convergence", "Convergence", partial(plots.convergence, trace=shown.convergence)),
-        Chart(
-            "contributors",
-            "The largest contributors",
-            partial(plots.contributors, table=shown.contributions["issuer"].head(15)),
-        ),
+    sections = {by: _contribution_section(run, options, by, table) for by, table in shown.contributions.items()}
+    largest = partial(plots.contributors, table=shown.contributions["issuer"].head(_NAMES_SHOWN))
+    parts: list[Section | Chart] = [Chart("contributors", "The largest contributors", largest)]
+    if "desk" in sections:
+        parts.append(sections.pop("desk"))
+    leading = len(parts)
+    parts += [
         *_standalone_parts(run, options, shown.standalone),
-        *(_contribution_section(run, options, *one) for one in shown.contributions.items()),
+        *sections.values(),
+        Chart("loss_tail", "The tail of the loss distribution", tail),
+        *_inventory_sections(shown.inventory),
     ]
     if shown.explained is not None:
         path, moves = shown.explained
@@ -210,12 +212,16 @@ def run_document(run: Run, options: RunOptions, shown: RunTables, extras: Extras
         )
         note = f"The largest of {counted(len(moves), 'move')}, which together lose {amount(moves['loss'].sum())}."
         parts.append(Section(f"Path {path}", largest, amount, note=note))
+    opening = len(parts)
+    method: list[Section | Chart] = [
+        Chart("convergence", "Convergence", partial(plots.convergence, trace=shown.convergence))
+    ]
     if model.book.chains.steps > 1:
         note = (
             "Independent steps give fewer joint defaults than one jump. If your correlations come from annual data,"
             " use --correlation-basis annual."
         )
-        parts.append(
+        method.append(
             Section(
                 "Correlation over the year",
                 model.law.dilution.rename(columns=spaced),
@@ -224,7 +230,7 @@ def run_document(run: Run, options: RunOptions, shown: RunTables, extras: Extras
                 brief=False,
             )
         )
-    parts += [
+    method += [
         heat_map(f"matrix_{i + 1}", name, built)
         for i, (name, built) in enumerate(zip(model.law.matrices.names, model.law.built, strict=True))
         if built.steps > 1
@@ -233,6 +239,7 @@ def run_document(run: Run, options: RunOptions, shown: RunTables, extras: Extras
     return Document(
         f"{options.chosen_charge.title} of {model.portfolio.source}{dated}",
         _headline(run, options, extras, shown.proxies),
-        parts,
-        opening=len(inventory),
+        [*parts, *(replace(part, folded=True) for part in method)],
+        opening=opening,
+        leading=leading,
     )

@@ -1,6 +1,7 @@
 """The result of simulating a portfolio."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
@@ -9,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from irc_sim import limits
-from irc_sim.commands.result import Result, by_group, contribution_tables
-from irc_sim.commands.run import RunOptions
+from irc_sim.commands.result import Result, by_group, contribution_tables, grouping_name
+from irc_sim.commands.run import RunOptions, extras
 from irc_sim.commands.run.extras import Inventory, conditional_expected_loss, inventory
 from irc_sim.commands.run.layout import Extras, Proxies, RunTables, run_document
 from irc_sim.commands.standardised.command import standardised_figures
@@ -41,15 +42,26 @@ def finished(result: "RunResult") -> Finished:
     return Finished(result._call, result._inputs, result._run)
 
 
+def replay_for_report(result: "RunResult", groupings: Sequence[str]) -> None:
+    """Find some further contributions in the one replay that a result's report and tables need."""
+    result._replay([*result._groupings(), "position", *groupings])
+
+
+def _with_outside(groups: pd.Index) -> pd.Index:
+    """With a last group for the P&L that the user priced on the paths."""
+    outside = OUTSIDE if groups.nlevels == 1 else (OUTSIDE,) * groups.nlevels
+    return groups.append(pd.Index([outside])).set_names(groups.names)
+
+
 class RunResult(Result):
     """The charge of a portfolio. Amounts are in the portfolio's own unit of money, and losses are positive."""
 
-    def __init__(self, finished: Finished, extras: Extras, started: float) -> None:
+    def __init__(self, finished: Finished, beside: Extras, started: float) -> None:
         super().__init__(finished.call)
         self._inputs = finished.inputs
         self._run = finished.run
         self._options = finished.call.options
-        self._extras = extras
+        self._extras = beside
         self._contributions: dict[str, pd.DataFrame] = {}
         self._explained = self._options.explain
         run = finished.run
@@ -82,7 +94,14 @@ class RunResult(Result):
         by = self._options.standalone
         if alone is None or by is None:
             return None
-        table = alone.assign(contribution=self.contributions(by)["irc"].reindex(alone.index))
+        if (book_alone := self._run.book_alone) is None:
+            contribution = self.contributions(by)["irc"].reindex(alone.index)
+        else:  # no group's own charge has the path P&L, so neither may the contribution that it is set against
+            groups, names = book_alone.model.groups(by)
+            contribution = contributions(book_alone, {by: (groups, len(names))}, self._options.threads)[by][
+                "irc"
+            ].to_numpy()
+        table = alone.assign(contribution=contribution)
         table["diversification"] = table["irc"] - table["contribution"]
         return by_group(table, table.index).sort_values("irc", ascending=False, kind="stable")
 
@@ -115,7 +134,7 @@ class RunResult(Result):
             name: {"irc": row["irc"], "irc_ci95": (row["low"], row["high"]), "contribution": row["contribution"]}
             for name, row in self.standalone.iterrows()
         }
-        return {"standalone": groups, "diversification": self.standalone["irc"].sum() - self.irc}
+        return {"standalone": groups, "diversification": self.standalone["irc"].sum() - extras.book_charge(self._run)}
 
     @property
     def sampler(self) -> Sampler:
@@ -144,7 +163,7 @@ class RunResult(Result):
 
     def _replay(self, groupings: list[str]) -> None:
         """Find several groupings' contributions in one replay of the tail."""
-        wanted = {by: self._run.model.groups(by) for by in groupings if by not in self._contributions}
+        wanted = {by: extras.groups(self._run.model, by) for by in groupings if by not in self._contributions}
         if not wanted:
             return
         tables = contributions(
@@ -153,7 +172,7 @@ class RunResult(Result):
         for by, table in tables.items():
             groups, index = wanted[by]
             outside = [] if self._run.outside is None else [OUTSIDE]
-            table = by_group(table, index.append(pd.Index(outside, name=index.name)) if outside else index)
+            table = by_group(table, _with_outside(index) if outside else index)
             if by == "position":
                 names = self._run.model.portfolio.names()[np.unique(groups, return_index=True)[1]]
                 table.insert(0, "issuer", np.append(names, np.array(outside, dtype=object)))
@@ -163,12 +182,13 @@ class RunResult(Result):
                 else table.sort_values(["irc", "expected_shortfall"], ascending=False, kind="stable")
             )
 
-    def contributions(self, by: str = "issuer") -> pd.DataFrame:
+    def contributions(self, by: str | Sequence[str] = "issuer") -> pd.DataFrame:
         """Contributions to the charge and the shortfall, which add up to them, with standard errors.
 
-        ``by`` is ``position``, ``issuer``, ``sector``, ``rating``, ``index``, or any column of the portfolio.
-        An index's risk goes to its members, except by ``position`` and by ``index``.
+        ``by`` is ``position``, ``issuer``, ``sector``, ``rating``, ``index``, or any column of the portfolio; or a
+        list of them. An index's risk goes to its members, except by ``position`` and by ``index``.
         """
+        by = grouping_name(by)
         self._replay([by])
         return self._contributions[by].copy()
 

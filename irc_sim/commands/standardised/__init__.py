@@ -50,7 +50,9 @@ def _of_book(name: str) -> Any:
 class StandardisedOptions(RulesOptions, ReadOptions):
     """Options of ``standardised``."""
 
-    by: Strings = option((), "COLUMN", "Also give contributions by this column of the portfolio.", repeat=True)
+    by: Strings = option(
+        (), "COLUMN", "Also give contributions by this column, or by two, as in desk,rating.", repeat=True
+    )
     standalone: str | None = option(
         None, "COLUMN", "Also give the charge of each value of this column alone. Default: desk, if the book has one."
     )

@@ -1,5 +1,6 @@
 """``standardised``: the standardised default risk charge, and its result. Nothing here imports Numba."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from irc_sim import limits
 from irc_sim.arrays import Ints
 from irc_sim.commands.call import Source, public
-from irc_sim.commands.result import Result, by_group, contribution_tables
+from irc_sim.commands.result import Result, by_group, contribution_tables, grouping_name
 from irc_sim.commands.standardised import StandardisedOptions, standardised_book
 from irc_sim.commands.standardised.charge import Standardised, charge_of
 from irc_sim.commands.standardised.layout import DAY_COUNT, standardised_document
@@ -58,6 +59,8 @@ def position_table(charge: Standardised) -> pd.DataFrame:
 def groups_of(charge: Standardised, column: str, *, by_text: bool = False) -> tuple[Ints, pd.Index]:
     """`selection.groups`, and also by ``bucket`` and by ``part``, which a book need not have as columns."""
     portfolio = charge.portfolio
+    if len(columns := selection.grouping_columns(portfolio, column)) > 1:
+        return selection.crossed([groups_of(charge, one, by_text=by_text) for one in columns])
     if column == "part" and portfolio.label(column) is None:
         return exposures_of(portfolio).part, charge.parts.index
     if column == "bucket" or (column != "position" and selection.column_of(portfolio, column).holds == "bucket"):
@@ -104,6 +107,8 @@ class StandardisedResult(Result):
         if column is None:
             return None
         groups, names = self._groups(column)
+        if names.nlevels > 1:
+            raise InputError(f"--standalone {column}: name one column.")
         if len(names) > limits.STANDALONE_GROUPS:
             fault = f"{column} has {len(names):,} values, over the limit of {limits.STANDALONE_GROUPS:,}."
             if self._options.standalone is not None:
@@ -115,9 +120,12 @@ class StandardisedResult(Result):
         table = pd.DataFrame({"charge": alone, "contribution": contribution, "diversification": alone - contribution})
         return by_group(table, names).sort_values("charge", ascending=False, kind="stable")
 
-    def contributions(self, by: str = "issuer") -> pd.DataFrame:
-        """Contributions that add up to the charge, by ``position``, ``issuer``, ``bucket``, ``part`` or any column."""
-        groups, names = self._groups(by)
+    def contributions(self, by: str | Sequence[str] = "issuer") -> pd.DataFrame:
+        """Contributions that add up to the charge.
+
+        ``by`` is ``position``, ``issuer``, ``bucket``, ``part`` or any column of the portfolio; or a list of them.
+        """
+        groups, names = self._groups(grouping_name(by))
         table = pd.DataFrame({"charge": np.bincount(groups, self._charge.netting.contribution, len(names))})
         return by_group(table, names).sort_values("charge", ascending=False, kind="stable")
 

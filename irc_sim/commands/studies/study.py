@@ -186,7 +186,9 @@ def study_document(title: str, noun: str, study: Shown, columns: list[str]) -> D
             f"{amount(study.range[0])} to {amount(study.range[1])}",
         ),
     ]
-    return Document(f"{title}: {study.base.model.portfolio.source}", headline, parts, remarks=remarks, opening=2)
+    model = study.base.model
+    dated = f", as of {model.parameters.options.as_of}" if model.parameters.options.as_of else ""
+    return Document(f"{title}: {model.portfolio.source}{dated}", headline, parts, remarks=remarks, opening=2)
 
 
 class StudyResult(Result):

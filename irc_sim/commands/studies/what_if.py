@@ -92,8 +92,8 @@ class Effect(NamedTuple):
     before: float
     change: Change
     expected_loss_change: float | None = None
-    """The standardised charge has no expected loss, and no paths."""
-    paths: int = 0
+    base: Run | None = None
+    """The run on whose paths the change is measured. The standardised charge has none, and no expected loss."""
     parts: pd.DataFrame | None = None
     """For the standardised charge, each part before and after."""
 
@@ -103,7 +103,7 @@ def what_if_document(effect: Effect) -> Document:
     change = effect.change
     amount = money(effect.before or change.irc)
     signed = money(effect.before or change.irc, signed=True)
-    interval = f"  (95% interval {signed(change.low)} to {signed(change.high)})" if effect.paths else ""
+    interval = f"  (95% interval {signed(change.low)} to {signed(change.high)})" if effect.base else ""
     headline = [
         ("Change in the charge", signed(change.change) + interval),
         ("Before", amount(effect.before)),
@@ -123,6 +123,7 @@ class WhatIfResult(Result):
     def __init__(self, call: Call[Any], effect: Effect) -> None:
         super().__init__(call)
         self._effect = effect
+        self._base = effect.base
         self.irc = effect.change.irc
         """With the trades."""
         self.base_irc = effect.before
@@ -135,7 +136,7 @@ class WhatIfResult(Result):
         return {
             **{name: getattr(self, name) for name in names},
             "trades": self._effect.trades,
-            "paths": self._effect.paths,
+            "paths": 0 if self._base is None else len(self._base.losses),
             **({} if self._effect.parts is None else {"parts": self._effect.parts.to_dict("index")}),
         }
 
@@ -282,6 +283,6 @@ def what_if(call: Call[WhatIfOptions], portfolio: Source | Result, trades: Sourc
         before=charge(before.first(len(before.losses)))[0],
         change=paired.change(before, after),
         expected_loss_change=sum(model.expected_loss + before.mean_convexity(model)[0] for model in models),
-        paths=len(before.losses),
+        base=before,
     )
     return WhatIfResult(call, effect)

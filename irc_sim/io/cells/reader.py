@@ -72,6 +72,10 @@ class Reader:
     """The content of every file read, by the name that it was given under. Any put here first are used instead."""
     frames: dict[int, Grid] = field(default_factory=dict)
     """Every DataFrame as it was when read, by its id."""
+    known_files: Mapping[str, bytes] = field(default_factory=dict)
+    """Those that another reader has taken from the disk. One enters `files` only when it is asked for."""
+    parsed: dict[tuple[object, ...], tuple[dict[str, Grid], Notes]] | None = None
+    """If several readers of the same files share this, each file is parsed once for them all."""
     understood: list[tuple[str, str, str]] = field(default_factory=list)
     """Each header seen: its source, its text, and the column it was read as, if any."""
     paths: set[Path] = field(default_factory=set)
@@ -117,7 +121,9 @@ class Reader:
         if name not in self.files:
             if self.sealed and not is_bundled(name):
                 raise InputError(f"the record holds no copy of {printable(name)}, so it is damaged. Restore it.")
-            self.files[name] = read_bytes(DATA / f"{name}.csv" if is_bundled(name) else Path(name))
+            self.files[name] = self.known_files.get(name) or read_bytes(
+                DATA / f"{name}.csv" if is_bundled(name) else Path(name)
+            )
         if not is_bundled(name) and not self.sealed:
             self.paths.add(Path(name).absolute())
         return self.files[name]
@@ -149,9 +155,21 @@ class Reader:
         self._given_as |= earlier._given_as
         self._excused |= earlier._excused
 
+    def _parse(self, name: str, options: ReadOptions, most: Extent) -> dict[str, Grid]:
+        data = self.content(name)
+        if self.parsed is None:
+            return from_bytes(printable(name), data, options, most, self.notes)
+        key = name, data, most, options.encoding, options.decimal, options.as_release
+        if key not in self.parsed:
+            notes = Notes()
+            self.parsed[key] = from_bytes(printable(name), data, options, most, notes), notes
+        grids, notes = self.parsed[key]
+        self.notes.take_on(notes)
+        return grids
+
     def _file_grids(self, source: str, most: Extent, reading: TableReading) -> list[Grid]:
         name, sheet = self._split_sheet(source)
-        grids = from_bytes(printable(name), self.content(name), reading.file_options(), most, self.notes)
+        grids = self._parse(name, reading.file_options(), most)
         if sheet is not None:
             self._chosen.add(printable(name))
         sheet = sheet or reading.stated_sheet

@@ -20,6 +20,7 @@ from pathlib import Path
 from irc_sim.errors import InputError, printable, some
 
 RECORD_FILE = "result.json"
+REPORT_FILE = "report.html"
 _STAGES, _PLAN, _COPIES = ".irc-sim-", "plan.json", "inputs/"
 _ABANDONED = 24 * 3600
 """Seconds after which a stage is taken to have lost its process, where no lock can tell."""
@@ -161,6 +162,12 @@ def _earlier_files(folder: Path) -> list[str] | None:
     return None
 
 
+def _replaceable(folder: Path, names: list[str]) -> list[str]:
+    """The files of the earlier results in a folder, and in those of its subfolders that get a new record."""
+    places = [name.removesuffix(RECORD_FILE) for name in names if name.endswith(f"/{RECORD_FILE}")]
+    return [place + name for place in ("", *places) for name in _earlier_files(folder / place) or ()]
+
+
 def _is_input(path: Path, inputs: Collection[Path]) -> bool:
     return path.exists() and any(one.exists() and path.samefile(one) for one in inputs)
 
@@ -239,7 +246,7 @@ def write_folder(
             _rename_new(stage, folder)
             return
         _claim(stage)
-        earlier = (_earlier_files(folder) if overwrite else None) or []
+        earlier = _replaceable(folder, names) if overwrite else []
         taken = [name for name in names if os.path.lexists(folder / name) and not _is_copy(name)]
         if read := [name for name in taken if _is_input(folder / name, inputs)]:
             raise InputError(

@@ -10,9 +10,11 @@ migration in `load`.
 import datetime as dt
 import gzip
 import hashlib
+import io
 import json
 import os
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
@@ -46,6 +48,8 @@ class Call(Generic[O]):
     shared_sampler: bool = False
     samplers: dict[str, "Sampler"] = field(default_factory=dict)
     """Those of its simulations, by label."""
+    given: Mapping[str, Any] = field(default_factory=dict)
+    """The options as the caller gave them, with any ``config`` still unread."""
 
     @property
     def notes(self) -> Notes:
@@ -117,10 +121,13 @@ class Record:
     samplers_hash: str | None = None
     reading: dict[str, Any] = field(default_factory=dict)
     """How each table was read, by its name. It is empty before format 3."""
+    unwritten: Mapping[str, bytes] | None = None
+    """If it is not yet in its folder, the files that will lie beside it."""
 
     def _file(self, name: str, digest: str) -> bytes:
         try:
-            with gzip.open(self.folder / "inputs" / f"{Path(digest).name}.gz") as file:
+            copy = f"inputs/{Path(digest).name}.gz"
+            with gzip.open(self.folder / copy if self.unwritten is None else io.BytesIO(self.unwritten[copy])) as file:
                 data = file.read(limits.FILE_BYTES + 1)
         except (OSError, EOFError, zlib.error):
             data = b""
@@ -170,7 +177,11 @@ def restored(value: Any, files: dict[str, bytes]) -> Any:
 def load(path: str | os.PathLike[str]) -> Record:
     """Open the record in a folder that ``--out`` or `Result.write` made."""
     file = Path(path) / RECORD_FILE if os.path.isdir(path) else Path(path)
-    data = read_bytes(file)
+    return parsed_record(read_bytes(file), file)
+
+
+def parsed_record(data: bytes, file: Path) -> Record:
+    """The record that a file holds, or will hold."""
     try:
         stored = json.loads(data)
         version = stored["format"]

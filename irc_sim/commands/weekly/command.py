@@ -1,0 +1,215 @@
+"""``weekly``: the week's job, made of ``run``, ``standardised``, ``attribute`` and ``capital``.
+
+All that can be refused is refused before any simulation, and nothing is written until everything is ready. The week's
+folder then enters the history whole.
+"""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from irc_sim.commands.attribution.causes import texts_in
+from irc_sim.commands.attribution.command import AttributionResult, attribute_runs, stored_run
+from irc_sim.commands.attribution.steps import StoredRun
+from irc_sim.commands.call import Source, begin, public
+from irc_sim.commands.records.capital import CapitalResult, capital_of, dated
+from irc_sim.commands.records.opening import currency_of, open_record, scope, scope_of
+from irc_sim.commands.result import Result, as_record, folder_files
+from irc_sim.commands.run.result import RunResult, replay_for_report
+from irc_sim.commands.weekly import WeeklyOptions
+from irc_sim.commands.weekly.breakdown import BY_HOLDING
+from irc_sim.commands.weekly.calls import DESK, PreparedCharge, own_reader, prepare_charges
+from irc_sim.commands.weekly.history import History, capital_folder, change_folder, mark_stale_weeks
+from irc_sim.commands.weekly.result import WeeklyResult
+from irc_sim.commands.weekly.week import CheckedLimit, Week, WeekCharge
+from irc_sim.errors import InputError, Notes, counted, printable, some
+from irc_sim.io.inputs.charge_limits import Limit, read_limits
+from irc_sim.io.records.folder import REPORT_FILE, write_folder
+from irc_sim.io.records.record import Call, Record
+from irc_sim.portfolio.holdings import Portfolio
+
+_FEWEST_SHARED = 0.25
+"""Two dates of one book share at least this much of the issuers of the smaller. No desk turns over faster."""
+
+
+def _desks(portfolio: Portfolio) -> set[str]:
+    return set(pd.unique(texts_in(portfolio, DESK))) - {""}
+
+
+def _limits(call: Call[WeeklyOptions], prepared: list[PreparedCharge]) -> list[Limit] | None:
+    """Those of the charges that are computed. A desk is known even if they leave out all of its positions."""
+    if call.options.limits is None:
+        return None
+    desks = {desk for one in prepared for desk in _desks(one.inputs.portfolio)}
+    desks |= {desk for one in prepared if one.inputs.unmodelled for desk in one.inputs.unmodelled.text(DESK)} - {""}
+    limits = read_limits(call.reader, call.options.limits, sorted(desks, reverse=True))
+    by_name = {one.charge.name: one for one in prepared}
+    if unchecked := [limit for limit in limits if limit.charge not in by_name]:
+        names = some(sorted({limit.charge for limit in unchecked}))
+        call.notes.warn(f"The limits on {names} are not checked, since that charge is not computed.")
+    for limit in limits:
+        if limit.desk is not None and limit.charge in by_name:
+            by_name[limit.charge].check_desks_alone()
+    return [limit for limit in limits if limit.charge in by_name]
+
+
+def _refuse_other_books(history: History, prepared: list[PreparedCharge]) -> None:
+    """By each record's currency and its ``--where``."""
+    by_name = {one.charge.name: one for one in prepared}
+    for name, records in history.records.items():
+        today = by_name.get(name, prepared[0])
+        for record in records.values():
+            for what, own, stored in (
+                ("in", today.inputs.portfolio.currency, currency_of(record)),
+                ("of", scope(today.call.options.where), scope_of(record)),
+            ):
+                if own != stored:
+                    raise InputError(
+                        printable(
+                            f"this week is {what} {own or 'no stated currency'}, and {record.folder} is {what}"
+                            f" {stored or 'no stated currency'}. A history holds one book in one currency, so name"
+                            " another --history, or run the week as the earlier ones were."
+                        )
+                    )
+
+
+def _refuse_other_issuers(stored: StoredRun, portfolio: Portfolio) -> None:
+    books = (stored.setting.portfolio, portfolio)
+    before, now = ({name.casefold() for name in book.issuers.name} for book in books)
+    if len(before & now) < _FEWEST_SHARED * min(len(before), len(now)):
+        raise InputError(
+            f"{stored.name} is of another book: only {len(before & now):,} of its {counted(len(before), 'issuer')} are"
+            f" in {portfolio.source}. Name another --history. If it is the same book under new names, store this week"
+            " in the history with `irc-sim run --out` and `irc-sim standardised --out`, and go on from there."
+        )
+
+
+def _previous_runs(call: Call[WeeklyOptions], history: History, prepared: list[PreparedCharge]) -> dict[str, StoredRun]:
+    """Each charge's last record before the week, read again. If there is none, any other shows whose history it is."""
+    date = call.options.as_of
+    previous = {}
+    for one in prepared:
+        if earlier := history.earlier(one.charge.name, date):
+            previous[one.charge.name] = stored_run(earlier[-1])
+            _refuse_other_issuers(previous[one.charge.name], one.inputs.portfolio)
+    others = [(day, record) for records in history.records.values() for day, record in records.items() if day != date]
+    if others and not previous:
+        nearest = min(others, key=lambda other: abs(other[0] - date))[1]
+        _refuse_other_issuers(stored_run(nearest), prepared[0].inputs.portfolio)
+    return previous
+
+
+def _change(call: Call[WeeklyOptions], old: StoredRun, new: StoredRun) -> AttributionResult:
+    has_desks = any(_desks(run.setting.portfolio) for run in (old, new))
+    own = begin("attribute", {}, {"threads": call.options.threads, "by": [DESK] if has_desks else []}, {}, Notes())
+    for run in (old, new):
+        open_record(own, run.record)
+    return attribute_runs(own, old, new)
+
+
+def _capital(call: Call[WeeklyOptions], records: list[Record]) -> CapitalResult:
+    own = begin("capital", {"records": [call.options.history]}, {"as_of": call.options.as_of}, {}, Notes())
+    return capital_of(own, [open_record(own, record) for record in records])
+
+
+def _week_charge(
+    call: Call[WeeklyOptions],
+    history: History,
+    prepared: PreparedCharge,
+    previous: StoredRun | None,
+    *,
+    desks_alone: bool,
+) -> WeekCharge:
+    date = call.options.as_of
+    name = prepared.charge.name
+    result = prepared.finish(desks_alone=desks_alone)
+    if isinstance(result, RunResult):
+        replay_for_report(result, [BY_HOLDING])
+    record = as_record(result, history.week_folder(date) / name)
+    return WeekCharge(
+        charge=prepared.charge,
+        portfolio=prepared.inputs.portfolio,
+        result=result,
+        capital=_capital(call, [*history.earlier(name, date), record]),
+        change=None if previous is None else _change(call, previous, stored_run(record, prepared.inputs)),
+        previous_date=None if previous is None else dated(previous.record).date,
+        previous_report=None if previous is None else previous.record.folder / REPORT_FILE,
+    )
+
+
+def _files_of(one: WeekCharge) -> dict[str, bytes]:
+    """The folders of a charge's three results. The week has one workbook for them all."""
+    name = one.charge.name
+    results: dict[str, Result | None] = {name: one.result, change_folder(name): one.change}
+    results[capital_folder(name)] = one.capital
+    return {
+        f"{place}/{file}": data
+        for place, result in results.items()
+        if result is not None
+        for file, data in folder_files(result, with_copies=False).items()
+    }
+
+
+def _checked(limits: list[Limit], charges: list[WeekCharge]) -> list[CheckedLimit]:
+    by_name = {one.charge.name: one for one in charges}
+    return [
+        CheckedLimit(
+            limit, by_name[limit.charge].figure if limit.desk is None else by_name[limit.charge].desk_alone(limit.desk)
+        )
+        for limit in limits
+    ]
+
+
+def _mark_later_weeks(result: WeeklyResult, place: Path, notes: Notes) -> None:
+    """The week is stored by now, so a fault here must not pass for a failure."""
+    try:
+        history = History.open(place, Notes())
+        result.stale_weeks = sorted(history.outdated())
+        mark_stale_weeks(history)
+    except (InputError, OSError) as error:
+        notes.warn(f"The week is stored, but later ones could not be marked as stale: {error}")
+    if result.stale_weeks:
+        notes.warn(
+            f"The changes and the capital of {some(result.stale_weeks)} rest on figures that have since been corrected,"
+            " and are marked as stale. Run each of those weeks again, with --overwrite."
+        )
+
+
+@public("weekly")
+def weekly(call: Call[WeeklyOptions], portfolio: Source, *, overwrite: bool = False) -> WeeklyResult:
+    """Compute a week's charges, explain their changes, update the capital, check the limits, and write one page.
+
+    The results are stored in the folder ``history``, under the date. ``overwrite`` replaces a week that is there.
+    """
+    call = replace(call, reader=own_reader(call))
+    options = call.options
+    names = options.charges.split(",")
+    history = History.open(Path(options.history), call.notes)
+    history.check_free(options.as_of, names, overwrite=overwrite)
+    prepared = prepare_charges(call, portfolio)
+    limits = _limits(call, prepared)
+    _refuse_other_books(history, prepared)
+    previous = _previous_runs(call, history, prepared)
+
+    charges: list[WeekCharge] = []
+    drawn: list[Future[dict[str, bytes]]] = []
+    with ThreadPoolExecutor(1) as drawing:  # one charge's reports are drawn while the next is simulated
+        for one in prepared:
+            name = one.charge.name
+            desks_alone = any(limit.charge == name and limit.desk is not None for limit in limits or ())
+            charges.append(_week_charge(call, history, one, previous.pop(name, None), desks_alone=desks_alone))
+            drawn.append(drawing.submit(_files_of, charges[-1]))
+    week = Week(
+        date=options.as_of,
+        folder=history.week_folder(options.as_of),
+        charges=charges,
+        limits=None if limits is None else _checked(limits, charges),
+    )
+    result = WeeklyResult(call, week, history.basis(options.as_of, names))
+    files = [file for future in drawn for file in future.result().items()]
+    files += folder_files(result, with_copies=True).items()
+    write_folder(week.folder, files, overwrite=overwrite, inputs=call.reader.paths)
+    _mark_later_weeks(result, history.folder, call.notes)
+    return result
