@@ -17,6 +17,12 @@ REGIONS = ("Americas", "Europe", "Asia")
 INDUSTRIES = ("Energy", "Industrials", "Consumer", "Technology")
 INDEX = "Synthetic IG 100"
 LIMIT = 40_000_000
+LIMITS = [
+    ("irc", "", 135_000_000),
+    ("drc", "", 110_000_000),
+    ("standardised", "", 75_000_000),
+    ("standardised", "high yield", 30_000_000),
+]
 RECOVERIES = (("senior unsecured", "40%", "25%"), ("subordinated", "25%", "20%"))
 # Issuers, their shares by grade, the typical position in millions, and the range of correlation.
 SECTORS = {
@@ -241,6 +247,7 @@ def main(folder: Path) -> None:
         "constituents": _constituents(issuers, random),
         "derivatives": _derivatives(),
         "securitised": _securitised(),
+        "limits": pd.DataFrame(LIMITS, columns=["charge", "desk", "limit"]),
         "curves": _curves(),
         "fx": pd.DataFrame({"currency": ["USD", "EUR"], "rate": [1.0, 1.15]}),
         "recoveries": pd.DataFrame(RECOVERIES, columns=["seniority", "mean", "sd"]),

@@ -6,6 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import ctypes
 import gc
 import platform
+import shutil
 from pathlib import Path
 
 import pytest
@@ -25,6 +26,17 @@ def no_drawing(request, monkeypatch):
     """Charts are most of the time that a folder takes to write, so only the tests marked ``charts`` draw them."""
     if not request.node.get_closest_marker("charts"):
         monkeypatch.setattr("irc_sim.report.page.image", lambda chart, kind: f"{chart.title}, as {kind}".encode())
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        pytest.skip("chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic", "--disable-gpu"])
 
 
 @pytest.fixture

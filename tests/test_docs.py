@@ -10,6 +10,8 @@ from scripts import make_example
 from tests.books import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FROM_THE_WHEEL = ("README.md", "tutorial.md", "python.md", "weekly.md")
+"""Their examples need nothing that an installed package lacks."""
 
 
 def examples(page):
@@ -19,13 +21,25 @@ def examples(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_examples_run(cli, tmp_path, page):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    if page.name not in FROM_THE_WHEEL:
+        shutil.copytree(ROOT / "examples", tmp_path / "examples")
     names = {}
     for kind, text in examples(page):
         if kind == "python":
             exec(text, names)
         for line in text.splitlines() if kind == "sh" else ():
-            assert cli(*shlex.split(line, comments=True)[1:]).stdout
+            status = re.search("# exits with ([0-9]+)", line)
+            assert cli(*shlex.split(line, comments=True)[1:], status=int(status[1]) if status else 0).stdout
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_command_goes_unrun(page):
+    """Those that are not the product's are the ones that `.ci/run` itself calls, or that run the benchmarks."""
+    of_ci = ("scripts/demo", "scripts/test", "pip install .", "scripts/setup", ".venv/bin/python -m pytest")
+    for kind, text in re.findall(r"```(\w*)\n(.*?)```", page.read_text(), re.DOTALL):
+        is_run = (kind, text) in examples(page)
+        assert is_run or not re.search("^(irc-sim |import irc_sim)", text, re.MULTILINE), text
+        assert is_run or kind != "sh" or all(line.startswith(of_ci) for line in text.splitlines()), text
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

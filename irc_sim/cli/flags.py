@@ -12,7 +12,12 @@ from irc_sim.options.base import Heading, choices, flag, usage
 _OUTPUT = (
     click.Option(["--json"], is_flag=True, default=None, help="Print one JSON object instead of the summary."),
     click.Option(["--out"], metavar="DIR", help="Write the record, report, tables and charts into this folder."),
-    click.Option(["--overwrite"], is_flag=True, default=None, help="Let --out replace an earlier result."),
+    click.Option(
+        ["--overwrite"],
+        is_flag=True,
+        default=None,
+        help="Replace an earlier result: that of --out, or a week in the history.",
+    ),
 )
 _CONFIG = click.Option(["--config"], metavar="FILE", help="A TOML file of options. Flags override it.")
 
@@ -56,7 +61,7 @@ class CommandLine(click.Command):
         params += _OUTPUT
         if command.name != "rerun":  # its options are those of its record
             params.append(_CONFIG)
-        self._common = {*command.common.split(), "json", "out", "config", "help", "help_all"}
+        self._common = [*command.common.split(), "config", "json", "out", "help_all"]
         self._shows_all = not command.common
         params.append(
             click.Option(
@@ -84,7 +89,8 @@ class CommandLine(click.Command):
         """Write the flags that most people need, or on request each heading with all of its flags."""
         flags = [param for param in self.get_params(ctx) if isinstance(param, click.Option)]
         if not self._shows_all:
-            rows = [row for param in flags if param.name in self._common and (row := param.get_help_record(ctx))]
+            by_name = {param.name: param for param in flags}
+            rows = [row for name in self._common if (row := by_name[name].get_help_record(ctx))]
             with formatter.section("Options"):
                 formatter.write_dl(rows)
             formatter.write_paragraph()

@@ -70,6 +70,8 @@ def _execute(command: Command, given: dict[str, Any]) -> None:
                 click.echo(wrapped(warning, "Warning: "), err=True)
     if folder is not None:
         click.echo(f"Wrote {printable(Path(folder) / 'report.html')}, with the record and tables beside it.", err=True)
+    if hasattr(result, "page"):  # last of all, so that it stays in sight; and beside JSON, not on standard output
+        click.echo(f"The week's page is {printable(result.page)}", err=bool(output.get("json")))
     if strict and not result.rerun.matches:
         sys.exit(MISMATCH)
     if getattr(result, "breaches", None):

@@ -215,10 +215,16 @@ def folder_files(result: Result, *, with_copies: bool) -> dict[str, bytes]:
     return dict(result._files(with_copies=with_copies))
 
 
+def record_files(result: Result) -> dict[str, bytes]:
+    """The least that a result's folder needs: the copies of its inputs, and last the record."""
+    record, inputs = result._call.stored(result.to_dict())
+    return inputs | {folder.RECORD_FILE: json.dumps(record | {"files": list(inputs)}, indent=1).encode()}
+
+
 def as_record(result: Result, place: Path) -> Record:
     """A result as it will be loaded, once it is written to a folder."""
-    record, inputs = result._call.stored(result.to_dict())
-    return replace(parsed_record(json.dumps(record).encode(), place / folder.RECORD_FILE), unwritten=inputs)
+    files = record_files(result)
+    return replace(parsed_record(files[folder.RECORD_FILE], place / folder.RECORD_FILE), unwritten=files)
 
 
 def as_calibration(result: Result, *, resampled: bool) -> tuple[str, dict[str, bytes]]:

@@ -18,14 +18,19 @@ def _decimals(number: float, least: int) -> int:
     return next((places for places in range(least, _MOST_DECIMALS) if round(number, places)), least)
 
 
-def rounded(amount: float, margin: float = 0.0, currency: str = "", *, signed: bool = False) -> str:
-    """As in ``USD 142.5m ± 1.4m``. A margin of zero is left out."""
-    size, unit = _unit(amount or margin)
+def rounded(amount: float, margin: float = 0.0, currency: str = "", *, signed: bool = False, like: float = 0.0) -> str:
+    """As in ``USD 142.5m ± 1.4m``. A margin of zero is left out.
+
+    The amounts of one table read alike if each is given the largest of them as ``like``.
+    """
+    largest = abs(like or amount or margin)
+    size, unit = _unit(largest)
+    least = 2 if largest / size < 10 else 1
     number = abs(amount) / size
     sign = _MINUS if amount < 0 else "+" if signed and amount else ""
-    text = f"{sign}{number:,.{_decimals(number, 2 if number < 10 else 1)}f}{unit}" if amount else "0"
+    text = f"{sign}{number:,.{_decimals(number, least)}f}{unit}" if amount else "0"
     if margin:
-        text += f" ± {margin / size:,.{_decimals(margin / size, 2 if number < 10 else 1)}f}{unit}"
+        text += f" ± {margin / size:,.{_decimals(margin / size, least)}f}{unit}"
     return f"{currency} {text}".strip()
 
 

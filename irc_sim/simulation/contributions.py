@@ -19,6 +19,8 @@ from irc_sim.simulation.tail import LEVEL, Z95, Tail
 from irc_sim.simulation.workers import Threads
 
 BATCHES = 32
+_FEW_BATCHES = 8
+"""Where no errors are wanted, batches serve only to share out the work."""
 REPLAYED_PATHS = (10_000, 50_000)
 """The most that a very large book replays, and the most that a small one does."""
 _REPLAYED_LEG_YEARS = 10**9
@@ -310,3 +312,21 @@ def contributions(run: Run, groupings: Mapping[str, tuple[Ints, int]], threads: 
         least = _least_variance(run, grouping.groups, grouping.count, chosen, moves)
         tables[name] = grouping.table(parts, totals, shared, least)
     return tables
+
+
+def shares_of_charge(run: Run, threads: int | None) -> Floats:
+    """Each position's contribution to the charge, as `contributions` has it, for a run with no P&L of the user's.
+
+    It gives no errors and nothing of the shortfall, and so replays only the paths near the charge.
+    """
+    chosen = _select(run, _replayed_count(run))
+    chosen = chosen.of(chosen.weights[:, CHARGE] != 0)
+    chosen = _Selection(chosen.paths, chosen.weights[:, [CHARGE]].copy(), chosen.parts)
+    batches = [chosen.of(chosen.paths % _FEW_BATCHES == number) for number in range(_FEW_BATCHES)]
+    at_risk = 0 * _replay(run, chosen.of(slice(1)), None)[0][CHARGE, 0]  # compiles in this thread
+    for losses, _ in Threads(threads).map(_replay, run, batches):
+        at_risk += losses[CHARGE].sum(axis=0)
+    shares = np.asarray(np.bincount(run.model.at_risk, at_risk, len(run.model.portfolio.positions)), float)
+    whole = float(np.sort(shares).sum())
+    shares *= max(run.tail.quantile(), 0.0) / whole if whole else 0.0
+    return np.asarray(shares)

@@ -183,13 +183,18 @@ def run(
     return Run(model=model, job=job, tail=tail, losses=losses, weights=weights, seconds=seconds(), checks=checks)
 
 
+def losses_on(base: Run, model: Model, paths: int, workers: Workers) -> Floats:
+    """Another model's losses on the first paths of a run."""
+    job = Job(model.book, base.job.sampler, base.job.seed)
+    compile_kernels(job)
+    return np.concatenate(list(workers.map(simulate_losses, job, split(range(paths), job, workers))))
+
+
 def with_trades(base: Run, trades: Sequence[Model], workers: Workers) -> Run:
     """The base run as it would have come out with the trades in the book."""
     losses = base.losses.copy()
     for model in trades:
-        job = Job(model.book, base.job.sampler, base.job.seed)
-        compile_kernels(job)
-        losses += np.concatenate(list(workers.map(simulate_losses, job, split(range(len(losses)), job, workers))))
+        losses += losses_on(base, model, len(losses), workers)
     return Run(
         base.model, base.job, Tail.of(losses, base.weights), losses, base.weights, seconds=0.0, trades=tuple(trades)
     )

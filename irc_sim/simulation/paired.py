@@ -3,7 +3,7 @@
 Stresses, comparisons, what-ifs, attribution and ``--path-pnl`` all share samplers by the one rule in `serves`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cache
 
@@ -11,13 +11,15 @@ import numpy as np
 
 from irc_sim.arrays import Floats
 from irc_sim.errors import Notes
-from irc_sim.model.resolve import Model
+from irc_sim.kernels.layout import BLOCK
+from irc_sim.model.resolve import Model, part_of
 from irc_sim.options.models import SimulationOptions
 from irc_sim.simulation import engine
+from irc_sim.simulation.blocks import Job
 from irc_sim.simulation.engine import Run, charge
 from irc_sim.simulation.sampling.sampler import Sampler
 from irc_sim.simulation.sampling.trust import unforced_variance
-from irc_sim.simulation.tail import LEVEL
+from irc_sim.simulation.tail import LEVEL, Tail
 from irc_sim.simulation.workers import Workers
 
 _GROUPS = 256
@@ -33,6 +35,12 @@ _TOLERATED_VARIANCE = 0.25
 """The share of a tail's variance that may come from outcomes which the sampler finds only by luck."""
 _USUAL_MARGIN = 1.5
 """Every book has a mass of small such outcomes, so this multiple of the first book's is allowed on top."""
+_FEWEST_TO_PATCH = 1000
+"""A book of fewer issuers is quick to simulate whole, and has losses that recur, which rounding would part."""
+_MOST_PATCHED = 0.3
+"""The share of a book's issuers up to which it pays to simulate them twice, in place of all the issuers once."""
+_PATCH_ROUNDING = 1e-8
+"""Relative. Each model counts its losses in ticks of its own size."""
 
 
 @dataclass(frozen=True)
@@ -143,3 +151,28 @@ def on_same_paths(
         return base, other
     base = engine.run(base.model, options, workers, notes, wider_sampler())
     return base, run_other(base, notes)
+
+
+def with_issuers_changed(base: Run, model: Model, names: Collection[str], workers: Workers) -> Run | None:
+    """A model's run on the base's paths, by simulating only the few issuers in which it differs from the base's.
+
+    A path's loss is a sum over issuers, whose draws do not depend on the book. ``names`` are in lower case. The result
+    is None if this would save little, or if other issuers differ too, as the members of an index or of a group may.
+    """
+    issuers = len(model.portfolio.issuers)
+    paths = base.tail.paths
+    additive = model.book.options is None and base.model.book.options is None and paths == len(base.losses)
+    if not additive or issuers < _FEWEST_TO_PATCH or len(names) > _MOST_PATCHED * issuers:
+        return None
+    parts = [(sign, part_of(whole, whole.portfolio.held_by(names))) for sign, whole in ((-1, base.model), (1, model))]
+    parts = [(sign, part) for sign, part in parts if len(part.at_risk)]
+    tolerance = _PATCH_ROUNDING * float(np.abs(base.losses).max())
+    expected_loss = base.model.expected_loss + sum(sign * part.expected_loss for sign, part in parts)
+    if abs(expected_loss - model.expected_loss) > _PATCH_ROUNDING * abs(model.expected_loss):
+        return None
+    losses = base.losses + sum(sign * engine.losses_on(base, part, paths, workers) for sign, part in parts)
+    sample = engine.losses_on(base, model, min(BLOCK, paths), workers)
+    if np.abs(losses[: len(sample)] - sample).max() > tolerance:
+        return None
+    job = Job(model.book, base.job.sampler, base.job.seed)
+    return Run(model, job, Tail.of(losses, base.weights), losses, base.weights, seconds=0.0)

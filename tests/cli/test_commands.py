@@ -10,6 +10,7 @@ import pytest
 
 import irc_sim
 from irc_sim.commands import COMMANDS
+from irc_sim.options.base import flag
 from tests import books
 from tests.books import AS_OF, EXAMPLE
 
@@ -177,5 +178,25 @@ def test_help_groups_every_command_by_job_and_options_by_subject(cli):
     text = cli("--help").stdout
     assert all(text.count(f"\n  {name} ") == 1 for name in ["init", *COMMANDS])
     assert text.index("Work from stored runs:") < text.index("  attribute ") < text.index("Build the model's inputs:")
-    text = cli("run", "--help").stdout
+    text = cli("run", "--help-all").stdout
     assert text.index("Simulation:") < text.index("  --precision ") < text.index("Reading files:")
+
+
+@pytest.mark.parametrize("name", [name for name, command in COMMANDS.items() if command.common])
+def test_help_shows_a_dozen_flags_and_the_rest_on_request(cli, name):
+    short, whole = (
+        set(re.findall(r"^  (--[a-z-]+)", cli(name, how).stdout, re.MULTILINE)) for how in ("--help", "--help-all")
+    )
+    fields = COMMANDS[name].load_options().model_fields
+    assert {flag(one) for one in COMMANDS[name].common.split()} < short < whole
+    assert len(short) <= 13
+    assert {flag(one) for one, field in fields.items() if field.description} < whole
+
+
+def test_rerun_gives_its_verdict_first(cli):
+    cli(*RUN, "--out", "stored")
+    assert cli("rerun", "stored").stdout.startswith("The rerun matches its record.\n")
+    record = json.loads(Path("stored/result.json").read_text())
+    record["results"]["expected_loss"] += 1
+    Path("stored/result.json").write_text(json.dumps(record))
+    assert cli("rerun", "stored").stdout.startswith("The rerun does not match its record. It differs in expected_loss.")

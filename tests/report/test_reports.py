@@ -59,7 +59,7 @@ RESULTS = {
     "run": lambda: irc_sim.run(nasty_book(), paths=20_000, explain="worst", by="desk", standalone="desk"),
     "compare": lambda: irc_sim.compare(nasty_book(), paths=2000),
     "stress": lambda: irc_sim.stress(
-        nasty_book(), paths=2000, stresses=[{"name": name, "pd_scale": 2} for name in NASTY]
+        nasty_book(), paths=2000, as_of=books.AS_OF, stresses=[{"name": name, "pd_scale": 2} for name in NASTY]
     ),
     "standardised": lambda: irc_sim.standardised(nasty_book(), by="desk"),
     "tpm": lambda: irc_sim.transition_matrix(
@@ -71,17 +71,6 @@ RESULTS = {
     ),
     "backtest": lambda: irc_sim.backtest(yearly()),
 }
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if path is None:
-        pytest.skip("chromium is not installed")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic", "--disable-gpu"])
 
 
 @pytest.mark.charts
@@ -105,14 +94,15 @@ def test_the_report_in_a_browser(browser, tmp_path, command):
     for link in page.locator("nav a").all():
         assert page.locator(link.get_attribute("href")).inner_text() == link.inner_text()
     if command == "run":
-        titles = page.locator("nav a").all_inner_texts()
-        assert titles[:5] == [
-            "Jump-to-default by rating",
-            "Jump-to-default by sector",
-            "The largest exposures",
-            "Assumptions",
-            "The tail of the loss distribution",
-        ]
+        for title in ("The largest contributors", "Contributions by desk"):
+            box = page.locator("section", has=page.get_by_role("heading", name=title, exact=True)).bounding_box()
+            assert box["y"] + box["height"] < 2 * page.viewport_size["height"]
+        convergence = page.get_by_alt_text("Convergence")
+        assert not convergence.is_visible()
+        page.get_by_role("heading", name="Convergence").click()
+        assert convergence.is_visible()
+    if command == "stress":
+        assert "as of 2026-03-31" in page.inner_text("h1")
     assert all(" ".join(note.split()) in text for note in result.warnings + result.assumptions)
     assert page.inner_text(".lead strong").split()[0] in result.summary().splitlines()[2]
     page.close()

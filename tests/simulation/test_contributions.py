@@ -6,6 +6,7 @@ import pytest
 
 import irc_sim
 from benchmarks.measure import model_of
+from irc_sim.simulation.contributions import shares_of_charge
 from irc_sim.simulation.tail import Z95
 from tests import books, reference
 from tests.books import Z
@@ -96,3 +97,10 @@ def test_beside_a_jump_the_error_reaches_across_it():
     tables = contributions_on_one_sampler(model_of(book, charge="drc"), np.arange(2), 8192, range(24))
     assert {round(table["irc"].sum()) for table in tables} == {1, 10}
     assert np.median([table["irc_se"][0] for table in tables]) > 0.5 * np.std([table["irc"][0] for table in tables])
+
+
+@pytest.mark.parametrize("options", [{}, {"charge": "drc", "random_recovery": True}, {"sampling": "plain"}], ids=str)
+def test_the_shares_of_the_charge_alone_are_those_of_the_whole_replay(options):
+    result = irc_sim.run(books.bonds(), paths=20_000, **options)
+    whole = result.contributions("position")["irc"].sort_index()
+    assert list(shares_of_charge(result._run, 2)) == pytest.approx(list(whole), abs=1e-10 * result.irc)

@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from irc_sim.commands.attribution.causes import READING, SUBSTITUTIONS, InputPair, Setting, Substitution
-from irc_sim.commands.attribution.shares import Contributions, Groupings, Shares
+from irc_sim.commands.attribution.shares import Contributions, Groupings, Shares, grouped
 from irc_sim.commands.attribution.steps import (
     Attribution,
     Row,
@@ -33,11 +32,7 @@ class _Figures(NamedTuple):
     @classmethod
     def of(cls, setting: Setting, groupings: Callable[[Portfolio], Groupings]) -> "_Figures":
         charge = charge_of(setting.portfolio, setting.market, standardised_book(setting.options), Notes())
-        contributions = {
-            by: pd.Series(np.bincount(group, charge.netting.contribution, len(names)), names, float)
-            for by, (group, names) in groupings(setting.portfolio).items()
-        }
-        return cls(charge.charge, contributions)
+        return cls(charge.charge, grouped(charge.netting.contribution, groupings(setting.portfolio)))
 
 
 def _figures_in_turn(

@@ -20,7 +20,7 @@ from irc_sim.commands.attribution.causes import (
     Setting,
     Substitution,
 )
-from irc_sim.commands.attribution.shares import Contributions, Groupings, Shares
+from irc_sim.commands.attribution.shares import Contributions, Groupings, Shares, grouped
 from irc_sim.commands.attribution.steps import (
     Attribution,
     Row,
@@ -33,9 +33,9 @@ from irc_sim.model.resolve import Model, fingerprint, resolve
 from irc_sim.options.models import SimulationOptions
 from irc_sim.portfolio.holdings import Portfolio
 from irc_sim.simulation import engine
-from irc_sim.simulation.contributions import contributions
+from irc_sim.simulation.contributions import shares_of_charge
 from irc_sim.simulation.engine import Run, charge
-from irc_sim.simulation.paired import Change, change, on_same_paths
+from irc_sim.simulation.paired import Change, change, on_same_paths, with_issuers_changed
 from irc_sim.simulation.sampling import pilot, trust
 from irc_sim.simulation.sampling.sampler import Sampler
 from irc_sim.simulation.workers import Workers
@@ -155,10 +155,11 @@ class _PairedRunner:
             return self._run(model, usable[0].joined(usable[1]))
         return self._run(model, usable[0] if usable else None)
 
-    def pair(self, before: Run | None, model: Model | None) -> tuple[Run | None, Run | None]:
+    def pair(self, before: Run | None, model: Model | None, changed: list[str] | None) -> tuple[Run | None, Run | None]:
         """The run before, and a model's run on the same paths. None stands for a portfolio with no positions.
 
         If those paths miss either tail, both models run again on paths that do not, so the first run is a new one.
+        ``changed`` names the issuers in which the two differ, or is None if all may.
         """
         if model is None:
             return before, None
@@ -171,7 +172,8 @@ class _PairedRunner:
             return before, self.alone(model)
 
         def run_after(earlier: Run, notes: Notes) -> Run:
-            return self._run(model, earlier.job.sampler)
+            patched = None if changed is None else with_issuers_changed(earlier, model, changed, self.workers)
+            return patched or self._run(model, earlier.job.sampler)
 
         def fitted_to_both() -> Sampler:
             of_before = pilot.fit(before.model, self.options.seed, self.workers)
@@ -183,10 +185,7 @@ class _PairedRunner:
         """Those to a run's charge, all from one replay of its tail."""
         if run is None:
             return {}
-        groups = groupings(run.model.portfolio)
-        counted_groups = {by: (group, len(names)) for by, (group, names) in groups.items()}
-        tables = contributions(run, counted_groups, self.options.threads)
-        return {by: pd.Series(tables[by]["irc"].to_numpy(), names) for by, (_, names) in groups.items()}
+        return grouped(shares_of_charge(run, self.options.threads), groupings(run.model.portfolio))
 
 
 def _measure_substitutions(
@@ -202,7 +201,9 @@ def _measure_substitutions(
     for substitutions, model in _models_in_turn(inputs, new_model, notes):
         if model is not None and latest is not None and fingerprint(model) == fingerprint(latest.model):
             continue
-        before, after = runner.pair(latest, model)
+        changed_names = changed_issuer_names(inputs, substitutions)
+        is_general = any(map(inputs.is_general, substitutions))
+        before, after = runner.pair(latest, model, None if is_general else changed_names)
         contributions_before = latest_contributions
         if before is not latest:
             contributions_before = runner.contributions(before, shares.groupings)
@@ -210,7 +211,6 @@ def _measure_substitutions(
         latest = after
         latest_contributions = runner.contributions(after, shares.groupings)
 
-        changed_names = changed_issuer_names(inputs, substitutions)
         measured = _change_between(before, after)
         margins = (measured.change - measured.low, measured.high - measured.change)
         rows.append(substitution_row(inputs, substitutions, len(changed_names), measured.change, margins))

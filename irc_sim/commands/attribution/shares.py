@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from irc_sim.arrays import Ints, Texts, each
+from irc_sim.arrays import Floats, Ints, Texts, each
 from irc_sim.commands.attribution.causes import CAUSES, InputPair, Substitution, texts_in
 from irc_sim.errors import InputError, printable
 from irc_sim.portfolio.holdings import Portfolio
@@ -26,6 +26,13 @@ Groupings = dict[str, tuple[Ints, pd.Index]]
 """By the grouping's name: each position's group, and a key for each group that holds across runs."""
 Contributions = dict[str, pd.Series]
 """By the grouping's name, and then by those keys. A book with no positions has none."""
+
+
+def grouped(amounts: Floats, groupings: Groupings) -> Contributions:
+    """Some amounts, one for each position, summed under each grouping."""
+    return {
+        by: pd.Series(np.bincount(group, amounts, len(keys)), keys, float) for by, (group, keys) in groupings.items()
+    }
 
 
 def _difference(after: Contributions, before: Contributions, grouping: str) -> pd.Series:

@@ -115,7 +115,8 @@ def largest_names(table: pd.DataFrame, totals: pd.Series, count: int) -> pd.Data
     chosen = _sizes(sums.clip(lower=0), totals).nlargest(count).index
     held = table[table["key"].isin(chosen)].groupby("key")
     names = held.agg(issuer=("issuer", "first"), rating=("rating", lambda own: ", ".join(own.unique())))
-    return pd.concat([names.loc[chosen], sums.loc[chosen]], axis=1).set_index("issuer")
+    largest = pd.concat([names.loc[chosen], sums.loc[chosen]], axis=1).set_index("issuer")
+    return largest.sort_values(list(totals.index), ascending=False, kind="stable")
 
 
 def _short(name: str) -> str:

@@ -128,6 +128,7 @@ def _week_charge(
     if isinstance(result, RunResult):
         replay_for_report(result, [BY_HOLDING])
     record = as_record(result, history.week_folder(date) / name)
+    report = None if previous is None else previous.record.folder / REPORT_FILE
     return WeekCharge(
         charge=prepared.charge,
         portfolio=prepared.inputs.portfolio,
@@ -135,7 +136,7 @@ def _week_charge(
         capital=_capital(call, [*history.earlier(name, date), record]),
         change=None if previous is None else _change(call, previous, stored_run(record, prepared.inputs)),
         previous_date=None if previous is None else dated(previous.record).date,
-        previous_report=None if previous is None else previous.record.folder / REPORT_FILE,
+        previous_report=report if report is not None and report.is_file() else None,
     )
 
 

@@ -4,13 +4,16 @@ import datetime as dt
 import json
 import math
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
+import numpy as np
 import pandas as pd
 
 from irc_sim.charges import CHARGES
+from irc_sim.commands.attribution.shares import UNSPLIT
 from irc_sim.commands.records.capital import WEEKS
 from irc_sim.commands.weekly.breakdown import Breakdown, Node
 from irc_sim.commands.weekly.history import capital_folder, change_folder
@@ -51,11 +54,15 @@ def _day(date: dt.date) -> str:
     return f"{date.day} {date:%B %Y}"
 
 
+def _largest(table: pd.DataFrame) -> float:
+    return float(np.abs(np.nan_to_num(table.to_numpy(float))).max(initial=0.0))
+
+
 def _change_text(one: WeekCharge) -> str:
     if one.change is None:
         return ""
     share = f" ({signed_percent(one.change.change / one.change.old_irc)})" if one.change.old_irc else ""
-    return rounded(one.change.change, signed=True) + share
+    return rounded(one.change.change, signed=True, like=max(one.figure.amount, one.change.old_irc)) + share
 
 
 def _limit_name(checked: CheckedLimit) -> str:
@@ -92,12 +99,11 @@ def week_document(week: Week, tables: dict[str, pd.DataFrame]) -> Document:
     headline.append(("Limits", _limits_verdict(week)))
     headline += [("Breach", _breach_text(checked, week.currency)) for checked in week.limits or () if checked.breached]
 
-    def signed(amount: float) -> str:
-        return rounded(amount, signed=True)
-
-    parts = [Section("Contributions by desk", tables["desks"].head(_DESKS_SHOWN), rounded)]
+    desks = tables["desks"].head(_DESKS_SHOWN)
+    parts = [Section("Contributions by desk", desks, partial(rounded, like=_largest(desks)))]
     if "causes" in tables:
         causes = tables["causes"]
+        signed = partial(rounded, signed=True, like=_largest(causes))
         parts.insert(0, Section("Why they moved", causes[causes.any(axis=1)].rename(index=CAUSE_TITLES), signed))
     return Document(f"The week of {week.date}, for {week.source}", headline, list(parts), cautions_after=len(headline))
 
@@ -133,7 +139,8 @@ def _trend(one: WeekCharge, date: dt.date, limit: float | None) -> Trend:
         return round(width - _TREND_INSET - (date - day).days / days * (width - 2 * _TREND_INSET), 1)
 
     points = [(across(day), level(amount), f"{_day(day)}: {rounded(amount)}") for day, amount in series.to_numpy()]
-    caption = f"From {rounded(lowest)} to {rounded(highest)} since {_day(series['date'].iloc[0])}"
+    first = series["date"].iloc[0]
+    caption = f"Since {first.day} {first:%b}: low {rounded(lowest)}, high {rounded(highest)}"
     return Trend(_TREND_SIZE, points, None if limit is None else level(limit), caption)
 
 
@@ -157,12 +164,12 @@ def _card(week: Week, one: WeekCharge, start: Path) -> dict[str, Any]:
         "change": _change_text(one),
         "rose": one.change is not None and one.change.change > 0,
         "previous": None if one.change is None else rounded(one.change.old_irc),
-        "previous_day": None if one.previous_date is None else _day(one.previous_date),
+        "previous_day": None if one.previous_date is None else f"{one.previous_date.day} {one.previous_date:%b}",
         "previous_link": None if one.previous_report is None else _link(one.previous_report, start),
         "trend": _trend(one, week.date, None if limit is None else limit.limit.limit),
         "capital": rounded(one.capital.capital, currency=week.currency),
         "average": rounded(one.capital.average),
-        "average_of": f"{WEEKS} weeks" if weeks == WEEKS else f"{weeks} of {WEEKS} weeks",
+        "average_of": counted(weeks, "week"),
         "limit": None if limit is None else _limit_row(limit),
         "links": {kind: _link(week.folder / place / REPORT_FILE, start) for kind, place in reports.items()},
     }
@@ -184,17 +191,18 @@ def _limit_row(checked: CheckedLimit) -> dict[str, Any]:
 def _cause_rows(week: Week) -> list[tuple[str, list[str]]]:
     """The causes that moved any charge, and last the whole change."""
     changes = [one.change for one in week.charges]
+    like = max((_largest(change.causes) for change in changes if change is not None), default=0.0)
 
     def text(causes: pd.DataFrame, cause: str) -> str:
         moved, low, high = causes.loc[cause, ["change", "low", "high"]]
-        return rounded(moved, (high - low) / 2 if moved else 0.0, signed=True)
+        return rounded(moved, (high - low) / 2 if moved else 0.0, signed=True, like=like)
 
     rows = [
         (title, ["" if change is None else text(change.causes, cause) for change in changes])
         for cause, title in CAUSE_TITLES.items()
         if any(change is not None and change.causes.loc[cause, "change"] for change in changes)
     ]
-    whole = ["" if change is None else rounded(change.change, signed=True) for change in changes]
+    whole = ["" if change is None else rounded(change.change, signed=True, like=like) for change in changes]
     return [*rows, ("The whole change", whole)] if any(whole) else []
 
 
@@ -206,7 +214,10 @@ def _movers(week: Week) -> list[str]:
             continue
         cause = sizes.idxmax()
         issuers = one.change.issuers[one.change.issuers["cause"] == cause].head(3)
-        names = ", ".join(f"{printable(name)} ({rounded(moved, signed=True)})" for _, name, moved in issuers.to_numpy())
+        names = ", ".join(
+            f"{printable(name)} ({rounded(moved, signed=True, like=sizes.max())})"
+            for _, name, moved in issuers.to_numpy()
+        )
         led = f", led by {names}" if names else ""
         material = " The change of the model is large enough to be material." if one.change.material else ""
         title = CAUSE_TITLES[cause]
@@ -219,13 +230,20 @@ def _desk_change_rows(week: Week) -> list[tuple[str, list[str]]]:
     changes = {one.charge.name: one.change_by_desk for one in week.charges}
     table = pd.DataFrame({name: own for name, own in changes.items() if own is not None}, columns=list(changes))
     table = table.loc[table.astype(float).abs().sum(axis=1).sort_values(ascending=False, kind="stable").index]
+    unsplit = table[table.index == UNSPLIT].rename(index={UNSPLIT: "Not split, such as noise"})
+    table = table[table.index != UNSPLIT]
     if len(rest := table.iloc[_DESKS_SHOWN:]) > 1:
-        table = pd.concat(
-            [table.head(_DESKS_SHOWN), rest.sum(min_count=1).to_frame(counted(len(rest), "other desk")).T]
-        )
+        others = rest.sum(min_count=1).to_frame(counted(len(rest), "other desk")).T
+        table = pd.concat([table.head(_DESKS_SHOWN), others])
+    return _text_rows(pd.concat([table, unsplit]), signed=True)
+
+
+def _text_rows(table: pd.DataFrame, *, signed: bool = False) -> list[tuple[str, list[str]]]:
+    """Each row's name and its amounts, in one unit. An amount that does not exist is blank."""
+    like = _largest(table)
     return [
-        (printable(desk), ["" if pd.isna(moved) else rounded(moved, signed=True) for moved in row])
-        for desk, *row in table.itertuples()
+        (printable(name), ["" if pd.isna(amount) else rounded(amount, signed=signed, like=like) for amount in row])
+        for name, *row in table.itertuples()
     ]
 
 
@@ -270,9 +288,6 @@ def week_page(week: Week, tree: Breakdown, names: pd.DataFrame, notes: Notes, st
         desks=desks,
         tree=json.dumps(desks, ensure_ascii=False, separators=(",", ":")).replace("<", "\\u003c"),
         summarised=tree.summarised,
-        names=[
-            (printable(issuer), rating, ["" if pd.isna(amount) else rounded(amount) for amount in amounts])
-            for issuer, rating, *amounts in names.itertuples()
-        ],
+        names=list(zip(_text_rows(names.drop(columns="rating")), names["rating"], strict=True)),
         made=made,
     )

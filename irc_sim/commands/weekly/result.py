@@ -133,10 +133,6 @@ class WeeklyResult(Result):
         tables = {name: table.rename(columns=labels) for name, table in self.tables().items()}
         return week_document(self._week, tables)
 
-    def summary(self) -> str:
-        """What the command prints. It ends by naming the page."""
-        return f"{super().summary()}\n\nThe week's page is {self.page}"
-
     def _html(self, record: dict[str, Any] | None) -> str:
         if record is None:
             return super()._html(None)

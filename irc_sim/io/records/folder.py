@@ -184,6 +184,12 @@ def _staging(beside: Path, target: Path) -> Iterator[Path]:
         finally:
             try:
                 _settle(stage)
+            except (
+                KeyboardInterrupt,
+                SystemExit,
+            ):  # the few renames that are left would otherwise wait for the next job
+                _settle(stage)
+                raise
             finally:
                 if lock is not None and lock >= 0:
                     os.close(lock)

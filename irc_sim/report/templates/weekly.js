@@ -1,6 +1,6 @@
 // The table of desks: opening a row, sorting and filtering. A name is only ever set as text.
 "use strict";
-const ROWS_AT_ONCE = 50;
+const ROWS_AT_ONCE = 25;
 const ROWS_WHILE_FILTERING = 300;
 const table = document.getElementById("desks");
 const headings = [...table.tHead.rows[0].cells];

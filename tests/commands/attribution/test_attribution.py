@@ -1,5 +1,6 @@
 """Why the charge moved between two stored runs."""
 
+import functools
 import itertools
 import json
 
@@ -10,12 +11,14 @@ import pytest
 import irc_sim
 from irc_sim import InputError
 from irc_sim.commands import COMMANDS
+from irc_sim.commands.attribution import measure
 from irc_sim.commands.attribution.causes import READING, SUBSTITUTIONS
 from irc_sim.model.market import Market
 from irc_sim.options.base import usage
 from irc_sim.options.models import BookOptions, ReadOptions
 from irc_sim.portfolio.exposures import Exposures
 from irc_sim.portfolio.holdings import Issuers, Positions
+from irc_sim.simulation import paired
 from tests import books
 from tests.books import CORPORATE, ROOT
 
@@ -295,3 +298,56 @@ def test_a_correction_is_method_only_between_releases(store):
     old, new = former(store(paths=8000)), store(PRICED[1:], paths=8000)
     assert irc_sim.attribute(old, new).material
     assert irc_sim.attribute(old, former(new)).causes["change"]["method"] == 0
+
+
+def test_simulating_only_the_changed_issuers_gives_the_figures_of_simulating_all(store, monkeypatch):
+    """A new rating for a member of an index that has a quoted spread revalues the other members, so all are run."""
+    book = books.bonds(60, 150)
+    members = pd.DataFrame({"index": "IX", "issuer": [f"Issuer {i}" for i in range(10)], "weight": 0.1})
+    swap = pd.DataFrame([{"issuer": "IX", "instrument": "cds", "notional": -1e7, "maturity": 5, "spread": "90bp"}])
+    new = book[book["issuer"] != "Issuer 30"].copy()
+    new.loc[new["issuer"] == "Issuer 31", "notional"] *= 2
+    new.loc[new["issuer"] == "Issuer 2", "rating"] = "D"
+    records = [
+        store(pd.concat([one, swap.assign(coupon=0.01)]), constituents=members, paths=8192) for one in (book, new)
+    ]
+    whole = irc_sim.attribute(*records)
+    patched = []
+    patch = paired.with_issuers_changed
+    monkeypatch.setattr(paired, "_FEWEST_TO_PATCH", 0)
+    monkeypatch.setattr(measure, "with_issuers_changed", lambda *given: patched.append(patch(*given)) or patched[-1])
+    quick = irc_sim.attribute(*records)
+    assert [run is not None for run in patched] == [True, True, False]
+    assert list(quick.steps["change"]) == pytest.approx(list(whole.steps["change"]), abs=1e-8 * whole.old_irc)
+    assert list(quick.issuers["change"]) == pytest.approx(list(whole.issuers["change"]), rel=1e-6)
+
+
+@pytest.mark.parametrize("simulated", [True, False], ids=["IRC", "standardised"])
+def test_a_change_by_desk_is_the_change_in_each_desks_contribution(tmp_path, simulated):
+    """With plain sampling and one seed, the steps' paths are the runs' own, so nothing is left unsplit."""
+    old = books.bonds(seniority="senior")
+    new = old[5:].copy()
+    new.loc[new["issuer"] == "Issuer 8", "rating"] = "CCC"
+    new.loc[new.index % 7 == 0, "desk"] = "New desk"
+    compute = functools.partial(irc_sim.run, paths=20_000, sampling="plain") if simulated else irc_sim.standardised
+    shares = []
+    for name, book in (("old", old), ("new", new)):
+        result = compute(book)
+        result.write(tmp_path / name)
+        shares.append(result.contributions("desk").iloc[:, 0])
+    found = irc_sim.attribute(tmp_path / "old", tmp_path / "new", by="desk")
+    table = found.by["desk"].drop("(not split)", errors="ignore")
+    assert table["change"].to_dict() == pytest.approx(shares[1].sub(shares[0], fill_value=0).to_dict())
+    assert found.by["desk"].drop(columns="change").sum().to_dict() == pytest.approx(
+        found.causes["change"].to_dict(), abs=1e-6
+    )
+    assert "By desk" in found.summary()
+    with pytest.raises(InputError, match="--by trader: neither"):
+        irc_sim.attribute(tmp_path / "old", tmp_path / "new", by="trader")
+
+
+def test_a_position_that_only_changes_its_desk_takes_its_contribution_along(store):
+    old = books.bonds().assign(desk="a")
+    found = irc_sim.attribute(store(old), store(old.assign(desk="b")), by="desk")
+    assert found.change == 0
+    assert found.by["desk"]["trades"].to_dict() == pytest.approx({"a": -found.old_irc, "b": found.old_irc}, rel=0.05)
