@@ -10,7 +10,7 @@ from scripts import make_example
 from tests.books import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FROM_THE_WHEEL = ("README.md", "tutorial.md", "python.md", "weekly.md")
+FROM_THE_WHEEL = ("README.md", "tutorial.md", "python.md", "weekly.md", "inputs.md")
 """Their examples need nothing that an installed package lacks."""
 
 
@@ -28,8 +28,7 @@ def test_examples_run(cli, tmp_path, page):
         if kind == "python":
             exec(text, names)
         for line in text.splitlines() if kind == "sh" else ():
-            status = re.search("# exits with ([0-9]+)", line)
-            assert cli(*shlex.split(line, comments=True)[1:], status=int(status[1]) if status else 0).stdout
+            assert cli(*shlex.split(line, comments=True)[1:]).stdout
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -40,6 +39,14 @@ def test_no_command_goes_unrun(page):
         is_run = (kind, text) in examples(page)
         assert is_run or not re.search("^(irc-sim |import irc_sim)", text, re.MULTILINE), text
         assert is_run or kind != "sh" or all(line.startswith(of_ci) for line in text.splitlines()), text
+
+
+def test_the_refusal_that_the_manual_quotes(cli, tmp_path):
+    (tmp_path / "loans.csv").write_text("issuer,rating,EAD\nAlpha,BBB,1000000\n")
+    quoted = re.search(r"```text\n\$ irc-sim (.*?)\n(.*?)```", (ROOT / "docs/inputs.md").read_text(), re.DOTALL)
+    refusal = cli(*quoted[1].split(), status=2).stderr
+    for line in quoted[2].splitlines():
+        assert line.removesuffix(" ...") in refusal
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
