@@ -1,7 +1,6 @@
 """The ``irc-sim`` command: it calls a function of the table of commands, and prints the result."""
 
 import contextlib
-import inspect
 import io
 import json
 import shlex
@@ -18,7 +17,8 @@ from irc_sim.commands import COMMANDS, COMPUTE, Command
 from irc_sim.errors import InputError, IrcWarning, printable
 
 MISMATCH, BAD_INPUT, BREACH, INTERRUPTED = 1, 2, 3, 130
-_STARTER = Path(irc_sim.__file__).parent / "data" / "starter"
+STORED_UNREPORTED = 4
+"""A week is in its history, but its copy or its summary could not be written."""
 
 
 @contextlib.contextmanager
@@ -44,38 +44,58 @@ def _reported() -> Iterator[None]:
         sys.exit(INTERRUPTED)
 
 
-def _execute(command: Command, given: dict[str, Any]) -> None:
-    from irc_sim.commands.config import OUTPUT_KEYS, read_config
-    from irc_sim.io.records.folder import check_free
+def _deliver(result: Any, folder: str | None, *, overwrite: bool, as_json: bool) -> None:
+    """Write a result's folder, and print it."""
     from irc_sim.report.text import wrapped
 
-    output = read_config(given["config"], command.name) if "config" in given else {}
-    output |= {key: given.pop(key) for key in OUTPUT_KEYS if key in given}
-    folder = output.get("out")
-    overwrite = bool(output.get("overwrite"))
-    if folder is not None:
-        check_free(Path(folder), overwrite=overwrite)
-    strict = given.pop("strict", False)
-    function = command.load_function()
-    if "overwrite" in inspect.signature(function).parameters:  # it writes a history of its own accord
-        given["overwrite"] = overwrite
-    result = function(**given)
     try:
         if folder is not None:
             result.write(folder, overwrite=overwrite)
     finally:  # a folder that cannot be written should not cost the figure
         if sys.exc_info()[0] in (None, InputError):
-            click.echo(json.dumps(result.to_dict(), indent=2) if output.get("json") else result.summary())
+            click.echo(json.dumps(result.to_dict(), indent=2) if as_json else result.summary())
             for warning in result.warnings:
                 click.echo(wrapped(warning, "Warning: "), err=True)
     if folder is not None:
         click.echo(f"Wrote {printable(Path(folder) / 'report.html')}, with the record and tables beside it.", err=True)
-    if hasattr(result, "page"):  # last of all, so that it stays in sight; and beside JSON, not on standard output
-        click.echo(f"The week's page is {printable(result.page)}", err=bool(output.get("json")))
+
+
+def _deliver_week(week: Any, folder: str | None, *, overwrite: bool, as_json: bool) -> None:
+    """The week is stored by now, so the exit status must tell of a breach, and must not pass for a refusal."""
+    status = 0
+    try:
+        _deliver(week, folder, overwrite=overwrite, as_json=as_json)
+        click.echo(f"The week's page is {printable(week.page)}", err=as_json)  # last, so that it stays in sight
+    except (InputError, OSError) as error:
+        click.echo(printable(f"Error: the week is stored in {week.page.parent}, but then: {error}"), err=True)
+        if isinstance(error, OSError):
+            sys.stdout = io.StringIO()  # or Python would try the output again as it exits, and change the status
+        status = STORED_UNREPORTED
+    sys.exit(BREACH if week.breaches else status)
+
+
+def _execute(command: Command, given: dict[str, Any]) -> None:
+    from irc_sim.commands.config import OUTPUT_KEYS, read_config
+    from irc_sim.io.records.folder import check_free, check_outside
+
+    configured = read_config(given["config"], command.name) if "config" in given else {}
+    output = configured | {key: given.pop(key) for key in OUTPUT_KEYS if key in given}
+    folder = output.get("out")
+    overwrite = bool(output.get("overwrite"))
+    as_json = bool(output.get("json"))
+    if folder is not None:
+        check_free(Path(folder), overwrite=overwrite)
+    function = command.load_function()
+    if command.name == "weekly":
+        if folder is not None and (history := (configured | given).get("history")):
+            check_outside(Path(folder), Path(history))
+        _deliver_week(function(**given, overwrite=overwrite), folder, overwrite=overwrite, as_json=as_json)
+        return
+    strict = given.pop("strict", False)
+    result = function(**given)
+    _deliver(result, folder, overwrite=overwrite, as_json=as_json)
     if strict and not result.rerun.matches:
         sys.exit(MISMATCH)
-    if getattr(result, "breaches", None):
-        sys.exit(BREACH)
 
 
 def _command_line(command: Command) -> click.Command:
@@ -93,9 +113,10 @@ def _command_line(command: Command) -> click.Command:
 def init(folder: str) -> None:
     """Write a commented config and example files into FOLDER. No file is replaced."""
     with _reported():
+        from irc_sim.io.cells.reader import STARTER
         from irc_sim.io.records.folder import write_folder
 
-        files = {path.name: path.read_bytes() for path in sorted(_STARTER.iterdir())}
+        files = {path.name: path.read_bytes() for path in sorted(STARTER.iterdir())}
         if taken := [name for name in files if (Path(folder) / name).exists()]:
             raise InputError(f"{folder} already holds {', '.join(taken)}. Name another folder.")
         write_folder(Path(folder), files.items(), overwrite=False)

@@ -13,7 +13,7 @@ import pandas as pd
 from pydantic.fields import FieldInfo
 
 from irc_sim.commands import COMMANDS
-from irc_sim.commands.config import resolve_options
+from irc_sim.commands.config import resolve_options, warn_of_misplaced_options
 from irc_sim.commands.result import Result, as_calibration
 from irc_sim.errors import IrcWarning, Notes
 from irc_sim.io.cells.reader import Reader
@@ -90,6 +90,8 @@ def begin(
         given = {**given, "calibration": folder}
         files = {**files, **kept}
     options = resolve_options(command, given)
+    if given.get("config") is not None:
+        warn_of_misplaced_options(given["config"], notes)
     reading = options if isinstance(options, ReadOptions) else ReadOptions()
     main, *_ = COMMANDS[command].arguments.split() or ["matrix"]  # the one table of a command without arguments
     reader = Reader(reading, notes, files=dict(files), main=main)

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from irc_sim.commands import COMMANDS
-from irc_sim.errors import InputError, printable
-from irc_sim.options.base import Options, check, names_a_file, unknown_option, usage
+from irc_sim.errors import InputError, Notes, printable, some
+from irc_sim.options.base import Options, as_list, check, names_a_file, unknown_option, usage
+from irc_sim.options.models import Stress
 
 OUTPUT_KEYS = ("out", "json", "overwrite")
 _LARGEST = 1 << 20
@@ -28,17 +29,13 @@ def _relative_to(folder: Path, value: Any) -> Any:
     return f"{name}={folder / path}" if mark and names_a_file(str(folder / path)) else value
 
 
-def read_config(path: str | os.PathLike[str], command: str, caller: str = "") -> dict[str, Any]:
-    """A command's options: the top-level keys that it takes, then those of its own table.
-
-    If it runs for another command, those that it takes from that ``caller``'s table come last.
-    """
+def _document(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         with Path(path).open("rb") as file:
             data = file.read(_LARGEST + 1)
         if len(data) > _LARGEST:
             raise ValueError("it is larger than 1 MiB")
-        document = tomllib.loads(
+        return tomllib.loads(
             data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
             .replace("\r\n", "\n")
             .replace("\r", "\n")
@@ -47,6 +44,31 @@ def read_config(path: str | os.PathLike[str], command: str, caller: str = "") ->
         raise InputError(
             printable(f"{path} cannot be read as TOML in UTF-8: {error}. Correct it; `irc-sim init` writes an example.")
         ) from None
+
+
+def warn_of_misplaced_options(path: str | os.PathLike[str], notes: Notes) -> None:
+    """A line that is added at the end of a file falls into its last table, where no command may ever read it."""
+    for name, table in _document(path).items():
+        if name not in COMMANDS or not isinstance(table, dict):
+            continue
+        places = [(f"[{name}]", table, [*COMMANDS[name].load_options().model_fields, *OUTPUT_KEYS])]
+        stresses = [stress for stress in as_list(table.get("stresses")) if isinstance(stress, dict)]
+        places += [(f"[[{name}.stresses]]", stress, list(Stress.model_fields)) for stress in stresses]
+        for heading, keys, known in places:
+            if misplaced := [key for key in keys if key.replace("-", "_") not in known]:
+                notes.warn(
+                    f"{path}: {heading} cannot hold {some(misplaced)}, so that has no effect. An option for every"
+                    " command must stand above the first line in square brackets.",
+                    caution="some lines of the config have no effect",
+                )
+
+
+def read_config(path: str | os.PathLike[str], command: str, caller: str = "") -> dict[str, Any]:
+    """A command's options: the top-level keys that it takes, then those of its own table.
+
+    If it runs for another command, those that it takes from that ``caller``'s table come last.
+    """
+    document = _document(path)
     fields = COMMANDS[command].load_options().model_fields
     everyone = sorted(
         {name for row in COMMANDS.values() for name in row.load_options().model_fields} | set(OUTPUT_KEYS)

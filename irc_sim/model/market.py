@@ -40,7 +40,7 @@ class Market:
     pds: Mapping[str, PdTable]
     """For the matrices that have any, under the same keys."""
     stand_ins: frozenset[str]
-    """The inputs that are bundled because the user gave none: sector keys, ``pd`` and ``curves``."""
+    """The inputs that are bundled, and not the user's own: sector keys, ``pd`` and ``curves``."""
     curves: Sequence[Curves]
     recoveries: RecoveryTable
     factors: Factors | None

@@ -213,7 +213,10 @@ class Portfolio:
             return np.asarray(getattr(self.issuers, "name" if column == "issuer" else column)[self.positions.issuer])
         texts = self.positions.index if column == "index" and (self.positions.index != "").any() else self.label(column)
         if texts is None:
-            raise InputError(f"{self.source} has no column '{printable(column)}'. `irc-sim check` lists its columns.")
+            other = " If another header holds the desks, give --column desk=HEADER." * (column == "desk")
+            raise InputError(
+                f"{self.source} has no column '{printable(column)}'. `irc-sim check` lists its columns.{other}"
+            )
         return texts
 
 

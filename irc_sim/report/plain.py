@@ -28,7 +28,7 @@ def rounded(amount: float, margin: float = 0.0, currency: str = "", *, signed: b
     least = 2 if largest / size < 10 else 1
     number = abs(amount) / size
     sign = _MINUS if amount < 0 else "+" if signed and amount else ""
-    text = f"{sign}{number:,.{_decimals(number, least)}f}{unit}" if amount else "0"
+    text = f"{sign}{number:,.{_decimals(number, least)}f}{unit}" if round(number, _MOST_DECIMALS - 1) else "0"
     if margin:
         text += f" ± {margin / size:,.{_decimals(margin / size, least)}f}{unit}"
     return f"{currency} {text}".strip()

@@ -200,3 +200,18 @@ def test_rerun_gives_its_verdict_first(cli):
     record["results"]["expected_loss"] += 1
     Path("stored/result.json").write_text(json.dumps(record))
     assert cli("rerun", "stored").stdout.startswith("The rerun does not match its record. It differs in expected_loss.")
+
+
+def test_the_starters_curves_and_lines_added_to_the_end_of_its_config_are_cautions(cli, tmp_path):
+    def cautions():
+        arguments = ["run", "portfolio.csv", "--config", "irc-sim.toml", "--paths", 2048, "--sampling", "plain"]
+        return " ".join(json.loads(cli(*arguments, "--json").stdout)["cautions"])
+
+    cli("init")
+    assert "curves are illustrative" in cautions()
+    assert "no effect" not in cautions()
+    config, curves = tmp_path / "irc-sim.toml", tmp_path / "curves.csv"
+    config.write_text(config.read_text() + 'matrix = "mine.csv"\n')
+    curves.write_text(curves.read_text().replace("3.75%", "3.8%"))
+    assert "curves are illustrative" not in cautions()
+    assert "some lines of the config have no effect" in cautions()

@@ -125,11 +125,10 @@ def rerun(record: str | os.PathLike[str] | Record) -> Result:
     stored = record if isinstance(record, Record) else load(record)
     command = COMMANDS.get(stored.command)
     if command is None or not command.repeatable:
-        raise InputError(
-            printable(
-                f"{stored.folder} cannot be rerun: it is a result of {stored.command}. Repeat the call that made it."
-            )
-        )
+        remedy = "Repeat the call that made it."
+        if stored.command == "weekly":
+            remedy = f"Name one of its charges' folders: {some(stored.results.get('charges', ()))}."
+        raise InputError(printable(f"{stored.folder} cannot be rerun: it is a result of {stored.command}. {remedy}"))
     call, arguments = repeat(stored)
     result: Result = inspect.unwrap(command.load_function())(call, **arguments)
     refitted = stored.format == 1 and (stored.shared_sampler or stored.options.get("sampling") == "auto")

@@ -62,9 +62,11 @@ def _described(portfolio: Portfolio) -> pd.DataFrame:
     in_index = positions.index != ""
     instrument = np.where(in_index, "", instrument)
     instrument[in_index] = "through " + positions.index[in_index]
+    key = each(portfolio.labels("issuer"), identity)
     columns = {
         "line": positions.line,
-        "key": each(portfolio.labels("issuer"), identity),
+        "member": np.where(in_index, key, ""),
+        "key": key,
         "desk": texts_in(portfolio, DESK),
         "rating": rating,
         "issuer": portfolio.labels("issuer"),
@@ -73,14 +75,23 @@ def _described(portfolio: Portfolio) -> pd.DataFrame:
         "notional": positions.notional * positions.exchange_rate,
         "maturity": positions.maturity,
     }
-    return pd.DataFrame(columns).drop_duplicates(["line", "key"]).set_index(["line", "key"])
+    return pd.DataFrame(columns).drop_duplicates(["line", "member"]).set_index(["line", "member"])
+
+
+def _are_alike(one: Portfolio, other: Portfolio) -> bool:
+    """Whether two portfolios have the same holdings."""
+    same_lines = np.array_equal(one.positions.line, other.positions.line)
+    return same_lines and np.array_equal(one.labels("issuer"), other.labels("issuer"))
 
 
 def holdings(charges: Sequence[WeekCharge]) -> pd.DataFrame:
-    """A row for each holding of any charge, with its contribution to each. It is NaN to one that leaves it out."""
+    """A row for each holding of any charge, with its contribution to each. It is NaN to one that leaves it out.
+
+    The charges' options may name issuers differently. A position then has the name that the first charge gives it.
+    """
     table = _described(charges[0].portfolio)
     for one in charges[1:]:
-        if not np.array_equal(one.portfolio.positions.line, charges[0].portfolio.positions.line):
+        if not _are_alike(one.portfolio, charges[0].portfolio):
             more = _described(one.portfolio)
             table = pd.concat([table, more[~more.index.isin(table.index)]])
     outside = {}
@@ -91,11 +102,14 @@ def holdings(charges: Sequence[WeekCharge]) -> pd.DataFrame:
             outside[one.charge.name] = shares[is_outside].iloc[0]
         shares = shares[~is_outside]
         lines, names = (shares.index.get_level_values(level).to_numpy() for level in (0, 1))
-        index = pd.MultiIndex.from_arrays([lines.astype(np.int64), each(names, identity)])
+        lines = lines.astype(np.int64)
+        positions = one.portfolio.positions
+        in_index = np.isin(lines, positions.line[positions.index != ""])
+        index = pd.MultiIndex.from_arrays([lines, np.where(in_index, each(names, identity), "")])
         table[one.charge.name] = shares.set_axis(index).reindex(table.index).to_numpy()
     table = table.reset_index()
     spelling = {identity(desk): desk for desk in sorted(table["desk"].unique(), reverse=True)}
-    blank = "(no desk)" if any(spelling) else _WHOLE_BOOK
+    blank = "(blank)" if any(spelling) else _WHOLE_BOOK
     table["desk"] = each(table["desk"].to_numpy(object), lambda desk: spelling[identity(desk)] or blank)
     if outside:
         labels = dict.fromkeys(("desk", "rating", "issuer", "key", "id"), OUTSIDE)

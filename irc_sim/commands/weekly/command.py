@@ -4,6 +4,7 @@ All that can be refused is refused before any simulation, and nothing is written
 folder then enters the history whole.
 """
 
+import datetime as dt
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -26,9 +27,11 @@ from irc_sim.commands.weekly.result import WeeklyResult
 from irc_sim.commands.weekly.week import CheckedLimit, Week, WeekCharge
 from irc_sim.errors import InputError, Notes, counted, printable, some
 from irc_sim.io.inputs.charge_limits import Limit, read_limits
+from irc_sim.io.inputs.portfolio import Inputs
 from irc_sim.io.records.folder import REPORT_FILE, write_folder
 from irc_sim.io.records.record import Call, Record
 from irc_sim.portfolio.holdings import Portfolio
+from irc_sim.ratings import identity
 
 _FEWEST_SHARED = 0.25
 """Two dates of one book share at least this much of the issuers of the smaller. No desk turns over faster."""
@@ -38,29 +41,62 @@ def _desks(portfolio: Portfolio) -> set[str]:
     return set(pd.unique(texts_in(portfolio, DESK))) - {""}
 
 
+def _known_desks(inputs: Inputs) -> set[str]:
+    """A charge knows a desk even if it leaves out all of that desk's positions."""
+    tables = [inputs.direct, *([inputs.unmodelled] if inputs.unmodelled else [])]
+    return _desks(inputs.portfolio) | {desk for table in tables for desk in pd.unique(table.text(DESK))} - {""}
+
+
 def _limits(call: Call[WeeklyOptions], prepared: list[PreparedCharge]) -> list[Limit] | None:
-    """Those of the charges that are computed. A desk is known even if they leave out all of its positions."""
+    """Those of the charges that are computed."""
     if call.options.limits is None:
         return None
-    desks = {desk for one in prepared for desk in _desks(one.inputs.portfolio)}
-    desks |= {desk for one in prepared if one.inputs.unmodelled for desk in one.inputs.unmodelled.text(DESK)} - {""}
-    limits = read_limits(call.reader, call.options.limits, sorted(desks, reverse=True))
     by_name = {one.charge.name: one for one in prepared}
+    desks = {name: _known_desks(one.inputs) for name, one in by_name.items()}
+    every_desk = sorted(set().union(*desks.values()), reverse=True)
+    currency = next(filter(None, (one.inputs.portfolio.currency for one in prepared)), "")
+    limits = read_limits(call.reader, call.options.limits, every_desk, currency)
     if unchecked := [limit for limit in limits if limit.charge not in by_name]:
         names = some(sorted({limit.charge for limit in unchecked}))
         call.notes.warn(f"The limits on {names} are not checked, since that charge is not computed.")
     for limit in limits:
         if limit.desk is not None and limit.charge in by_name:
-            by_name[limit.charge].check_desks_alone()
+            one = by_name[limit.charge]
+            if identity(limit.desk) not in map(identity, desks[limit.charge]):
+                raise InputError(
+                    f"the {one.charge.label} has a limit on {printable(limit.desk)}, but its options give it other"
+                    f" desks: {some(sorted(desks[limit.charge])) or 'none'}. Give every charge the same desks."
+                )
+            one.check_desks_alone()
     return [limit for limit in limits if limit.charge in by_name]
 
 
-def _refuse_other_books(history: History, prepared: list[PreparedCharge]) -> None:
-    """By each record's currency and its ``--where``."""
+def _refuse_forgotten_date(call: Call[WeeklyOptions], history: History) -> None:
+    """A config holds one date, so a job that leaves out the flag would store each new book under an old week."""
+    dates = [date for records in history.records.values() for date in records]
+    if "as_of" not in call.given and dates and call.options.as_of <= max(dates):
+        raise InputError(
+            f"the date {call.options.as_of} is the config's, and {printable(history.folder)} already reaches"
+            f" {max(dates)}. Give this book's date with --as-of. To correct a stored week, give --overwrite as well."
+        )
+
+
+def _refuse_mixed_books(prepared: list[PreparedCharge]) -> None:
+    """Each charge has options of its own, but one page and one file of limits can only be of one book."""
+    scopes = {one.charge.label: scope(one.call.options.where) for one in prepared}
+    currencies = {one.charge.label: one.inputs.portfolio.currency for one in prepared if one.inputs.portfolio.currency}
+    for option, word, found in (("where", "of", scopes), ("currency", "in", currencies)):
+        if len(set(found.values())) > 1:
+            each = some(f"the {label} is {word} {text}" for label, text in found.items())
+            raise InputError(f"the charges are not of one book: {each}. Give --{option} once, for them all.")
+
+
+def _refuse_other_books(history: History, prepared: list[PreparedCharge], date: dt.date) -> None:
+    """By the currency and the ``--where`` of each other date's records."""
     by_name = {one.charge.name: one for one in prepared}
     for name, records in history.records.items():
         today = by_name.get(name, prepared[0])
-        for record in records.values():
+        for record in (record for day, record in records.items() if day != date):
             for what, own, stored in (
                 ("in", today.inputs.portfolio.currency, currency_of(record)),
                 ("of", scope(today.call.options.where), scope_of(record)),
@@ -173,7 +209,7 @@ def _mark_later_weeks(result: WeeklyResult, place: Path, notes: Notes) -> None:
         notes.warn(f"The week is stored, but later ones could not be marked as stale: {error}")
     if result.stale_weeks:
         notes.warn(
-            f"The changes and the capital of {some(result.stale_weeks)} rest on figures that have since been corrected,"
+            f"The changes and the capital of {some(result.stale_weeks)} rest on figures that have since changed,"
             " and are marked as stale. Run each of those weeks again, with --overwrite."
         )
 
@@ -188,10 +224,14 @@ def weekly(call: Call[WeeklyOptions], portfolio: Source, *, overwrite: bool = Fa
     options = call.options
     names = options.charges.split(",")
     history = History.open(Path(options.history), call.notes)
+    _refuse_forgotten_date(call, history)
     history.check_free(options.as_of, names, overwrite=overwrite)
+    if options.as_of in history.weeks:
+        call.notes.warn(f"This replaces the week of {options.as_of} that the history held.")
     prepared = prepare_charges(call, portfolio)
+    _refuse_mixed_books(prepared)
     limits = _limits(call, prepared)
-    _refuse_other_books(history, prepared)
+    _refuse_other_books(history, prepared, options.as_of)
     previous = _previous_runs(call, history, prepared)
 
     charges: list[WeekCharge] = []
@@ -205,6 +245,7 @@ def weekly(call: Call[WeeklyOptions], portfolio: Source, *, overwrite: bool = Fa
     week = Week(
         date=options.as_of,
         folder=history.week_folder(options.as_of),
+        where=prepared[0].call.options.where,
         charges=charges,
         limits=None if limits is None else _checked(limits, charges),
     )

@@ -111,7 +111,7 @@ class History:
         held = [name for name, records in self.records.items() if date in records]
         if held and not overwrite:
             raise InputError(
-                f"{printable(self.folder)} already holds {date}. To replace that week, give --overwrite.",
+                f"{printable(self.folder)} already holds {date}. That week can be replaced.",
                 flags=["--overwrite"],
             )
         if left := [name for name in held if name not in charges]:
@@ -131,7 +131,10 @@ class History:
         return basis
 
     def outdated(self) -> dict[dt.date, list[str]]:
-        """The weeks that rest on other records than the history now holds, with the dates of those."""
+        """The weeks that rest on other records than the history now holds, with the dates of those.
+
+        A date that is gone counts only if an earlier one remains, so that the oldest weeks can be archived.
+        """
         outdated = {}
         for date, week in self.weeks.items():
             used: Basis = week.results.get("rests_on", {})
@@ -139,6 +142,9 @@ class History:
             changed = {
                 day for name, days in now.items() for day, digest in days.items() if used[name].get(day) != digest
             }
+            for name in now:
+                held = sorted(map(str, self.records[name]))
+                changed |= {day for day in used[name] if held and day > held[0] and day not in held}
             if changed:
                 outdated[date] = sorted(changed)
         return outdated
@@ -167,8 +173,8 @@ def mark_stale_weeks(history: History) -> None:
         text = None
         if date in outdated:
             text = (
-                f"Stale: the figures of {some(outdated[date])} were corrected or added after this page was made. This"
-                " week's own charges stand, but its changes, trends and capital may not. Run this week again."
+                f"Stale: the figures of {some(outdated[date])} were corrected, added or removed after this page was"
+                " made. This week's own charges stand, but its changes, trends and capital may not. Run it again."
             )
         if week.results.get("stale") != text:
             _mark(week, text)

@@ -34,6 +34,9 @@ CAUSE_TITLES = {
     "simulation": "Simulation noise",
 }
 _DESKS_SHOWN = 20
+_NEARLY_USED = 0.9
+_LEAST_MOVER = 0.05
+"""An issuer is named if it moved by this share of what the first did."""
 _TREND_SIZE = (300, 64)
 """The width and the height of a trend's drawing."""
 _TREND_INSET = 6
@@ -67,7 +70,7 @@ def _change_text(one: WeekCharge) -> str:
 
 def _limit_name(checked: CheckedLimit) -> str:
     label = CHARGES[checked.limit.charge].label
-    return label if checked.limit.desk is None else f"{label} of {printable(checked.limit.desk)}"
+    return label if checked.limit.desk is None else f"{label} of {printable(checked.limit.desk)} alone"
 
 
 def _breach_text(checked: CheckedLimit, currency: str) -> str:
@@ -84,9 +87,13 @@ def _limits_verdict(week: Week) -> str:
         return "No limits were checked."
     if breaches := sum(checked.breached for checked in week.limits):
         return f"{breaches:,} of {counted(len(week.limits), 'limit')} {'is' if breaches == 1 else 'are'} breached."
-    close = some((_limit_name(checked) for checked in week.limits if checked.in_doubt), 3)
-    doubt = f" Within the simulation's error of its limit: {close}." if close else ""
-    return f"No limit is breached, of {len(week.limits):,} checked.{doubt}"
+    verdict = f"No limit is breached, of {len(week.limits):,} checked."
+    if in_doubt := [_limit_name(checked) for checked in week.limits if checked.in_doubt]:
+        verdict += f" Within the simulation's error of its limit: {some(in_doubt, 3)}."
+    near = [own for own in week.limits if own.figure.amount > _NEARLY_USED * own.limit.limit and not own.in_doubt]
+    if near:
+        verdict += f" Over {_NEARLY_USED:.0%} of its limit: {some(map(_limit_name, near), 3)}."
+    return verdict
 
 
 def week_document(week: Week, tables: dict[str, pd.DataFrame]) -> Document:
@@ -105,7 +112,8 @@ def week_document(week: Week, tables: dict[str, pd.DataFrame]) -> Document:
         causes = tables["causes"]
         signed = partial(rounded, signed=True, like=_largest(causes))
         parts.insert(0, Section("Why they moved", causes[causes.any(axis=1)].rename(index=CAUSE_TITLES), signed))
-    return Document(f"The week of {week.date}, for {week.source}", headline, list(parts), cautions_after=len(headline))
+    title = f"The week of {week.date}, for {week.source}{printable(week.part)}"
+    return Document(title, headline, list(parts), cautions_after=len(headline))
 
 
 class Trend(NamedTuple):
@@ -213,15 +221,14 @@ def _movers(week: Week) -> list[str]:
         if one.change is None or not (sizes := one.change.causes["change"].drop("simulation").abs()).any():
             continue
         cause = sizes.idxmax()
-        issuers = one.change.issuers[one.change.issuers["cause"] == cause].head(3)
-        names = ", ".join(
-            f"{printable(name)} ({rounded(moved, signed=True, like=sizes.max())})"
-            for _, name, moved in issuers.to_numpy()
-        )
-        led = f", led by {names}" if names else ""
+        issuers = one.change.issuers[one.change.issuers["cause"] == cause].set_index("issuer")["change"].head(3)
+        issuers = issuers[issuers.abs() >= _LEAST_MOVER * issuers.abs().max()]
+        signed = partial(rounded, signed=True, like=max([sizes.max(), *issuers.abs()]))
+        names = ", ".join(f"{printable(name)} ({signed(moved)})" for name, moved in issuers.items())
+        led = f" It moved these contributions most: {names}." if names else ""
         material = " The change of the model is large enough to be material." if one.change.material else ""
         title = CAUSE_TITLES[cause]
-        sentences.append(f"{one.charge.label}: the largest cause is {title[0].lower()}{title[1:]}{led}.{material}")
+        sentences.append(f"{one.charge.label}: the largest cause is {title[0].lower()}{title[1:]}.{led}{material}")
     return sentences
 
 
@@ -273,7 +280,7 @@ def week_page(week: Week, tree: Breakdown, names: pd.DataFrame, notes: Notes, st
     return page.render_with_script(
         "weekly",
         day=_day(week.date),
-        source=printable(Path(week.source).name),
+        source=printable(Path(week.source).name + week.part),
         currency=week.currency,
         cards=cards,
         verdict=_limits_verdict(week),

@@ -15,7 +15,7 @@ from irc_sim.commands.weekly.history import Basis
 from irc_sim.commands.weekly.layout import notes_by_charge, week_document, week_page
 from irc_sim.commands.weekly.week import CheckedLimit, Week, WeekCharge
 from irc_sim.errors import some
-from irc_sim.io.records.folder import REPORT_FILE
+from irc_sim.io.records.folder import REPORT_FILE, check_outside
 from irc_sim.io.records.record import Call
 from irc_sim.report.document import Document
 
@@ -142,10 +142,12 @@ class WeeklyResult(Result):
 
     def to_html(self, path: str | os.PathLike[str]) -> None:
         """Write a copy of the page, whose links lead into the history."""
+        check_outside(Path(path), self._week.folder.parent)
         self._page_folder = Path(path).parent
         super().to_html(path)
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a copy of the page, the record and the tables into a folder. The page's links lead into the history."""
+        check_outside(Path(path), self._week.folder.parent)
         self._page_folder = Path(path)
         super().write(path, overwrite=overwrite)

@@ -1,6 +1,7 @@
 """What one week found."""
 
 import datetime as dt
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -99,6 +100,8 @@ class Week:
 
     date: dt.date
     folder: Path
+    where: Mapping[str, Sequence[object]]
+    """The values that choose the part of the book that is kept. There are none if it is whole."""
     charges: list[WeekCharge]
     limits: list[CheckedLimit] | None
     """None if none were given."""
@@ -112,6 +115,12 @@ class Week:
     def source(self) -> str:
         """The book's file."""
         return self.charges[0].portfolio.source
+
+    @property
+    def part(self) -> str:
+        """The words to follow the book's name, if only a part of it is kept."""
+        kept = [f"{column} is {' or '.join(map(str, values))}" for column, values in self.where.items()]
+        return f", only where {' and '.join(kept)}" if kept else ""
 
     @property
     def missed_weeks(self) -> list[dt.date]:

@@ -30,6 +30,8 @@ from irc_sim.ratings import identity
 from irc_sim.tpm.matrix import Matrix
 
 DATA = Path(__file__).parents[2] / "data"
+STARTER = DATA / "starter"
+"""The files that ``init`` writes."""
 BUNDLED_MATRICES = ("moodys-government", "moodys-financial", "moodys-corporate", "moodys-us-industrial")
 BUNDLED_CURVES, BUNDLED_RECOVERIES = "illustrative-curves", "carty-lieberman"
 _BUNDLED = (*BUNDLED_MATRICES, "basel", "basel-max", BUNDLED_CURVES, BUNDLED_RECOVERIES)

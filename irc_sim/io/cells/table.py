@@ -325,6 +325,13 @@ class Table:
             )
         return values
 
+    def currencies(self, column: Column) -> set[str]:
+        """Those that a column's header and cells name: codes, or signs that stand for several currencies."""
+        header = self.header(column)
+        named = {word.upper() for word in words(header)} & set(numbers.CURRENCY_CODES)
+        signs = {sign for sign in (*_SIGNS, "$") if sign in header} | self.parsed(column, amount=True).currencies
+        return named | {_SIGNS.get(sign, sign) for sign in signs}
+
     def unit_of(self, name: str, likely: str | None, column: Column, why: str = "") -> str | None:
         """The unit of bare numbers, for which neither ``--unit`` nor a header states one. None leaves it in doubt.
 

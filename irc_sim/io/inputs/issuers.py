@@ -614,6 +614,24 @@ def _read_own_pds(rows: IssuerRows, column: str) -> Floats:
     return np.asarray(rows.completed(column, rows.gather(column, read), read))
 
 
+def _read_sectors(rows: IssuerRows) -> Texts:
+    """An industry never stands in for a sector, but one that names a sovereign shows that a sector is lacking."""
+    sectors = rows.completed_text("sector", sector_key, lambda text: not is_missing(text))
+    book = rows.tables[0]
+    lacking = sectors == ""
+    if not lacking.any() or "bucket" in book or book.options.column.get("sector") == "":
+        return sectors
+    if (industries := rows.labels("industry")) is not None:
+        lacking &= each(industries, sector_key) == "government"
+        if lacking.any():
+            book.notes.warn(
+                f"These issuers have no sector, and so count as corporates, though their industry is a government's:"
+                f" {some(sorted(rows.names[lacking]))}. Give a sector column, as with --column sector=Industry.",
+                caution="some governments count as corporates",
+            )
+    return sectors
+
+
 def read_issuers(
     rows: IssuerRows, scale: Scale, grades: dict[str, str], factors: Factors | None, options: BookOptions
 ) -> Issuers:
@@ -635,7 +653,7 @@ def read_issuers(
     return Issuers(
         name=rows.names,
         rating=ratings,
-        sector=rows.completed_text("sector", sector_key, lambda text: not is_missing(text)),
+        sector=_read_sectors(rows),
         region=region,
         industry=industry,
         legal_group=legal_group,

@@ -11,7 +11,7 @@ import numpy as np
 from irc_sim.errors import InputError
 from irc_sim.io.cells.headers import Schema, words
 from irc_sim.io.cells.numbers import CURRENCY_CODES
-from irc_sim.io.cells.reader import BUNDLED_CURVES, BUNDLED_RECOVERIES, Reader
+from irc_sim.io.cells.reader import BUNDLED_CURVES, BUNDLED_RECOVERIES, STARTER, Reader
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs import vocabulary
 from irc_sim.io.inputs.curves import read_curves
@@ -149,6 +149,8 @@ def read_market(reader: Reader, options: BookOptions) -> Market:
     else:
         with reader.problems.noting():
             curves = read_curves(reader, options.curves, options, curves[0])
+        if (STARTER / "curves.csv").read_bytes() in reader.files.values():
+            stand_ins.add("curves")
     recoveries = None
     with reader.problems.noting("seniority"):
         recoveries = read_recoveries(reader, options.recovery_table, need_sd=options.random_recovery)

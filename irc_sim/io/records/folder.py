@@ -112,6 +112,12 @@ def check_free(folder: Path, *, overwrite: bool) -> None:
             raise _holds_a_result(folder)
 
 
+def check_outside(copy: Path, history: Path) -> None:
+    """Refuse to put a copy of a week among the weeks, where it could replace one."""
+    if copy.resolve().is_relative_to(history.resolve()):
+        raise InputError(printable(f"{copy} lies within the history {history}. Choose a place outside it."))
+
+
 def _holds_a_result(folder: Path) -> InputError:
     return InputError(f"{printable(folder)} already holds a result. Choose another folder, or give --overwrite.")
 

@@ -204,6 +204,6 @@ def parsed_record(data: bytes, file: Path) -> Record:
             return record
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(
-            f"{printable(file)} is not an irc-sim record, or is damaged. Name a folder that --out wrote."
+            f"{printable(file)} is not an irc-sim record, or is damaged. Restore it, or name one that --out wrote."
         ) from None
     raise InputError(printable(f"{file} has format {version}, and this release reads up to {FORMAT}. Upgrade irc-sim."))

@@ -264,3 +264,13 @@ def test_the_day_count_is_stated_and_is_the_one_used():
     result = irc_sim.standardised(table, as_of="2026-02-28")
     assert result.book["scale"].iloc[0] == pytest.approx((6 * 30 + 2) / 360)
     assert "30E/360" in result.summary()
+
+
+def test_a_government_that_only_its_industry_names_is_a_caution():
+    book = pd.DataFrame({"issuer": ["Land", "Mill"], "rating": "A", "notional": 1e6, "maturity": 5})
+    book["Industry"] = ["Sovereign", "Paper"]
+    caution = "some governments count as corporates"
+    assert caution in irc_sim.standardised(book).cautions
+    assert caution in irc_sim.run(book, paths=2048, sampling="plain").cautions
+    assert caution not in irc_sim.standardised(book, column="sector=Industry").cautions
+    assert caution not in irc_sim.standardised(book.assign(Industry="Paper")).cautions

@@ -13,6 +13,7 @@ from irc_sim import InputError
 from irc_sim.commands.result import record_files
 from irc_sim.io.cells import reader
 from irc_sim.io.records import folder
+from irc_sim.report.plain import rounded
 from irc_sim.simulation import engine
 from tests import books
 
@@ -282,3 +283,104 @@ def test_securitisations_and_their_desks_are_in_the_week(weekly):
     assert desks.sum().to_dict() == pytest.approx({name: found["charge"] for name, found in result.charges.items()})
     assert desks["irc"].isna().to_dict() == {"Credit": False, "ABS": True, "Correlation": True}
     assert [limit["breached"] for limit in result.limits] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ('[run]\nwhere = { desk = "rates" }', "the DRC is of --where desk=rates, the Standardised DRC is of the whole"),
+        (
+            '[run]\ncurrency = "USD"\n[standardised]\ncurrency = "EUR"',
+            "the DRC is in USD, the Standardised DRC is in EUR",
+        ),
+        ('[standardised]\nreplace = { desk = { credit = "flow" } }', "has a limit on credit, but its options give it"),
+    ],
+)
+def test_charges_of_different_books_cannot_pass_a_limit(weekly, write, no_simulation, config, message):
+    no_simulation()
+    with pytest.raises(InputError, match=message):
+        weekly(0, config=write(config, "config.toml"), limits=write("charge,desk,limit\nstandardised,credit,1\n"))
+
+
+def test_desks_add_up_though_the_charges_name_issuers_differently(weekly, write):
+    result = weekly(0, irc={"issuer_map": write("name,issuer\nIssuer 1,Issuer 2b\n")}, charges="irc,standardised")
+    desks = result.tables()["desks"]["standardised"]
+    assert "Issuer 2b" in result.page.read_text()
+    assert desks.to_dict() == pytest.approx(irc_sim.standardised(BOOK).contributions("desk")["charge"].to_dict())
+
+
+@pytest.mark.parametrize(
+    ("limits", "currency", "is_refused"),
+    [
+        ("Limit (USD)\nstandardised,1", "EUR", True),
+        ("Limit (€)\nstandardised,1", "USD", True),
+        ("limit\nstandardised,$1", "EUR", True),
+        ("limit\nstandardised,GBP 1", "EUR", True),
+        ("Limit (EUR)\nstandardised,€1", "EUR", False),
+        ("limit\nstandardised,$1", "CAD", False),
+    ],
+)
+def test_limits_are_in_the_books_currency(weekly, write, limits, currency, is_refused):
+    options = {"charges": "standardised", "currency": currency, "limits": write(f"charge,{limits}\n")}
+    if is_refused:
+        with pytest.raises(InputError, match=f"Give them in the book's {currency}"):
+            weekly(0, **options)
+    else:
+        assert len(weekly(0, **options).breaches) == 1
+
+
+def test_the_desks_of_limits_may_be_headed_book_and_any_other_header_is_named(weekly, write):
+    rows = "standardised,,1\nstandardised,rates,1\n"
+    with pytest.raises(InputError, match=r"unread columns \(Unit\), give --column limits.desk=HEADER"):
+        weekly(0, charges="standardised", limits=write(f"charge,Unit,limit\n{rows}"))
+    result = weekly(0, charges="standardised", limits=write(f"charge,Book,limit\n{rows}"))
+    assert [limit["desk"] for limit in result.limits] == [None, "rates"]
+    assert "Standardised DRC of rates alone is" in result.summary()
+
+
+def test_a_limit_that_is_near_or_within_the_simulations_error_is_named(weekly):
+    run = irc_sim.run(BOOK, as_of=day(0), **QUICK)
+    low, high = run.irc_ci95
+    exact = irc_sim.standardised(BOOK).charge
+    limits = pd.DataFrame({"charge": ["irc", "standardised"], "limit": [(run.irc + high) / 2, exact / 0.95]})
+    page = weekly(0, limits=limits, charges="irc,standardised").page.read_text()
+    assert "error of its limit: IRC. Over 90% of its limit: Standardised DRC." in page
+    assert rounded(run.irc, (high - low) / 2) in page
+
+
+def test_a_forgotten_date_neither_replaces_a_week_nor_adds_an_old_one(weekly, write, tmp_path):
+    weekly(1, charges="standardised")
+    before = contents(tmp_path / "history")
+    for week in (0, 1):
+        config = write(f"as-of = {day(week)}", "config.toml")
+        with pytest.raises(InputError, match=f"the date {day(week)} is the config's"):
+            irc_sim.weekly(BOOK, history=tmp_path / "history", config=config, overwrite=True)
+    assert contents(tmp_path / "history") == before
+
+
+def test_a_part_of_a_book_is_named_and_a_lone_week_can_be_given_another(weekly):
+    part = weekly(0, charges="standardised", where="desk=rates")
+    assert "only where desk is rates" in part.summary()
+    assert "only where desk is rates" in part.page.read_text()
+    assert "replaces the week of 2026-01-02" in weekly(0, charges="standardised", overwrite=True).warnings[0]
+    with pytest.raises(InputError, match="Name one of its charges' folders: standardised"):
+        irc_sim.rerun(part.page.parent)
+
+
+def test_removing_a_week_makes_later_ones_stale_unless_it_was_the_oldest(weekly):
+    first, _, third, _ = (weekly(week, charges="standardised") for week in range(4))
+    shutil.rmtree(first.page.parent)
+    assert weekly(4, charges="standardised").stale_weeks == []
+    shutil.rmtree(third.page.parent)
+    assert weekly(5, charges="standardised").stale_weeks == [day(3), day(4)]
+
+
+@pytest.mark.parametrize(("limit", "status"), [(1, 3), (1e12, 4)])
+def test_a_copy_is_kept_out_of_the_history_and_its_failure_is_no_refusal(cli, write, tmp_path, limit, status):
+    book = write(BOOK.to_csv(index=False), "book.csv")
+    arguments = ["weekly", book, "--history", "history", "--as-of", FIRST, "--charges", "standardised"]
+    assert "lies within the history" in cli(*arguments, "--out", "history/2025-12-26", status=2).stderr
+    assert not (tmp_path / "history").exists()
+    (tmp_path / "copy/report.html").mkdir(parents=True)
+    limits = write(f"charge,limit\nstandardised,{limit}\n")
+    assert "the week is stored in" in cli(*arguments, "--limits", limits, "--out", "copy", status=status).stderr
