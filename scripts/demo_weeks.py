@@ -45,5 +45,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", irc_sim.IrcWarning)
     store_earlier_weeks()
     options = ["--config", CONFIG, "--history", str(HISTORY), "--limits", "examples/limits.csv", "--overwrite"]
-    sys.argv[1:1] = ["weekly", BOOK, *options]
+    sys.argv[1:1] = ["weekly", BOOK, "--as-of", str(TODAY), *options]
     start()

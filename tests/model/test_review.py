@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import irc_sim
+from scripts import demo_weeks
 from tests import books, reference
 from tests.books import AS_OF, EXAMPLE, ROOT
 
@@ -150,8 +151,7 @@ def test_cautions_stand_beside_the_figure():
 
 
 def test_the_demo_and_the_starter_get_no_warning_about_their_inputs(cli):
-    demo = re.search(r"irc-sim run (\S+) --config (\S+)", (ROOT / "scripts" / "demo").read_text())
-    assert cli("run", ROOT / demo[1], "--config", ROOT / demo[2]).stderr == ""
-    assert {"frn", "cds", "cash"} < set(pd.read_csv(ROOT / demo[1])["instrument"])
+    assert cli("run", ROOT / demo_weeks.BOOK, "--config", ROOT / demo_weeks.CONFIG).stderr == ""
+    assert {"frn", "cds", "cash"} < set(pd.read_csv(ROOT / demo_weeks.BOOK)["instrument"])
     cli("init")
     assert cli("check", "portfolio.csv", "--config", "irc-sim.toml").stderr == ""
