@@ -66,7 +66,9 @@ def _with_path_pnl(base: Run, pnl: Floats, precision: float | None, notes: Notes
     """The paths and their weights were chosen for the book alone, so this says when they no longer serve."""
     losses = base.losses - pnl
     tail = Tail.of(losses, base.weights)
-    run = replace(base, tail=tail, losses=losses, checks={tail.paths: charge(tail)}, outside=-pnl, book_alone=base)
+    run = replace(base, tail=tail, losses=losses, checks={}, outside=-pnl)
+    if base.model.parameters.options.as_release is None:
+        run = replace(run, checks={tail.paths: charge(tail)}, book_alone=base)
     notes.assume("The expected loss holds the mean of --path-pnl over the paths, which is not exact.")
     if not paired.serves(base, run):
         notes.warn(

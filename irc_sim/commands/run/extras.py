@@ -149,7 +149,8 @@ def standalone(base: Run, column: str, options: RunOptions, simulator: Simulator
     if doubtful:
         notes.warn(f"Too few paths reach the tail to trust the standalone charge of {some(doubtful)}. Raise --paths.")
     if base.outside is not None:
-        notes.warn("--path-pnl is in no group, so the standalone charges and the diversification leave it out.")
+        too = "" if base.book_alone is None else " and the diversification"
+        notes.warn(f"--path-pnl is in no group, so the standalone charges{too} leave it out.")
     return pd.DataFrame(np.array(rows), names, ["irc", "low", "high"])
 
 

@@ -45,3 +45,5 @@ def test_with_a_path_pnl_convergence_reaches_the_last_path_and_diversification_l
     assert result.to_dict()["diversification"] == alone.to_dict()["diversification"]
     assert np.allclose(result.standalone, alone.standalone)
     assert result.contributions(["desk", "rating"]).loc[("(path P&L)",) * 2, "irc"] > 0
+    as_stored = irc_sim.run(BOOK, path_pnl=paths.assign(pnl=-alone.irc), as_release="0.2", **options)
+    assert as_stored.to_dict()["diversification"] == as_stored.standalone["irc"].sum() - as_stored.irc
