@@ -10,7 +10,7 @@ from irc_sim.kernels.cache import source_digest
 from tests.books import ROOT
 
 LAYERS = [
-    {"arrays", "errors", "limits", "ratings", "charges"},
+    {"arrays", "bundled", "errors", "limits", "ratings", "charges"},
     {"options", "kernels"},
     {"tpm"},
     {"portfolio"},

@@ -13,6 +13,7 @@ from typing import Any
 import click
 
 import irc_sim
+from irc_sim.bundled import STARTER
 from irc_sim.commands import COMMANDS, COMPUTE, Command
 from irc_sim.errors import InputError, IrcWarning, printable
 
@@ -113,7 +114,6 @@ def _command_line(command: Command) -> click.Command:
 def init(folder: str) -> None:
     """Write a commented config and example files into FOLDER. No file is replaced."""
     with _reported():
-        from irc_sim.io.cells.reader import STARTER
         from irc_sim.io.records.folder import write_folder
 
         files = {path.name: path.read_bytes() for path in sorted(STARTER.iterdir())}

@@ -72,6 +72,12 @@ def split_aim(text: str) -> tuple[str | None, str]:
     return (None, text) if table is None else (table, rest)
 
 
+def is_aimed_at(table: str, key: str) -> bool:
+    """The key of ``--header-row`` is a table's name. That of the other options is a column, after its table."""
+    aim, _ = split_aim(key)
+    return table in (key, aim)
+
+
 def aimed_at(table: str, values: Mapping[str, V], *, or_at_none: bool) -> dict[str, V]:
     """An option's values for one table, without their aims. One that is aimed at it beats one that is aimed at none."""
     parts = [(*split_aim(key), value) for key, value in values.items()]

@@ -207,16 +207,20 @@ class Portfolio:
             np.array([name.casefold() in keys for name in self.issuers.name], bool)[self.positions.issuer]
         )
 
+    def issuers_among(self, chosen: Mask) -> str:
+        """The issuers of some positions, for a sentence."""
+        return some(sorted(self.issuers.name[np.unique(self.positions.issuer[chosen])]))
+
     def labels(self, column: str) -> Texts:
         """Each position's text in a column, where an issuer's traits count as columns of its positions."""
         if column in ("issuer", "rating", "sector", "legal_group"):
             return np.asarray(getattr(self.issuers, "name" if column == "issuer" else column)[self.positions.issuer])
         texts = self.positions.index if column == "index" and (self.positions.index != "").any() else self.label(column)
         if texts is None:
-            other = " If another header holds the desks, give --column desk=HEADER." * (column == "desk")
-            raise InputError(
-                f"{self.source} has no column '{printable(column)}'. `irc-sim check` lists its columns.{other}"
-            )
+            remedy = "`irc-sim check` lists its columns."
+            if column == "desk":
+                remedy += " If another header holds the desks, give --column desk=HEADER."
+            raise InputError(f"{self.source} has no column '{printable(column)}'. {remedy}")
         return texts
 
 

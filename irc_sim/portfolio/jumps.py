@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irc_sim.arrays import Floats, Mask
-from irc_sim.errors import Notes, counted, some
+from irc_sim.errors import Notes, counted
 from irc_sim.options.models import BookOptions
 from irc_sim.portfolio import instruments
 from irc_sim.portfolio.curves import Curves
@@ -43,7 +43,7 @@ def _settled_members(portfolio: Portfolio, in_default: Mask, notes: Notes) -> Ma
     settled = in_default & (positions.index != "") & instruments.is_protection(positions.kind)
     settled &= ~outlive_default(positions)
     if settled.any():
-        names = some(sorted(set(portfolio.labels("issuer")[settled])))
+        names = portfolio.issuers_among(settled)
         notes.assume(f"These members of an index are in default, and taken as settled, with no jump left: {names}.")
     return np.asarray(settled)
 

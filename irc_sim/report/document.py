@@ -113,10 +113,10 @@ class Document:
     remarks: list[str] = field(default_factory=list)
     opening: int = 1
     """How many parts come before the assumptions, on a page."""
-    cautions_after: int = 1
-    """How many lines of the headline come before the cautions, in the terminal."""
     leading: int = 0
     """How many of those come straight after the first figure, before the rest of the headline and the warnings."""
+    cautions_after: int = 1
+    """How many lines of the headline come before the cautions, in the terminal."""
 
     def visible(self, *, whole_page: bool) -> list[Section | Chart]:
         """The parts that hold something. A notebook shows only the brief tables."""

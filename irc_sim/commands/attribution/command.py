@@ -75,7 +75,7 @@ class AttributionResult(Result):
         }
 
     def _document(self) -> Document:
-        return _attribution_document(self._attribution, self.by)
+        return _attribution_document(self._attribution, self.issuers, self.by)
 
 
 @public("attribute")
@@ -170,7 +170,7 @@ def _read_as_old(record: Record, old: Setting, new: Setting, notes: Notes) -> Se
     return Setting(inputs.market, inputs.portfolio, new.options)
 
 
-def _attribution_document(attribution: Attribution, by: dict[str, pd.DataFrame]) -> Document:
+def _attribution_document(attribution: Attribution, most_moved: pd.DataFrame, by: dict[str, pd.DataFrame]) -> Document:
     """The report: the waterfall, the causes, their steps in order, and the issuers behind the largest."""
     old = attribution.old
     new = attribution.new
@@ -199,7 +199,7 @@ def _attribution_document(attribution: Attribution, by: dict[str, pd.DataFrame])
         )
     sizes = causes["change"].drop("simulation").abs()
     largest = sizes[sizes > 0].nlargest(_CAUSES_SHOWN).index
-    issuers = attribution.shares.most_moved_issuers().set_index("cause")
+    issuers = most_moved.set_index("cause")
     parts: list[Section | Chart] = [
         Chart(
             "waterfall",

@@ -153,10 +153,12 @@ def check(call: Call[CheckOptions], portfolio: Source) -> CheckResult | Standard
 
     A CRIF file is read for the standardised charge, as any book is with ``charge="standardised"``.
     """
-    result = _for_a_model(call, portfolio) if call.options.chosen_charge.simulated else None
-    if result is None and call.options.chosen_charge.simulated:
-        files = call.reader.files
-        call = begin("check", call.arguments, call.options.given() | {"charge": STANDARDISED.name}, files, Notes())
+    result = None
+    if call.options.chosen_charge.simulated:
+        result = _for_a_model(call, portfolio)
+        if result is None:
+            options = call.options.given() | {"charge": STANDARDISED.name}
+            call = begin("check", call.arguments, options, call.reader.files, Notes())
     checked = result or check_standardised(call, portfolio)
     if call.options.write_config is not None:
         write_config(call, Path(call.options.write_config))

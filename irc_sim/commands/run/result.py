@@ -98,9 +98,8 @@ class RunResult(Result):
             contribution = self.contributions(by)["irc"].reindex(alone.index)
         else:  # no group's own charge has the path P&L, so neither may the contribution that it is set against
             groups, names = book_alone.model.groups(by)
-            contribution = contributions(book_alone, {by: (groups, len(names))}, self._options.threads)[by][
-                "irc"
-            ].to_numpy()
+            tables = contributions(book_alone, {by: (groups, len(names))}, self._options.threads)
+            contribution = tables[by]["irc"].to_numpy()
         table = alone.assign(contribution=contribution)
         table["diversification"] = table["irc"] - table["contribution"]
         return by_group(table, table.index).sort_values("irc", ascending=False, kind="stable")

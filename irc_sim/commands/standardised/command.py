@@ -177,9 +177,14 @@ def made_from(result: StandardisedResult) -> tuple[Call[Any], Inputs]:
     return result._call, result._inputs
 
 
-@public("standardised")
-def standardised(call: Call[StandardisedOptions], portfolio: Source) -> StandardisedResult:
-    """The FRTB's standardised default risk charge, with its three parts, from a portfolio or a CRIF file."""
+def compute_standardised(call: Call[StandardisedOptions], portfolio: Source) -> StandardisedResult:
+    """Read a book, and work out its charge."""
     options = standardised_book(call.options)
     inputs = read_inputs(call.reader, portfolio, options)
     return StandardisedResult(call, inputs, charge_of(inputs.portfolio, inputs.market, options, call.notes))
+
+
+@public("standardised")
+def standardised(call: Call[StandardisedOptions], portfolio: Source) -> StandardisedResult:
+    """The FRTB's standardised default risk charge, with its three parts, from a portfolio or a CRIF file."""
+    return compute_standardised(call, portfolio)

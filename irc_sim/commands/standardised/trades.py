@@ -8,7 +8,7 @@ import numpy as np
 from irc_sim.arrays import Mask
 from irc_sim.commands.standardised import StandardisedBook
 from irc_sim.commands.standardised.charge import Standardised, charge_of
-from irc_sim.errors import InputError, Notes, some
+from irc_sim.errors import InputError, Notes
 from irc_sim.io.inputs.exposures import conflicts
 from irc_sim.io.inputs.portfolio import Inputs
 from irc_sim.portfolio.exposures import exposures_of
@@ -25,7 +25,7 @@ class Traded(NamedTuple):
 def _refuse_conflicts(both: Portfolio, trades: Portfolio) -> None:
     for conflict in conflicts(exposures_of(both)):
         if conflict.rows.any():
-            names = some(sorted(set(both.labels("issuer")[conflict.rows])))
+            names = both.issuers_among(conflict.rows)
             raise InputError(
                 f"{trades.source} and the book disagree on {names}: the {conflict.column} {conflict.remedy}."
             )

@@ -32,7 +32,7 @@ from irc_sim.model.resolve import Model, resolve
 from irc_sim.model.review import review_positions
 from irc_sim.options.base import flag
 from irc_sim.options.models import ReadOptions, SimulationOptions
-from irc_sim.options.reading import split_aim
+from irc_sim.options.reading import is_aimed_at
 from irc_sim.portfolio.holdings import Portfolio, joined
 from irc_sim.portfolio.selection import Selection
 from irc_sim.report.document import Chart, Document, Section, money, spaced
@@ -153,12 +153,6 @@ class WhatIfResult(Result):
         return what_if_document(self._effect)
 
 
-def _is_aimed_at_trades(key: str) -> bool:
-    """The key of ``--header-row`` is a table's name. That of the other options is a column, after its table."""
-    table, _ = split_aim(key)
-    return "trades" in (key, table)
-
-
 def _reading_of_both(of_run: ReadOptions, of_trades: ReadOptions) -> dict[str, Any]:
     """The options that change cells, of a finished run and of a what-if on it. That can change only the trades'."""
     both = {}
@@ -166,7 +160,7 @@ def _reading_of_both(of_run: ReadOptions, of_trades: ReadOptions) -> dict[str, A
         earlier = getattr(of_run, name)
         later = getattr(of_trades, name)
         added = [key for key in later if key not in earlier]
-        if not all(map(_is_aimed_at_trades, added)):
+        if not all(is_aimed_at("trades", key) for key in added):
             raise InputError(
                 f"a finished run has already read its files, so {flag(name)} can only be aimed at the trades. Pass the"
                 " portfolio instead."

@@ -11,17 +11,15 @@ from irc_sim.commands.config import OUTPUT_KEYS, read_config
 from irc_sim.commands.run.command import PreparedRun, finish_run, prepare_run
 from irc_sim.commands.run.extras import check_groups
 from irc_sim.commands.run.result import RunResult
-from irc_sim.commands.standardised import standardised_book
-from irc_sim.commands.standardised.charge import charge_of
-from irc_sim.commands.standardised.command import StandardisedResult
+from irc_sim.commands.standardised.command import StandardisedResult, compute_standardised, made_from
 from irc_sim.commands.weekly import WeeklyOptions
 from irc_sim.errors import InputError, Notes
 from irc_sim.io.cells.reader import Reader
-from irc_sim.io.inputs.portfolio import Inputs, read_inputs
+from irc_sim.io.inputs.portfolio import Inputs
 from irc_sim.io.records.record import Call
 from irc_sim.options.base import check
 from irc_sim.options.models import ReadOptions
-from irc_sim.options.reading import split_aim
+from irc_sim.options.reading import is_aimed_at
 
 DESK = "desk"
 ChargeResult = RunResult | StandardisedResult
@@ -61,7 +59,7 @@ def _aimed_at_limits(options: ReadOptions, *, wanted: bool) -> dict[str, Any]:
     kept: dict[str, Any] = {}
     for name, value in options.given().items():
         if name in _AIMED:
-            keys = [key for key in value if ("limits" in (key, split_aim(key)[0])) == wanted]
+            keys = [key for key in value if is_aimed_at("limits", key) == wanted]
             kept[name] = keys if name == "ignore" else {key: value[key] for key in keys}
     return kept
 
@@ -90,9 +88,8 @@ def _prepared(charge: Charge, call: Call[Any], portfolio: Source) -> PreparedCha
     if charge.simulated:
         run = prepare_run(call, portfolio)
         return PreparedCharge(charge, call, run.loaded.inputs, run)
-    book = standardised_book(call.options)
-    inputs = read_inputs(call.reader, portfolio, book)
-    result = StandardisedResult(call, inputs, charge_of(inputs.portfolio, inputs.market, book, call.notes))
+    result = compute_standardised(call, portfolio)
+    _, inputs = made_from(result)
     return PreparedCharge(charge, call, inputs, result)
 
 

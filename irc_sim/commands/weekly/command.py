@@ -47,10 +47,24 @@ def _known_desks(inputs: Inputs) -> set[str]:
     return _desks(inputs.portfolio) | {desk for table in tables for desk in pd.unique(table.text(DESK))} - {""}
 
 
-def _limits(call: Call[WeeklyOptions], prepared: list[PreparedCharge]) -> list[Limit] | None:
+def _limited_desks(limits: list[Limit], charge: str) -> list[str]:
+    return [limit.desk for limit in limits if limit.charge == charge and limit.desk is not None]
+
+
+def _refuse_unknown_desks(one: PreparedCharge, limited: list[str], known: set[str]) -> None:
+    keys = set(map(identity, known))
+    for desk in limited:
+        if identity(desk) not in keys:
+            raise InputError(
+                f"the {one.charge.label} has a limit on {printable(desk)}, but its options give it other"
+                f" desks: {some(sorted(known)) or 'none'}. Give every charge the same desks."
+            )
+
+
+def _limits(call: Call[WeeklyOptions], prepared: list[PreparedCharge]) -> list[Limit]:
     """Those of the charges that are computed."""
     if call.options.limits is None:
-        return None
+        return []
     by_name = {one.charge.name: one for one in prepared}
     desks = {name: _known_desks(one.inputs) for name, one in by_name.items()}
     every_desk = sorted(set().union(*desks.values()), reverse=True)
@@ -59,14 +73,9 @@ def _limits(call: Call[WeeklyOptions], prepared: list[PreparedCharge]) -> list[L
     if unchecked := [limit for limit in limits if limit.charge not in by_name]:
         names = some(sorted({limit.charge for limit in unchecked}))
         call.notes.warn(f"The limits on {names} are not checked, since that charge is not computed.")
-    for limit in limits:
-        if limit.desk is not None and limit.charge in by_name:
-            one = by_name[limit.charge]
-            if identity(limit.desk) not in map(identity, desks[limit.charge]):
-                raise InputError(
-                    f"the {one.charge.label} has a limit on {printable(limit.desk)}, but its options give it other"
-                    f" desks: {some(sorted(desks[limit.charge])) or 'none'}. Give every charge the same desks."
-                )
+    for name, one in by_name.items():
+        if limited := _limited_desks(limits, name):
+            _refuse_unknown_desks(one, limited, desks[name])
             one.check_desks_alone()
     return [limit for limit in limits if limit.charge in by_name]
 
@@ -203,8 +212,9 @@ def _mark_later_weeks(result: WeeklyResult, place: Path, notes: Notes) -> None:
     """The week is stored by now, so a fault here must not pass for a failure."""
     try:
         history = History.open(place, Notes())
-        result.stale_weeks = sorted(history.outdated())
-        mark_stale_weeks(history)
+        outdated = history.outdated()
+        result.stale_weeks = sorted(outdated)
+        mark_stale_weeks(history, outdated)
     except (InputError, OSError) as error:
         notes.warn(f"The week is stored, but later ones could not be marked as stale: {error}")
     if result.stale_weeks:
@@ -239,7 +249,7 @@ def weekly(call: Call[WeeklyOptions], portfolio: Source, *, overwrite: bool = Fa
     with ThreadPoolExecutor(1) as drawing:  # one charge's reports are drawn while the next is simulated
         for one in prepared:
             name = one.charge.name
-            desks_alone = any(limit.charge == name and limit.desk is not None for limit in limits or ())
+            desks_alone = bool(_limited_desks(limits, name))
             charges.append(_week_charge(call, history, one, previous.pop(name, None), desks_alone=desks_alone))
             drawn.append(drawing.submit(_files_of, charges[-1]))
     week = Week(
@@ -247,7 +257,7 @@ def weekly(call: Call[WeeklyOptions], portfolio: Source, *, overwrite: bool = Fa
         folder=history.week_folder(options.as_of),
         where=prepared[0].call.options.where,
         charges=charges,
-        limits=None if limits is None else _checked(limits, charges),
+        limits=_checked(limits, charges),
     )
     result = WeeklyResult(call, week, history.basis(options.as_of, names))
     files = [file for future in drawn for file in future.result().items()]

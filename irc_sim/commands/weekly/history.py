@@ -166,9 +166,8 @@ def _mark(week: Record, text: str | None) -> None:
     folder.write_file(week.folder / RECORD_FILE, json.dumps(record, indent=1).encode(), ())
 
 
-def mark_stale_weeks(history: History) -> None:
+def mark_stale_weeks(history: History, outdated: dict[dt.date, list[str]]) -> None:
     """Bring every week's notice up to date. They follow from the records, so a later call finishes one cut short."""
-    outdated = history.outdated()
     for date, week in history.weeks.items():
         text = None
         if date in outdated:

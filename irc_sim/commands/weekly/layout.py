@@ -104,7 +104,7 @@ def week_document(week: Week, tables: dict[str, pd.DataFrame]) -> Document:
         figure = rounded(one.figure.amount, one.figure.margin, week.currency)
         headline.append((one.charge.label, f"{figure}{change}; capital {rounded(one.capital.capital)}"))
     headline.append(("Limits", _limits_verdict(week)))
-    headline += [("Breach", _breach_text(checked, week.currency)) for checked in week.limits or () if checked.breached]
+    headline += [("Breach", _breach_text(checked, week.currency)) for checked in week.limits if checked.breached]
 
     desks = tables["desks"].head(_DESKS_SHOWN)
     parts = [Section("Contributions by desk", desks, partial(rounded, like=_largest(desks)))]
@@ -131,7 +131,8 @@ def _trend(one: WeekCharge, date: dt.date, limit: float | None) -> Trend:
     series = one.capital.series
     series = series[series["date"] >= date - dt.timedelta(weeks=WEEKS)]
     width, height = _TREND_SIZE
-    lowest, highest = series["irc"].min(), series["irc"].max()
+    lowest = series["irc"].min()
+    highest = series["irc"].max()
     reach = max(highest - lowest, 0.1 * highest) or 1.0
     if limit is not None and not lowest - reach <= limit <= highest + reach:
         limit = None
@@ -141,10 +142,12 @@ def _trend(one: WeekCharge, date: dt.date, limit: float | None) -> Trend:
     days = max((date - series["date"].iloc[0]).days, 1)
 
     def level(amount: float) -> float:
-        return round(float(height / 2 - (amount - middle) / span * (height - 2 * _TREND_INSET)), 1)
+        above_middle = (amount - middle) / span * (height - 2 * _TREND_INSET)
+        return round(float(height / 2 - above_middle), 1)
 
     def across(day: dt.date) -> float:
-        return round(width - _TREND_INSET - (date - day).days / days * (width - 2 * _TREND_INSET), 1)
+        before_end = (date - day).days / days * (width - 2 * _TREND_INSET)
+        return round(width - _TREND_INSET - before_end, 1)
 
     points = [(across(day), level(amount), f"{_day(day)}: {rounded(amount)}") for day, amount in series.to_numpy()]
     first = series["date"].iloc[0]
@@ -161,7 +164,7 @@ def _link(target: Path, start: Path) -> str:
 
 def _card(week: Week, one: WeekCharge, start: Path) -> dict[str, Any]:
     name = one.charge.name
-    limit = next((own for own in week.limits or () if own.limit.charge == name and own.limit.desk is None), None)
+    limit = next((own for own in week.limits if own.limit.charge == name and own.limit.desk is None), None)
     weeks = int(one.capital.weeks["irc"].count())
     reports = {"charge": name, "change": change_folder(name), "capital": capital_folder(name)}
     return {
@@ -273,7 +276,7 @@ def week_page(week: Week, tree: Breakdown, names: pd.DataFrame, notes: Notes, st
     """The page. Its links start from the folder ``start``."""
     cards = {one.charge.name: _card(week, one, start) for one in week.charges}
     desks = [_tree_row(desk) for desk in tree.desks]
-    limits = sorted(week.limits or (), key=lambda checked: not checked.breached)
+    limits = sorted(week.limits, key=lambda checked: not checked.breached)
     missed = [f"no figure was stored in the week of {_day(monday)}" for monday in week.missed_weeks]
     if len(missed) > 2:
         missed = [f"no figure was stored in {len(missed)} weeks: those of {some(map(_day, week.missed_weeks), WEEKS)}"]

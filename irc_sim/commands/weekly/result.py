@@ -58,7 +58,7 @@ class WeeklyResult(Result):
         """Where the page is being written, from which its links start."""
         self.charges = {one.charge.name: _charge_figures(one, week.folder) for one in week.charges}
         """For each charge, its ``charge``, ``previous``, ``change``, ``capital`` and more, as JSON has them."""
-        self.limits = [_limit_figures(checked) for checked in week.limits or ()]
+        self.limits = [_limit_figures(checked) for checked in week.limits]
         self.breaches = [limit for limit in self.limits if limit["breached"]]
         self.page = week.folder / REPORT_FILE
         self.missed_weeks = week.missed_weeks

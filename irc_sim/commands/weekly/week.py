@@ -103,8 +103,7 @@ class Week:
     where: Mapping[str, Sequence[object]]
     """The values that choose the part of the book that is kept. There are none if it is whole."""
     charges: list[WeekCharge]
-    limits: list[CheckedLimit] | None
-    """None if none were given."""
+    limits: list[CheckedLimit]
 
     @property
     def currency(self) -> str:

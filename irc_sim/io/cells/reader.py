@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 import pandas as pd
 
 from irc_sim import limits
+from irc_sim.bundled import DATA
 from irc_sim.errors import InputError, Notes, Problems, printable, some
 from irc_sim.io.cells.columns import recognised, reject_failed_cells, rows_where, with_required
 from irc_sim.io.cells.edits import edited_by_header, edited_by_name, without_ignored
@@ -29,9 +30,6 @@ from irc_sim.portfolio.selection import BookLabels
 from irc_sim.ratings import identity
 from irc_sim.tpm.matrix import Matrix
 
-DATA = Path(__file__).parents[2] / "data"
-STARTER = DATA / "starter"
-"""The files that ``init`` writes."""
 BUNDLED_MATRICES = ("moodys-government", "moodys-financial", "moodys-corporate", "moodys-us-industrial")
 BUNDLED_CURVES, BUNDLED_RECOVERIES = "illustrative-curves", "carty-lieberman"
 _BUNDLED = (*BUNDLED_MATRICES, "basel", "basel-max", BUNDLED_CURVES, BUNDLED_RECOVERIES)

@@ -96,12 +96,13 @@ def _parts(table: Table) -> Ints:
 def _default_risk_rows(table: Table) -> Table:
     """Release 0.2 took only the non-securitisations."""
     risks = table.mapped("risk_type", str.upper)
-    wanted = _parts(table) != _NO_PART
+    part = _parts(table)
+    wanted = part != _NO_PART
     if table.options.as_release is None:
         other = table.mapped("risk_type", lambda text: bool(_OTHER_RISKS.fullmatch(joined(text))), bool)
         table.reject(~wanted & ~other, "risk_type", "not a risk type. Use DRC_NS, DRC_SNC or DRC_SC, or remove the row")
     else:
-        wanted &= _parts(table) == Part.NON_SECURITISATIONS
+        wanted &= part == Part.NON_SECURITISATIONS
     if not wanted.any():
         raise InputError(f"{table.source} has no rows of default risk. Its risk types are {some(sorted(set(risks)))}.")
     if others := sorted(set(risks[~wanted])):

@@ -24,11 +24,6 @@ def _coded(texts: Texts, read: Callable[[str], int]) -> Ints:
     return each(texts, lambda text: _BLANK if is_missing(text) else read(text), np.int64)
 
 
-def _issuers_among(portfolio: Portfolio, chosen: Mask) -> str:
-    """The issuers of some positions, for a sentence."""
-    return some(sorted(portfolio.issuers.name[np.unique(portfolio.positions.issuer[chosen])]))
-
-
 class _Columns:
     """Reads a portfolio's labels as codes, and records by line those that are none."""
 
@@ -106,7 +101,7 @@ class _Columns:
         )
         if (public := self.plain & (answers == _BLANK) & (bucket != BUCKETS[0])).any():
             self.notes.assume(
-                f"These public issuers are weighted by rating: {_issuers_among(self.portfolio, public)}. An exposure"
+                f"These public issuers are weighted by rating: {self.portfolio.issuers_among(public)}. An exposure"
                 " with a credit risk weight of 0%, such as a member state's debt in its own currency, may have a weight"
                 " of 0 here too (CRR 325y(2); MAR22.7). To claim that, write yes in a column zero_weight."
             )
@@ -186,13 +181,13 @@ def _review_ratings(columns: _Columns, portfolio: Portfolio) -> None:
     remedy = "not an agency's rating, so it has no risk weight. Give --rating-map"
     columns.reject(by_rating & (notches == _UNKNOWN), "rating", remedy, ratings)
     if (unrated := by_rating & (notches == _BLANK)).any():
-        columns.notes.assume(f"The weight of an unrated issuer is 15%, for {_issuers_among(portfolio, unrated)}.")
+        columns.notes.assume(f"The weight of an unrated issuer is 15%, for {portfolio.issuers_among(unrated)}.")
     of_issuer = _coded(portfolio.issuers.rating, lambda text: notch(text) or 0)[exposures.issuer]
     rated = by_rating & (notches >= 0) & (exposures.tranche == "")
     apart = rated & (notches != of_issuer)
     if not apart.any():
         return
-    columns.notes.assume(f"Each exposure takes its own rating, and those of {_issuers_among(portfolio, apart)} differ.")
+    columns.notes.assume(f"Each exposure takes its own rating, and those of {portfolio.issuers_among(apart)} differ.")
     unexplained = _differing(rated & columns.plain, [exposures.issuer, exposures.rank], notches)
     unexplained |= apart & (of_issuer == DEFAULT)
     if unexplained.any():

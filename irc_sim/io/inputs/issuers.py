@@ -179,10 +179,7 @@ class IssuerRows:
         line, source = np.zeros(self.count, np.int64), np.zeros(self.count, np.int64)
 
         def keys(values: Any) -> Any:
-            if same is None:
-                return values
-            codes, distinct = pd.factorize(values)
-            return np.array([same(value) for value in distinct], dtype=object)[codes]
+            return values if same is None else each(values, same)
 
         for i, (table, issuer) in enumerate(zip(self.tables, self.issuers, strict=True)):
             place = column if isinstance(column, str) else column[i]

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from irc_sim.bundled import STARTER
 from irc_sim.errors import InputError
 from irc_sim.io.cells.headers import Schema, words
 from irc_sim.io.cells.numbers import CURRENCY_CODES
-from irc_sim.io.cells.reader import BUNDLED_CURVES, BUNDLED_RECOVERIES, STARTER, Reader
+from irc_sim.io.cells.reader import BUNDLED_CURVES, BUNDLED_RECOVERIES, Reader
 from irc_sim.io.cells.table import Table
 from irc_sim.io.inputs import vocabulary
 from irc_sim.io.inputs.curves import read_curves

@@ -190,10 +190,8 @@ def _staging(beside: Path, target: Path) -> Iterator[Path]:
         finally:
             try:
                 _settle(stage)
-            except (
-                KeyboardInterrupt,
-                SystemExit,
-            ):  # the few renames that are left would otherwise wait for the next job
+            except (KeyboardInterrupt, SystemExit):
+                # The few renames that are left would otherwise wait for the next job.
                 _settle(stage)
                 raise
             finally:
