@@ -63,6 +63,7 @@ def loss_tail(
     axes.axvline(irc, color=ORANGE, label=f"99.9% loss, {_amount(irc)}, and its 95% interval")
     axes.axvline(shortfall, color=GREEN, linestyle="--", label=f"Expected shortfall, {_amount(shortfall)}")
     axes.set(yscale="log", ylim=(1e-5, 1), xlabel="Loss over one year", ylabel="Chance of a greater loss")
+    axes.minorticks_off()
     axes.xaxis.set_major_formatter(_amount)
     axes.yaxis.set_major_formatter(percent_tick)
     axes.grid(axis="y")
@@ -133,6 +134,26 @@ def tornado(figure: Any, table: pd.DataFrame) -> None:
     axes.use_sticky_edges = False
 
 
+def _name_states(axes: Any, matrix: pd.DataFrame, *, size: float, rotation: float) -> None:
+    """Name a heat map's rows and columns. They are plain text, since a tick is five artists and slow to draw."""
+    transforms = importlib.import_module("matplotlib.transforms")
+    axes.set(xticks=[], yticks=[])
+    gap = 0.4 * size
+    below = transforms.offset_copy(axes.get_xaxis_transform(), axes.figure, y=-gap, units="points")
+    beside = transforms.offset_copy(axes.get_yaxis_transform(), axes.figure, x=-gap, units="points")
+    columns = [
+        axes.text(place, 0, _label(state, 8), transform=below, size=size, ha="center", va="top", rotation=rotation)
+        for place, state in enumerate(matrix.columns)
+    ]
+    rows = [
+        axes.text(0, place, _label(state, 8), transform=beside, size=size, ha="right", va="center_baseline")
+        for place, state in enumerate(matrix.index)
+    ]
+    points_a_pixel = 72 / axes.figure.dpi
+    axes.set_xlabel("To", labelpad=2 * gap + points_a_pixel * max(text.get_window_extent().height for text in columns))
+    axes.set_ylabel("From", labelpad=2 * gap + points_a_pixel * max(text.get_window_extent().width for text in rows))
+
+
 def heat_maps(figure: Any, annual: pd.DataFrame, difference: pd.DataFrame) -> None:
     """An annual matrix, and the error of the step matrix's annual power."""
     small = len(annual.columns) <= 10
@@ -152,12 +173,8 @@ def heat_maps(figure: Any, annual: pd.DataFrame, difference: pd.DataFrame) -> No
     )
     for axes, table, colours, palette, (low, high), title, decimals in panels:
         shown = axes.imshow(colours, cmap=palette, vmin=low, vmax=high, aspect="auto")
-        size = 8.5 if small else 6.5
-        axes.set_xticks(
-            range(table.shape[1]), [_label(one, 8) for one in table.columns], rotation=0 if small else 90, fontsize=size
-        )
-        axes.set_yticks(range(len(table)), [_label(one, 8) for one in table.index], fontsize=size)
-        axes.set(title=title, xlabel="To", ylabel="From")
+        axes.set_title(title)
+        _name_states(axes, table, size=8.5 if small else 6.5, rotation=0 if small else 90)
         if not small:
             bar = figure.colorbar(shown, ax=axes)
             bar.ax.yaxis.set_major_formatter(
