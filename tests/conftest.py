@@ -14,6 +14,7 @@ from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 from irc_sim.cli.main import main
+from tests.charts import undrawn
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -25,7 +26,7 @@ settings.load_profile("seeded")
 def no_drawing(request, monkeypatch):
     """Charts are most of the time that a folder takes to write, so only the tests marked ``charts`` draw them."""
     if not request.node.get_closest_marker("charts"):
-        monkeypatch.setattr("irc_sim.report.page.image", lambda chart, kind: f"{chart.title}, as {kind}".encode())
+        monkeypatch.setattr("irc_sim.report.charts.draw", undrawn)
 
 
 @pytest.fixture(scope="module")

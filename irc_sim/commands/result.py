@@ -8,7 +8,8 @@ import math
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,8 +23,8 @@ from irc_sim.io.records import folder
 from irc_sim.io.records.record import Call, Record, parsed_record
 from irc_sim.options.base import flag
 from irc_sim.options.models import ReadOptions
-from irc_sim.report import sheets, text
-from irc_sim.report.document import Chart, Document
+from irc_sim.report import charts, sheets, text, workbook
+from irc_sim.report.document import Document
 
 _LONGEST_GROUPING = 60
 """Characters of a grouping's name that go into a file's name, which must stay well within a file system's limit."""
@@ -146,57 +147,71 @@ class Result(ABC):
         verdict = "" if self.rerun is None else f"{text.wrapped(self.rerun.sentence)}\n\n"
         return verdict + text.render(self._document(), self._notes)
 
-    def _html(self, record: dict[str, Any] | None) -> str:
-        """The report: a whole page that says how it was made, or without a record a fragment for a notebook."""
+    def _html(self, document: Document, svgs: Mapping[str, bytes], record: dict[str, Any]) -> str:
+        """The report as a whole page, with its charts as drawn, that says how it was made."""
         from irc_sim.report import page
 
-        lines = {} if record is None else _provenance(record)
-        return page.render(self._document(), self._notes, lines, whole_page=record is not None)
+        return page.render(document, svgs, self._notes, _provenance(record))
 
-    def _workbook(self, tables: dict[str, pd.DataFrame]) -> bytes:
-        """An Excel file: the headline, the single figures and the notes on one sheet, and then each table."""
+    def _sheets(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+        """Those of the tables that the workbook holds."""
+        return tables
+
+    def _workbook_parts(
+        self, tables: dict[str, pd.DataFrame], document: Document, results: dict[str, Any]
+    ) -> dict[str, bytes]:
+        """The workbook, unzipped: the headline, the single figures and the notes on one sheet, and then each table."""
         notes = [
             (kind.removesuffix("s"), line)
             for kind in ("cautions", "warnings", "assumptions")
             for line in getattr(self, kind)
         ]
-        figures = [(key, value) for key, value in self.to_dict().items() if isinstance(value, int | float)]
-        summary = pd.DataFrame([*self._document().headline, *figures, *notes], columns=["item", "value"])
-        return sheets.excel({"summary": summary, **tables})
+        figures = [(key, value) for key, value in results.items() if isinstance(value, int | float)]
+        summary = pd.DataFrame([*document.headline, *figures, *notes], columns=["item", "value"])
+        return workbook.parts({"summary": summary, **self._sheets(tables)})
 
     def to_html(self, path: str | os.PathLike[str]) -> None:
         """Write the report as one page that needs nothing else."""
         record, _ = self._call.stored({})
-        folder.write_file(Path(path), self._html(record).encode(errors="replace"), self._call.reader.paths)
+        document = self._document()
+        svgs = {chart.name: charts.draw(chart, with_png=False).svg for chart in document.charts}
+        html = self._html(document, svgs, record)
+        folder.write_file(Path(path), html.encode(errors="replace"), self._call.reader.paths)
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
         """Write a workbook with the summary and every table."""
-        folder.write_file(Path(path), self._workbook(self.tables()), self._call.reader.paths)
+        parts = self._workbook_parts(self.tables(), self._document(), self.to_dict())
+        folder.write_file(Path(path), workbook.zipped(parts), self._call.reader.paths)
 
     def _files(self, *, with_copies: bool = True) -> Iterator[tuple[str, bytes]]:
         """The name and the content of each file of a result's folder. The record, which lists them, comes last.
 
         The *copies* hold again what other files do: each chart as an image, and the tables as a workbook.
         """
-        from irc_sim.report import page
-
         tables = self.tables()
         record, inputs = self._call.stored(self.to_dict())
-        charts = [part for part in self._document().parts if isinstance(part, Chart) and with_copies]
         yield from inputs.items()
         yield from ((f"{name}.csv", sheets.csv(table)) for name, table in tables.items())
-        yield from ((f"{chart.name}.png", page.image(chart, "png")) for chart in charts)
-        if with_copies:
-            yield "tables.xlsx", self._workbook(tables)
-        yield folder.REPORT_FILE, self._html(record).encode(errors="replace")
-        record["files"] = [
-            *inputs,
-            *(f"{name}.csv" for name in tables),
-            *(f"{chart.name}.png" for chart in charts),
-            *(["tables.xlsx"] if with_copies else []),
-            folder.REPORT_FILE,
-        ]
+        reports = self._reports(tables, record, with_copies=with_copies)
+        yield from reports.items()
+        record["files"] = [*inputs, *(f"{name}.csv" for name in tables), *reports]
         yield folder.RECORD_FILE, json.dumps(record, indent=1).encode()
+
+    def _reports(
+        self, tables: dict[str, pd.DataFrame], record: dict[str, Any], *, with_copies: bool
+    ) -> dict[str, bytes]:
+        """Any copies and then the page, by their files' names. The workbook is zipped while the charts are drawn."""
+        document = self._document()
+        with ThreadPoolExecutor(1) as background:
+            zipping = None
+            if with_copies:
+                zipping = background.submit(workbook.zipped, self._workbook_parts(tables, document, record["results"]))
+            images = {chart.name: charts.draw(chart, with_png=with_copies) for chart in document.charts}
+            html = self._html(document, {name: image.svg for name, image in images.items()}, record)
+        files = {f"{name}.png": image.png for name, image in images.items() if image.png is not None}
+        if zipping is not None:
+            files["tables.xlsx"] = zipping.result()
+        return files | {folder.REPORT_FILE: html.encode(errors="replace")}
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the record, the report, the tables and the charts into a folder, whole or not at all."""
@@ -207,7 +222,9 @@ class Result(ABC):
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return self._html(None)
+        from irc_sim.report import page
+
+        return page.render(self._document(), {}, self._notes, {}, whole_page=False)
 
 
 def folder_files(result: Result, *, with_copies: bool) -> dict[str, bytes]:

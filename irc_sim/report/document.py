@@ -118,6 +118,11 @@ class Document:
     cautions_after: int = 1
     """How many lines of the headline come before the cautions, in the terminal."""
 
+    @property
+    def charts(self) -> list[Chart]:
+        """The parts that are drawn."""
+        return [part for part in self.parts if isinstance(part, Chart)]
+
     def visible(self, *, whole_page: bool) -> list[Section | Chart]:
         """The parts that hold something. A notebook shows only the brief tables."""
         tables = [part for part in self.parts if isinstance(part, Chart) or len(part.table)]

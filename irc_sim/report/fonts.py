@@ -25,23 +25,32 @@ def _family(character: str) -> str | None:
     return next((font.name for font in fonts if "Last Resort" not in font.name and _has(font.fname, character)), None)
 
 
-def make_legible(figure: Any, kind: str) -> str:
-    """Give each label the fonts that it needs. Returns how an SVG should hold its text: as outlines, or as text.
-
-    As text, it takes the fonts of the reader's browser. A PNG has only this machine's, and spells out what they lack.
-    """
-    for axes in figure.axes:
-        labels = [label.get_text() for label in axes.get_yticklabels()]
-        if kind == "png" and not all(map(_family, "".join(labels))):
-            axes.set_yticks(axes.get_yticks(), map(_spelt, labels))
-    foreign = [text for text in figure.findobj(Text) if set(map(_family, text.get_text())) - {_USUAL}]
+def add_fallbacks(artist: Any) -> bool:
+    """Give each label of a figure, or of a part of one, the fonts that it needs. Returns whether any needed another."""
+    foreign = [text for text in artist.findobj(Text) if set(map(_family, text.get_text())) - {_USUAL}]
     for text in foreign:
         text.set_fontfamily(
             [_USUAL, *sorted(set(filter(None, map(_family, text.get_text()))) - {_USUAL}), "sans-serif"]
         )
-        if kind == "png":
-            text.set_text(_spelt(text.get_text()))
-    return "none" if foreign else "path"
+    return bool(foreign)
+
+
+def spell_out(figure: Any) -> bool:
+    """Write as its code each character that no installed font has, for a PNG. Returns whether there was any."""
+    illegible = [text for text in figure.findobj(Text) if not _legible(text.get_text())]
+    if not illegible:
+        return False
+    for axes in figure.axes:
+        labels = [label.get_text() for label in axes.get_yticklabels()]
+        if not _legible("".join(labels)):
+            axes.set_yticks(axes.get_yticks(), map(_spelt, labels))
+    for text in illegible:
+        text.set_text(_spelt(text.get_text()))
+    return True
+
+
+def _legible(text: str) -> bool:
+    return all(map(_family, text))
 
 
 def _spelt(text: str) -> str:

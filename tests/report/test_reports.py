@@ -13,6 +13,7 @@ import pytest
 
 import irc_sim
 from tests import books
+from tests.charts import undrawn
 from tests.prices import market
 
 NASTY = [
@@ -43,7 +44,7 @@ def yearly():
 
 
 @functools.cache
-@mock.patch("irc_sim.report.page.image", mock.Mock(return_value=b""))
+@mock.patch("irc_sim.report.charts.draw", undrawn)
 def weeks():
     """Two stored runs, in folders with awkward names."""
     folders = [Path(tempfile.mkdtemp(name)) for name in (" <b>old", " =new")]

@@ -113,10 +113,10 @@ class CalibrationResult(Result):
             RESAMPLED_FACTORS: pd.DataFrame(correlations, of_factors, self.factors.columns),
         }
 
-    def _workbook(self, tables: dict[str, pd.DataFrame]) -> bytes:
+    def _sheets(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         """Without the resampled fits, which are long, and are for ``compare`` to read."""
         left_out = (RESAMPLED_LOADINGS, RESAMPLED_FACTORS)
-        return super()._workbook({name: table for name, table in tables.items() if name not in left_out})
+        return {name: table for name, table in tables.items() if name not in left_out}
 
     def _figures(self) -> dict[str, Any]:
         calibration = self._calibration

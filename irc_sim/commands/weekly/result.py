@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -133,9 +134,7 @@ class WeeklyResult(Result):
         tables = {name: table.rename(columns=labels) for name, table in self.tables().items()}
         return week_document(self._week, tables)
 
-    def _html(self, record: dict[str, Any] | None) -> str:
-        if record is None:
-            return super()._html(None)
+    def _html(self, document: Document, svgs: Mapping[str, bytes], record: dict[str, Any]) -> str:
         tree = breakdown.breakdown(self._holdings, self._totals)
         made = f"Made {record['created']} by irc-sim {record['version']}."
         return week_page(self._week, tree, self._largest_names, self._notes, self._page_folder, made)

@@ -13,6 +13,7 @@ import irc_sim
 from irc_sim.commands.weekly import breakdown
 from irc_sim.report.plain import rounded, without_flags
 from tests import books
+from tests.charts import undrawn
 from tests.report.test_reports import NASTY
 
 NAMES = [*NASTY, "</script><b>", *(f"Issuer {i}" for i in range(32))]
@@ -24,7 +25,7 @@ BOOK["issuer"] = BOOK["issuer"].map(dict(zip(BOOK["issuer"][:40], NAMES, strict=
 def week(tmp_path_factory):
     options = {"history": tmp_path_factory.mktemp("history") / "a b#c", "paths": 4096, "currency": "USD"}
     limits = pd.DataFrame({"charge": ["irc", "standardised"], "desk": ["", NASTY[0]], "limit": [1e12, 0]})
-    with mock.patch("irc_sim.report.page.image", return_value=b""):
+    with mock.patch("irc_sim.report.charts.draw", undrawn):
         irc_sim.weekly(BOOK[5:], as_of="2026-03-17", **options)
         return irc_sim.weekly(BOOK, as_of="2026-03-31", limits=limits, **options)
 

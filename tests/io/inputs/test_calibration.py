@@ -9,6 +9,7 @@ import pytest
 
 import irc_sim
 from irc_sim import InputError
+from tests.charts import undrawn
 from tests.prices import history
 
 QUICK = {"charge": "drc", "paths": 5000, "sampling": "plain"}
@@ -28,7 +29,7 @@ def fit():
 @pytest.fixture(scope="module")
 def written(fit, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("irc_sim.report.page.image", lambda chart, kind: b"")
+        patch.setattr("irc_sim.report.charts.draw", undrawn)
         fit.write(folder := tmp_path_factory.mktemp("calibration") / "model")
     return folder
 
