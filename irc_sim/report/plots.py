@@ -1,7 +1,7 @@
 """The charts. Each function fills a Matplotlib figure from plain tables."""
 
 import importlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -134,6 +134,11 @@ def tornado(figure: Any, table: pd.DataFrame) -> None:
     axes.use_sticky_edges = False
 
 
+def _longest(labels: list[Any]) -> Callable[[Any], Any]:
+    """A function from a renderer to the box of the longest label. It looks late, since a PNG may spell names out."""
+    return lambda renderer: max(labels, key=lambda label: len(label.get_text())).get_window_extent(renderer)
+
+
 def _name_states(axes: Any, matrix: pd.DataFrame, *, size: float, rotation: float) -> None:
     """Name a heat map's rows and columns. They are plain text, since a tick is five artists and slow to draw."""
     transforms = importlib.import_module("matplotlib.transforms")
@@ -149,9 +154,10 @@ def _name_states(axes: Any, matrix: pd.DataFrame, *, size: float, rotation: floa
         axes.text(0, place, _label(state, 8), transform=beside, size=size, ha="right", va="center_baseline")
         for place, state in enumerate(matrix.index)
     ]
-    points_a_pixel = 72 / axes.figure.dpi
-    axes.set_xlabel("To", labelpad=2 * gap + points_a_pixel * max(text.get_window_extent().height for text in columns))
-    axes.set_ylabel("From", labelpad=2 * gap + points_a_pixel * max(text.get_window_extent().width for text in rows))
+    to = axes.annotate("To", (0.5, 0), (0, -2 * gap), ("axes fraction", _longest(columns)), "offset points")
+    to.set(ha="center", va="top")
+    start = axes.annotate("From", (0, 0.5), (-2 * gap, 0), (_longest(rows), "axes fraction"), "offset points")
+    start.set(ha="right", va="center", rotation=90)
 
 
 def heat_maps(figure: Any, annual: pd.DataFrame, difference: pd.DataFrame) -> None:

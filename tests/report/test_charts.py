@@ -71,15 +71,17 @@ def test_a_foreign_title_leaves_the_svg_in_outlines():
 
 
 @pytest.mark.charts
-@pytest.mark.parametrize("size", [3, 20])
-def test_a_heat_maps_names_fit_between_it_and_its_axis_labels(size):
-    states = [f"state {number}" for number in range(size)]
+@pytest.mark.parametrize(("size", "word"), [(3, "state"), (20, "state"), (12, NO_FONT_HAS)])
+def test_a_heat_maps_names_fit_between_it_and_its_axis_labels(size, word):
+    states = [f"{word} {number}" for number in range(size)]
     table = pd.DataFrame(np.eye(size), states, states)
     chart = Chart("matrix", "", mock.Mock(wraps=partial(plots.heat_maps, annual=table, difference=table)))
     charts.draw(chart, with_png=True)
     axes = chart.draw.call_args.args[0].axes[0]
-    boxes = [text.get_window_extent() for text in axes.texts if text.get_text() in states]
-    others = [part.get_window_extent() for part in (axes, axes.xaxis.label, axes.yaxis.label)]
+    boxes = [text.get_window_extent() for text in axes.texts if " " in text.get_text()]
+    to, start = (text for text in axes.texts if text.get_text() in ("To", "From"))
+    others = [part.get_window_extent() for part in (axes, to, start)]
+    assert min(others[1].y0, others[2].x0) >= 0
     assert len(boxes) == 2 * size
     assert not any(box.overlaps(other) for box in boxes for other in others)
 
