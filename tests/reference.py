@@ -48,12 +48,15 @@ def clocks(seed, name, paths, steps):
     return uniforms(mix(mix(key(seed, name, b"issuer"))), paths, steps)
 
 
-def issuer_normals(seed, name, paths, steps):
-    stream = key(seed, name, b"issuer")
-
+def issuer_uniforms(stream, paths, steps):
     step = np.arange(steps, dtype=np.uint64)
     top = word(stream, first_words(paths) + step // 8) >> 8 * (step % 8) & 255
-    return stats.norm.ppf((top * 2**44 + (word(stream, first_words(paths) + 2 + step) >> 20) + 0.5) / 2**52)
+    return (top * 2**44 + (word(stream, first_words(paths) + 2 + step) >> 20) + 0.5) / 2**52
+
+
+def issuer_normals(seed, name, paths, steps, turns=0):
+    """``turns`` is what a redraw adds to each uniform's top byte."""
+    return stats.norm.ppf((issuer_uniforms(key(seed, name, b"issuer"), paths, steps) + turns % 256 / 256) % 1)
 
 
 def cuts(row, law):

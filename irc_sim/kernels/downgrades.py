@@ -1,4 +1,6 @@
-"""*Forced downgrades*: given a path's factors, make a few large names fall, the likely and costly ones most often.
+"""*Forced downgrades*, which the samplers of release 0.2 have where later ones have `redraws`.
+
+Given a path's factors, make a few large names fall, the likely and costly ones most often.
 
 Each chooses a name, a step and one of the name's two *depths* (thresholds), with a chance ``s`` in
 proportion to the depth's weight times a rough chance of falling below it. It then redraws the name's
@@ -31,7 +33,6 @@ from irc_sim.kernels.layout import (
     Log,
     Scenarios,
     Scratch,
-    Words,
 )
 from irc_sim.kernels.outcomes import add_forced
 from irc_sim.kernels.random import mix, normal, stream_key, uniform
@@ -118,7 +119,7 @@ def force_downgrades(
     work: Scratch,
     rates: Floats,
     counts: Ints,
-    spared: Words,
+    spared: Ints,
     forced: Forced,
 ) -> None:
     """Give each path its count of forced downgrades. One that lands on the name that the path spares does nothing."""
@@ -141,10 +142,11 @@ def force_downgrades(
                         chosen, bound, left = name, score, left - rate
                 if left <= 0:
                     break
-            if chosen >= 0 and names.name[chosen] != spared[lane]:
+            if chosen >= 0 and chosen != spared[lane]:
                 add_forced(
                     forced,
                     names.name[chosen],
+                    lane,
                     cell,
                     normal(uniform(key, block.paths[lane], 2 * turn + 1) * _chance(bound)),
                 )

@@ -6,7 +6,8 @@ from typing import Any
 from irc_sim.arrays import Floats
 from irc_sim.kernels.compile import stage
 from irc_sim.kernels.layout import SCORE_LIMIT, Chains, Issuer, Loadings, Scenarios, Scratch
-from irc_sim.kernels.random import issuer_uniform, normal
+from irc_sim.kernels.own_draws import own_uniform
+from irc_sim.kernels.random import normal
 
 
 @stage
@@ -31,7 +32,7 @@ def asset_return(loadings: Loadings, block: Scenarios, work: Scratch, issuer: Is
     """The return that is compared with an issuer's thresholds."""
     cell = block.steps * lane + step
     forced = issuer.forced and work.is_forced[cell]
-    own = work.forced_draw[cell] if forced else normal(issuer_uniform(issuer.key, block.paths[lane], step))
+    own = work.forced_draw[cell] if forced else normal(own_uniform(block, work, issuer.key, lane, step))
     x = issuer.beta * systematic(loadings, work, issuer.direction, cell) + math.sqrt(1.0 - issuer.beta**2) * own
     if block.scale.size:
         x /= block.scale[cell]

@@ -25,9 +25,11 @@ BLOCK = 1024
 """Paths in a block of twelve steps: enough to fill the follow-up's vectors, few enough to stay in cache."""
 MONTHS = 12
 _MOST_LANES = 4 * BLOCK
-ROW = MONTHS * BLOCK + 96
+ROW = MONTHS * BLOCK + 224
 """Room for a block's cells and for a vector to overrun them. Rows of this length fall in different cache sets."""
 BUCKETS = 4096
+REDRAWS = 256
+"""Of the large names on each path: one for each value of a top byte."""
 NO_THRESHOLD = 1e20
 """Stands for an infinite threshold in float32 arithmetic."""
 
@@ -46,8 +48,9 @@ class Chains(NamedTuple):
     steps: int
     thresholds: Floats  # [row, state + 1], falling from +inf: state j is [j + 1] <= x < [j]
     stay: Singles  # [row, 2]: the lower and upper threshold of the row's own rating, made finite
-    rough: Singles  # the thresholds made finite, and padded to 32 or a higher power of two
-    bisection: int  # the highest power of two under the number of states
+    stay_pairs: Ints  # [row]: the bits of those two, padded to 64 rows at least
+    rough: Singles  # the thresholds made finite, and padded to a multiple of 32
+    rough_undated: Singles  # the same, with every default in the first state of default
 
 
 class Names(NamedTuple):
@@ -59,6 +62,7 @@ class Names(NamedTuple):
     rating: Ints
     direction: Ints
     first_leg: Ints  # [issuer + 1]
+    end_leg: Ints  # after its last: the next one's first, but in a book of copies
     band: Ints
     band_beta: Floats  # [band, 2]: lowest and highest
 
@@ -95,6 +99,7 @@ class Issuer(NamedTuple):
     any_reset: int  # the steps in which some leg's period begins
     all_reset: int  # and those in which every leg's does
     forced: bool  # whether the sampler forced any of its draws in this block
+    needs_month: bool  # whether it matters which state of default its return lies in
 
 
 NO_CLOCK, DRAWN_CLOCK, RETURN_CLOCK = range(3)
@@ -189,13 +194,22 @@ class Scenarios(NamedTuple):
 
 
 class Forced(NamedTuple):
-    """Own draws that the sampler forced on a block, as lists by name. Of two for one cell, the first stands."""
+    """What the sampler has changed in the names' own draws on a block.
+
+    Forced draws are listed by name and by lane. Of two for one cell, the first in a list stands.
+    """
 
     head: Ints  # [name % BUCKETS]: an entry, or -1; and last, the number of entries
     next: Ints
+    lane_head: Ints  # [lane]: an entry, or -1
+    lane_next: Ints
     name: Words
     cell: Ints
     draw: Floats
+    redrawn: Words  # the names in rising order, once for each mixture that redraws them
+    redrawn_as: Ints  # [redrawn name, 3]: that mixture, the name's place in it, and its stride
+    turn: Shorts  # [mixture, cell]: the redraw that was chosen, or 0
+    unturned: Shorts  # [mixture, cell]: the place of a name that keeps its draws
 
 
 POOLED, ANY = -1, -2
@@ -204,15 +218,16 @@ DEPTHS = 2
 
 
 class MixtureParts(NamedTuple):
-    """A mixture to draw paths from. A *part* is a *base* and a number of forced downgrades.
+    """A mixture to draw paths from. A *part* is a *base*, and the large names' *luck*.
 
-    The bases are the model's own law, then the factor shifts, then the forced outcomes. See `docs/sampler.md`.
+    The bases are the model's own law, then the factor shifts, then the forced outcomes. Luck 0 is the model's. Any
+    other is the aim by which a redraw is chosen, or the number of forced downgrades. See `docs/sampler.md`.
     """
 
     stream: np.uint64
     cumulative: Floats  # [part]: the shares of the paths, summed
     part_base: Ints
-    part_downgrades: Ints
+    part_luck: Ints
     directions: Floats  # [direction, draw]
     shifts: Ints  # [shift, 3]: the kinds of its worst step and its next worst, or -1; and the number of its drift
     direction: Ints  # [kind of bad step]
@@ -236,6 +251,38 @@ class OutcomeLegs(NamedTuple):
     t_tables: Floats  # [3, score]: log scale, the same with one more degree of freedom, asinh of t
 
 
+class RoughBook(NamedTuple):
+    """The thresholds, or *terms*, that give a mixture's rough loss, and its aims. See `redraws`.
+
+    The terms of the names that are redrawn come first, and then those that stand for the rest of the book.
+    """
+
+    stream: np.uint64
+    name: Words  # of those that are redrawn
+    first_term: Ints  # [name + 1]
+    loss: Ints  # [term]
+    rises: Ints  # 1 if it is passed upwards, and 0 if downwards
+    stride: Shorts  # its name's, negated if it is passed upwards
+    back: Ints  # the redraw that lowers the top byte by 1
+    distance: Shorts  # of the threshold from zero
+    farthest: Shorts  # the distance beyond which its chance is zero
+    steepness: Shorts  # turns a distance into a share of that
+    start: Ints  # [term + 1]: its loadings are start[term]:start[term + 1]
+    factor: Ints
+    weight: NDArray[np.int16]  # times beta, and negated if it is passed upwards
+    outcome_name: Ints  # [forced outcome]: its name's place, or -1; the last stands for no outcome
+    outcome_loss: Ints
+    level: Ints  # [aim]
+    halving: Ints
+
+
+class RoughLosses(NamedTuple):
+    """A mixture's rough losses on a block."""
+
+    redrawn: Shorts  # [lane x redraw]: of the names that are redrawn, plus `factors.MIDDLE`
+    rest: Ints  # [lane]: the mean of the others, given the factors
+
+
 class DowngradeNames(NamedTuple):
     """The names that a mixture can make fall, given the factors. Each has the direction of its own number."""
 
@@ -251,14 +298,21 @@ class Log(NamedTuple):
 
     moves: Fields
     legs: Ints
+    rows: Fields  # of the losses that the walk added them to
     scores: Floats  # of each default's recovery
     clocks: Floats  # and of its time
 
 
-class Tally(NamedTuple):
-    """Weighted sums over the moves of a run of legs."""
+MEASURES = 4
+"""The sums that a tally keeps of each thing. They fill a vector, and a replay may use fewer."""
 
-    first_leg: int
+
+class Tally(NamedTuple):
+    """Weighted sums over the moves of some legs. The first three fields have a row for each leg of the book."""
+
+    row: Ints  # the leg's, in `ends`
+    claim_offset: Ints  # what turns the number of one of its claims into a row of `shortfalls`
+    ending_offset: Ints
     ends: Floats  # [leg, column, measure]: gains the weight of each period that ended there, from the first rating's
     shortfalls: Floats  # [claim, measure]: the gaps of recoveries from their means
     in_time: Floats  # [ending, measure]: the defaults that came in its column, and before it
@@ -280,6 +334,11 @@ class Scratch(NamedTuple):
     gaps: Words  # [lane]: how many words further on the path lies than if paths were consecutive
     bounds: Bytes  # for every 64 cells: the lowest byte that surely stays, then how many do
     tops: Bytes  # [cell]: top byte of the issuer's uniform
+    own: Shorts  # [cell]: its top two bytes, for a rough loss
+    fixed_factors: NDArray[np.int16]  # the factors on a fixed scale, for a rough loss
+    redrawn: Shorts  # the rough losses of one path's redraws, twice over
+    spared: Shorts  # one name's part in them
+    odds: Singles  # an aim's value at each, and then the sums of their columns
     is_forced: Bytes  # [cell]
     forced_draw: Floats
     hits: Bytes  # a bit for each cell in which the issuer may move
@@ -289,6 +348,7 @@ class Scratch(NamedTuple):
     move_tags: Fields
     item_cell: Fields  # the rest hold one value for each item, or for each move
     item_return: Singles
+    item_highest: Singles
     item_state: Fields
     item_down: Shorts
     item_up: Shorts
@@ -323,11 +383,16 @@ def new_scratch(factors: int) -> Scratch:
         weights=aligned(64 * factors, np.int16),
         offsets=aligned(factors, np.int64),
         projected=aligned(ROW, np.uint16),
-        counters=aligned(_MOST_LANES, np.uint64),
+        counters=aligned(_MOST_LANES + 32, np.uint64),
         cell_counters=aligned(ROW, np.uint64),
         gaps=aligned(_MOST_LANES, np.uint64),
         bounds=aligned(2 * ROW, np.uint8),
         tops=aligned(ROW, np.uint8),
+        own=aligned(ROW, np.uint16),
+        fixed_factors=aligned(factors * ROW, np.int16),
+        redrawn=aligned(2 * REDRAWS, np.uint16),
+        spared=aligned(REDRAWS, np.uint16),
+        odds=aligned(REDRAWS + 16, np.float32),
         is_forced=aligned(ROW, np.uint8),
         forced_draw=aligned(ROW, np.float64),
         hits=aligned(ROW // 8 + 32, np.uint8),
@@ -337,6 +402,7 @@ def new_scratch(factors: int) -> Scratch:
         move_tags=aligned(LEG_LOG, np.uint32),
         item_cell=aligned(LEG_LOG, np.uint32),
         item_return=aligned(LEG_LOG, np.float32),
+        item_highest=aligned(LEG_LOG, np.float32),
         item_state=aligned(LEG_LOG, np.uint32),
         item_down=aligned(LEG_LOG, np.uint16),
         item_up=aligned(LEG_LOG, np.uint16),
@@ -352,23 +418,61 @@ def new_scratch(factors: int) -> Scratch:
 
 def new_forced(entries: int) -> Forced:
     """Empty lists, with room for this many entries."""
-    whole = (np.zeros(entries, np.int64) for _ in range(2))
-    return Forced(np.full(BUCKETS + 1, -1), next(whole), np.zeros(entries, np.uint64), next(whole), np.zeros(entries))
+    return Forced(
+        head=np.full(BUCKETS + 1, -1),
+        lane_head=np.full(_MOST_LANES, -1),
+        lane_next=np.zeros(entries, np.int64),
+        next=np.zeros(entries, np.int64),
+        name=np.zeros(entries, np.uint64),
+        cell=np.zeros(entries, np.int64),
+        draw=np.zeros(entries),
+        redrawn=np.zeros(0, np.uint64),
+        redrawn_as=np.zeros((0, 3), np.int64),
+        turn=np.zeros((0, ROW), np.uint16),
+        unturned=np.zeros((0, ROW), np.uint16),
+    )
+
+
+def new_rough_losses() -> RoughLosses:
+    """Room for a block's."""
+    return RoughLosses(aligned(_MOST_LANES * REDRAWS, np.uint16), np.zeros(_MOST_LANES, np.int64))
 
 
 def new_log(moves: int = 0) -> Log:
     """A log with room for this many moves. To keep any, it must hold all that one issuer can make."""
-    return Log(np.zeros(moves, np.uint32), np.zeros(moves, np.int64), np.zeros(moves), np.zeros(moves))
+    return Log(
+        np.zeros(moves, np.uint32),
+        np.zeros(moves, np.int64),
+        np.zeros(moves, np.uint32),
+        np.zeros(moves),
+        np.zeros(moves),
+    )
 
 
-def new_tally(legs: Legs, endings: Endings, claims: Claims, first: int, last: int, measures: int) -> Tally:
-    """Zeros, for the legs ``first:last``."""
-    count = claims.start[last] - claims.start[first] if claims.start.size else 0
+def _offsets(start: Ints, chosen: Ints, legs: int) -> tuple[Ints, int]:
+    """For things that are listed by leg: what moves the chosen legs' together, and how many those have."""
+    offsets = np.empty(legs, np.int64)
+    if not start.size:
+        return offsets, 0
+    counts = start[chosen + 1] - start[chosen]
+    offsets[chosen] = np.cumsum(counts) - start[chosen + 1]
+    return offsets, int(counts.sum())
+
+
+def new_tally(legs: Legs, endings: Endings, claims: Claims, chosen: Ints) -> Tally:
+    """Zeros, for some legs. It must be given no move of any other."""
+    count, columns = legs.loss.shape
+    row = np.empty(count, np.int64)
+    row[chosen] = np.arange(len(chosen))
+    claim_offset, claim_count = _offsets(claims.start, chosen, count)
+    ending_offset, ending_count = _offsets(endings.start, chosen, count)
     return Tally(
-        first_leg=int(first),
-        ends=np.zeros((last - first, legs.loss.shape[1], measures)),
-        shortfalls=np.zeros((count, measures)),
-        in_time=np.zeros((endings.start[last] - endings.start[first], measures)),
+        row=row,
+        claim_offset=claim_offset,
+        ending_offset=ending_offset,
+        ends=np.zeros((len(chosen), columns, MEASURES)),
+        shortfalls=np.zeros((claim_count, MEASURES)),
+        in_time=np.zeros((ending_count, MEASURES)),
     )
 
 

@@ -39,11 +39,17 @@ def push(direction: Floats, normals: Floats, cell: int, distance: float) -> None
 
 
 @stage
-def add_forced(forced: Forced, name: Any, cell: int, draw: float) -> None:
+def add_forced(forced: Forced, name: Any, lane: int, cell: int, draw: float) -> None:
     """Replace a name's own draw in a cell."""
-    entry, bucket = forced.head[BUCKETS], name % np.uint64(BUCKETS)
-    forced.name[entry], forced.cell[entry], forced.draw[entry] = name, cell, draw
-    forced.next[entry], forced.head[bucket], forced.head[BUCKETS] = forced.head[bucket], entry, entry + 1
+    entry = forced.head[BUCKETS]
+    bucket = name % np.uint64(BUCKETS)
+    forced.name[entry] = name
+    forced.cell[entry] = cell
+    forced.draw[entry] = draw
+    forced.next[entry] = forced.head[bucket]
+    forced.lane_next[entry] = forced.lane_head[lane]
+    forced.head[bucket] = forced.lane_head[lane] = entry
+    forced.head[BUCKETS] = entry + 1
 
 
 @stage
@@ -84,4 +90,4 @@ def force_outcome(outcomes: OutcomeLegs, outcome: int, block: Scenarios, forced:
         own = normal(issuer_uniform(stream_key(block.seed, name), path, step))
         gap = x - beta * along(direction, block.normals, cell) - sigma * own
         push(direction, block.normals, cell, beta * gap)
-        add_forced(forced, name, cell, own + sigma * gap)
+        add_forced(forced, name, lane, cell, own + sigma * gap)

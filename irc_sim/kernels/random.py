@@ -89,10 +89,16 @@ def uniform(key: Any, path: Any, index: int) -> Any:
 
 
 @stage
+def with_top(top: Any, key: Any, path: Any, step: int) -> Any:
+    """An issuer's idiosyncratic uniform for one step, given its top byte."""
+    return _open_unit((top << np.uint64(44)) | (mix(key + counter(path, 2 + step)) >> np.uint64(20)))
+
+
+@stage
 def issuer_uniform(key: Any, path: Any, step: int) -> Any:
     """An issuer's idiosyncratic uniform for one step."""
     top = (mix(key + counter(path, step >> 3)) >> np.uint64(8 * (step & 7))) & np.uint64(255)
-    return _open_unit((top << np.uint64(44)) | (mix(key + counter(path, 2 + step)) >> np.uint64(20)))
+    return with_top(top, key, path, step)
 
 
 @stage

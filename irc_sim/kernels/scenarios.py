@@ -76,10 +76,10 @@ def tilt(
     share: Floats,
     block: Scenarios,
     forced: Forced,
-    downgrades: Ints,
-    spared: Words,
+    luck: Ints,
+    outcome: Ints,
 ) -> None:
-    """Turn some of a block's paths into draws from a mixture, and say how many downgrades each gets, sparing whom.
+    """Turn some of a block's paths into draws from a mixture, and give each one's luck and forced outcome, or -1.
 
     The mixture has the paths whose number on the unit circle lies in the range ``share``. That number
     goes round by the golden ratio from a random start, which stratifies the parts of the mixture.
@@ -88,13 +88,15 @@ def tilt(
     shifts = len(parts.shifts)
     for lane in range(block.paths.size):
         turn = np.int64((key + np.uint64(block.paths[lane]) * GAMMA) >> np.uint64(12)) * 2.0**-52
-        downgrades[lane], spared[lane] = 0, 0
+        luck[lane] = 0
+        outcome[lane] = -1
         if share[0] <= turn < share[1]:
             part = first_above(parts.cumulative, (turn - share[0]) / (share[1] - share[0]))
-            base, downgrades[lane] = parts.part_base[part], parts.part_downgrades[part]
+            base = parts.part_base[part]
+            luck[lane] = parts.part_luck[part]
             if base > shifts:
-                force_outcome(outcomes, base - 1 - shifts, block, forced, lane, key)
-                spared[lane] = outcomes.name[base - 1 - shifts]
+                outcome[lane] = base - 1 - shifts
+                force_outcome(outcomes, outcome[lane], block, forced, lane, key)
             elif base > 0:
                 _shift(parts, base - 1, block, lane, key)
     for cell in range(block.paths.size * block.steps if block.scale.size else 0):
@@ -131,23 +133,38 @@ def _odds(parts: MixtureParts, room: Floats, kind: int, step: int) -> Any:
     return odds * (1 / BAD_STEP_SD / (last - first))
 
 
+@stage
+def _distances(parts: MixtureParts, block: Scenarios, room: Floats, lane: int) -> None:
+    """Fill the first rows of ``room`` for eight paths. Each is summed by cell in the last row, and then set by step."""
+    count, size = parts.directions.shape
+    spare = _at(len(room) - 1, 0)
+    for one in range(count + 1):
+        for cell in range(0, 8 * block.steps, 32):
+            total = simd.load(room, spare, 32)
+            for row in range(size):
+                z = simd.load(block.normals, row * ROW + lane * block.steps + cell, 32)
+                term = z * z if one == count else z * parts.directions[one, row]
+                total = total + term if row else term
+            simd.store(room, spare + cell, total)
+        for step in range(block.steps):
+            cells = simd.load(simd.COUNTING, 0, 8) * block.steps + (spare + step)
+            simd.store(room, _at(one, step), simd.gather(room, cells, np.float64))
+
+
 @kernel
 def shift_ratios(parts: MixtureParts, block: Scenarios, room: Floats, ratios: Floats) -> None:
     """Fill ``ratios[shift, lane]`` with each shift's density over the model's, for eight paths at a time.
 
     ``room`` is zeros [row, month, 8]. Its rows are for the distance along each direction, the squared
     length, the odds of each kind of bad step, and for each drift the odds against it and the year's for it.
+    One more is spare.
     """
-    steps, (count, size), zero = block.steps, parts.directions.shape, simd.load(room, 0, 8)
+    steps = block.steps
+    count = len(parts.directions)
+    zero = simd.load(room, 0, 8)
     kinds, drifts = count + 1, count + 1 + parts.centre.size
     for lane in range(0, block.paths.size if len(parts.shifts) else 0, 8):
-        cells = (simd.load(simd.COUNTING, 0, 8) + lane) * steps
-        for row in range(size):
-            for step in range(steps):
-                z = simd.gather(block.normals, cells + (row * ROW + step), np.float64)
-                for one in range(count + 1):
-                    term = z * z if one == count else z * parts.directions[one, row]
-                    simd.store(room, _at(one, step), simd.load(room, _at(one, step), 8) + term if row else term)
+        _distances(parts, block, room, lane)
         for kind in range(parts.centre.size):
             for step in range(steps):
                 simd.store(room, _at(kinds + kind, step), _odds(parts, room, kind, step))

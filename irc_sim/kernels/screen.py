@@ -19,8 +19,7 @@ from irc_sim.arrays import Floats
 from irc_sim.kernels import simd
 from irc_sim.kernels.compile import stage
 from irc_sim.kernels.factors import MIDDLE, SCALE_ONE, Projection, project
-from irc_sim.kernels.layout import MONTHS, Scenarios, Scratch
-from irc_sim.kernels.random import mix
+from irc_sim.kernels.layout import NO_THRESHOLD, Scratch
 
 OFFSET, SLOPE = 3.452, 0.92
 LEAST_SIGMA = 0.2
@@ -28,9 +27,6 @@ LEAST_SIGMA = 0.2
 _ROOT_ONE = 2048
 _ROUNDING = 8
 """What rounding can take from the root: 3 on the way to it, and 4 in its square."""
-# Two words hold a year's twelve bytes and four to spare. These drop the spare quarters from four vectors, making three.
-_USED = [quarter for quarter in range(64) if quarter % 4 < 3]
-_FIRST, _SECOND, _THIRD = (simd.shuffler([one - 16 * i for one in _USED[16 * i : 16 * i + 16]]) for i in range(3))
 
 
 class Lens(NamedTuple):
@@ -94,40 +90,36 @@ def may_move(tops: Any, below: Any, above: Any) -> Any:
 
 
 @stage
-def draw_tops(block: Scenarios, work: Scratch, key: Any) -> None:
-    """Fill ``work.tops`` with the top byte of an issuer's uniform in every cell."""
-    counters, tops, lanes = work.counters, work.tops, block.paths.size
-    if block.steps == MONTHS:
-        for lane in range(0, lanes, 16):
-            a = simd.recast(mix(simd.load(counters, 2 * lane, 8) + key), np.uint32)
-            b = simd.recast(mix(simd.load(counters, 2 * lane + 8, 8) + key), np.uint32)
-            c = simd.recast(mix(simd.load(counters, 2 * lane + 16, 8) + key), np.uint32)
-            d = simd.recast(mix(simd.load(counters, 2 * lane + 24, 8) + key), np.uint32)
-            simd.store(tops, MONTHS * lane, _FIRST(a, b))
-            simd.store(tops, MONTHS * lane + 64, _SECOND(b, c))
-            simd.store(tops, MONTHS * lane + 128, _THIRD(c, d))
-    elif block.steps == 4:
-        for lane in range(0, lanes, 16):
-            simd.store(tops, 4 * lane, simd.convert(mix(simd.load(counters, lane, 16) + key), np.uint32))
-    else:
-        for lane in range(0, lanes, 32):
-            simd.store(tops, lane, simd.convert(mix(simd.load(counters, lane, 32) + key), np.uint8))
-
-
-@stage
 def _pulls(pull: float, stay: Any) -> tuple[Any, Any]:
     return np.uint16(pull_of(pull, -np.float64(stay[0]))), np.uint16(pull_of(pull, np.float64(stay[1])))
 
 
 @stage
-def screen(work: Scratch, terms: int, lens: Lens, stay: Any, student: bool, cells: int) -> None:
-    """Mark in ``work.hits`` the cells in which an issuer may leave its first rating."""
+def _screen_cells(work: Scratch, terms: int, lens: Lens, stay: Any, student: bool, can_rise: bool, cells: int) -> None:
     down, up = _pulls(lens.pull, stay)
     for cell in range(0, cells, 64):
-        below, above = bounds(
-            lens, project(work, terms, cell), simd.load(work.rough_scale, cell, 64), down, up, student
-        )
-        simd.store(work.hits, cell >> 3, may_move(simd.load(work.tops, cell, 64), below, above))
+        scale = simd.load(work.rough_scale, cell, 64)
+        tops = simd.load(work.tops, cell, 64)
+        below, above = bounds(lens, project(work, terms, cell), scale, down, up, student)
+        if can_rise:
+            simd.store(work.hits, cell >> 3, may_move(tops, below, above))
+        else:
+            simd.store(work.hits, cell >> 3, simd.bits(below >= simd.convert(tops, np.uint16)))
+
+
+@stage
+def screen(work: Scratch, terms: int, lens: Lens, stay: Any, student: bool, cells: int) -> None:
+    """Mark in ``work.hits`` the cells in which an issuer may leave its first rating.
+
+    The usual cases have constant arguments, so that each compiles to a loop with only the work that it needs.
+    """
+    can_rise = stay[1] < NO_THRESHOLD / 2
+    if student:
+        _screen_cells(work, terms, lens, stay, student, can_rise, cells)
+    elif can_rise:
+        _screen_cells(work, terms, lens, stay, False, True, cells)
+    else:
+        _screen_cells(work, terms, lens, stay, False, False, cells)
 
 
 @stage

@@ -1,6 +1,6 @@
 """Fixed-width vectors for Numba.
 
-These emit LLVM's generic vector types, so one source runs as AVX-512, AVX2 or NEON. Three name an
+These emit LLVM's generic vector types, so one source runs as AVX-512, AVX2 or NEON. A few name an
 x86 instruction where there is one, since LLVM does not find it, and give the same bits without. Arithmetic,
 bitwise and comparison operators work lane by lane, and a scalar operand is broadcast. Integer
 lanes are unsigned and wrap. Float32 arithmetic may fuse where the processor can, and so must only
@@ -130,6 +130,31 @@ def pick(_: Any, array: Any, first: Any, places: Any) -> Any:
         both = builder.load(_address(context, builder, signature, args, Vector(types.float32, 32)), align=1)
         low, high = (_lanes(builder, both, both, range(start, start + 16)) for start in (0, 16))
         return _named(builder, "x86.avx512.vpermi2var.ps.512", low, args[2], high)
+
+    return result(array, first, places), emit
+
+
+@intrinsic
+def pick_wide(_: Any, array: Any, first: Any, places: Any) -> Any:
+    """``array[first + places]``, for 16 places under 64 in a contiguous int64 array that has all 64."""
+    result = Vector(types.int64, 16)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if not _AVX512:
+            shifted = builder.add(_broadcast(context, builder, args[1], first, places), args[2])
+            return _gather(context, builder, array, args[0], shifted, result)
+        table = builder.load(_address(context, builder, signature, args, Vector(types.int64, 64)), align=1)
+        eights = [_lanes(builder, table, table, range(start, start + 8)) for start in range(0, 64, 8)]
+        halves = []
+        for start in (0, 8):
+            place = builder.zext(_lanes(builder, args[2], args[2], range(start, start + 8)), eights[0].type)
+            pairs = zip(eights[::2], eights[1::2], strict=True)
+            found = [_named(builder, "x86.avx512.vpermi2var.q.512", low, place, high) for low, high in pairs]
+            for bit in (16, 32):
+                is_set = builder.icmp_unsigned("!=", builder.and_(place, place.type([bit] * 8)), place.type(None))
+                found = [builder.select(is_set, high, low) for low, high in zip(found[::2], found[1::2], strict=True)]
+            halves += found
+        return _lanes(builder, halves[0], halves[1], range(16))
 
     return result(array, first, places), emit
 

@@ -4,18 +4,15 @@ For each issuer in turn: `screen` all its cells, `settle` the hits into rating m
 moves as losses. Every feature of the model enters through those stages' inputs.
 """
 
-import math
-
 import numpy as np
 
 from irc_sim.arrays import Ints
-from irc_sim.kernels.booking import add_endings, add_losses, date_defaults, keep, recover
+from irc_sim.kernels.booking import add_endings, add_losses, date_defaults, keep
 from irc_sim.kernels.compile import kernel, stage
 from irc_sim.kernels.factors import Projection, prepare_projection
 from irc_sim.kernels.layout import (
-    BUCKETS,
+    DRAWN_CLOCK,
     LEG_LOG,
-    MONTHS,
     NO_CLOCK,
     Chains,
     Claims,
@@ -29,8 +26,10 @@ from irc_sim.kernels.layout import (
     Scenarios,
     Scratch,
 )
-from irc_sim.kernels.random import WORDS_PER_PATH, counter, stream_key
-from irc_sim.kernels.screen import draw_tops, lens_of, screen, screen_by_table, tabulate
+from irc_sim.kernels.own_draws import draw_tops, impose, number_paths, turn_tops
+from irc_sim.kernels.random import stream_key
+from irc_sim.kernels.recovery import recover
+from irc_sim.kernels.screen import lens_of, screen, screen_by_table, tabulate
 from irc_sim.kernels.settle import decide, queue, reopen, sort
 
 _WORTH_A_TABLE = 4
@@ -38,38 +37,25 @@ _WORTH_A_TABLE = 4
 
 
 @stage
-def _number_paths(block: Scenarios, work: Scratch) -> bool:
-    """Find each path's words in any stream. Returns whether the paths are consecutive."""
-    words, consecutive = 2 if block.steps == MONTHS else 1, True
-    for lane in range(block.paths.size):
-        for word in range(words):
-            work.counters[words * lane + word] = counter(block.paths[lane], word)
-        work.gaps[lane] = (block.paths[lane] - block.paths[0] - lane) * WORDS_PER_PATH
-        consecutive &= block.paths[lane] == block.paths[0] + lane
-    return consecutive
-
-
-@stage
-def _impose(forced: Forced, work: Scratch, name: np.uint64, on: bool) -> bool:
-    """Put the draws forced on a name in place of its own, or clear them. Returns whether it has any."""
-    entry, found = forced.head[name % np.uint64(BUCKETS)], False
-    while entry >= 0:
-        cell = forced.cell[entry]
-        if forced.name[entry] == name and work.is_forced[cell] != on:
-            work.is_forced[cell], work.forced_draw[cell], found = on, forced.draw[entry], True
-            work.tops[cell] = min(128 * math.erfc(-forced.draw[entry] * math.sqrt(0.5)), 255.0)
-            work.hits[cell >> 3] |= 1 << (cell & 7)
-        entry = forced.next[entry]
-    return found
-
-
-@stage
-def _issuer(names: Names, legs: Legs, number: int, key: np.uint64, forced: bool) -> Issuer:
-    first, last, any_reset, all_reset = names.first_leg[number], names.first_leg[number + 1], 0, -1
-    for leg in range(first, last):
-        any_reset, all_reset = any_reset | legs.resets[leg], all_reset & legs.resets[leg]
-    traits = names.beta[number], names.first_row[number], names.rating[number], names.direction[number]
-    return Issuer(key, traits[0], traits[1], traits[2], traits[3], first, last, any_reset, all_reset, forced)
+def _issuer(names: Names, legs: Legs, number: int, key: np.uint64, forced: bool, needs_month: bool) -> Issuer:
+    any_reset = 0
+    all_reset = -1
+    for leg in range(names.first_leg[number], names.end_leg[number]):
+        any_reset |= legs.resets[leg]
+        all_reset &= legs.resets[leg]
+    return Issuer(
+        key=key,
+        beta=names.beta[number],
+        first_row=names.first_row[number],
+        rating=names.rating[number],
+        direction=names.direction[number],
+        first_leg=names.first_leg[number],
+        last_leg=names.end_leg[number],
+        any_reset=any_reset,
+        all_reset=all_reset,
+        forced=forced,
+        needs_month=needs_month,
+    )
 
 
 @kernel
@@ -86,17 +72,18 @@ def walk(
     log: Log,
     first: int,
     last: int,
-    losses: Ints,
+    rows: Ints,
+    by_row: Ints,
 ) -> tuple[int, int]:
-    """Add the losses of issuers ``first:last`` to ``losses[lane]``, on a block that `factors.correlate` has prepared.
+    """Add the losses of issuers ``first:last`` to ``by_row[rows[issuer], lane]``, or with no rows to the first.
 
-    A log with any room keeps the moves, and the walk stops when it is full. Returns the next issuer
-    to walk and the number of moves kept.
+    `factors.correlate` must have prepared the block. A log with any room keeps the moves, and the walk stops when it is
+    full. Returns the next issuer to walk and the number of moves kept.
     """
-    cells, student, consecutive = block.paths.size * block.steps, block.scale.size > 0, _number_paths(block, work)
+    cells, student, consecutive = block.paths.size * block.steps, block.scale.size > 0, number_paths(block, work)
     band, kept, projection, tabulated = -1, 0, Projection(0, 0.0, 0.0), False
     for number in range(first, last):
-        if log.moves.size and kept + LEG_LOG * (names.first_leg[number + 1] - names.first_leg[number]) > log.moves.size:
+        if log.moves.size and kept + LEG_LOG * (names.end_leg[number] - names.first_leg[number]) > log.moves.size:
             return number, kept
         key, stay = (
             stream_key(block.seed, names.name[number]),
@@ -110,15 +97,20 @@ def walk(
             if tabulated:
                 tabulate(work, projection, names.band_beta[band], stay, student, cells)
         lens = lens_of(names.beta[number], projection)
-        draw_tops(block, work, key)
+        draw_tops(block, work, key, 0, block.paths.size)
+        turn_tops(forced, work, names.name[number], 0, cells)
         if tabulated:
             screen_by_table(work, cells)
         else:
             screen(work, projection.terms, lens, stay, student, cells)
         if stay[0] >= 0 or stay[1] <= 0:  # the bound is for a rating that is more often kept than left either way
             work.hits[:] = 255
-        issuer = _issuer(names, legs, number, key, _impose(forced, work, names.name[number], True))
-        dated = endings.clock != NO_CLOCK and (endings.dated[number] != 0 or log.moves.size > 0)
+        timed = log.moves.size > 0 or (endings.dated.size > 0 and endings.dated[number] != 0)
+        dated = timed and endings.clock != NO_CLOCK
+        needs_month = timed and not (endings.clock == DRAWN_CLOCK and endings.month_cuts.size > 0)
+        issuer = _issuer(names, legs, number, key, impose(forced, work, names.name[number], True), needs_month)
+        row = rows[number] if rows.size else 0
+        losses = by_row[row]
         count, at_home = queue(block, work, issuer), True
         while count:
             decide(chains, loadings, block, work, issuer, count, projection, consecutive, at_home)
@@ -130,8 +122,8 @@ def walk(
             if claims.start.size:
                 recover(chains, legs, loadings, endings, claims, block, work, issuer, moved, losses)
             if log.moves.size:
-                kept = keep(chains, legs, work, issuer, moved, log, kept)
+                kept = keep(chains, legs, work, issuer, moved, row, log, kept)
             count, at_home = reopen(chains, block, work, issuer, lens, moved * (chains.steps > 1), waiting), False
         if issuer.forced:
-            _impose(forced, work, names.name[number], False)
+            impose(forced, work, names.name[number], False)
     return last, kept

@@ -1,5 +1,6 @@
 """Step matrices as the thresholds and lookup tables that the kernels read."""
 
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from irc_sim.arrays import Floats, Ints
-from irc_sim.kernels.layout import MONTHS, NO_THRESHOLD, SCORE_LIMIT, Chains
+from irc_sim.kernels.layout import MONTHS, NO_THRESHOLD, SCORE_LIMIT, Chains, Singles
 
 _ANGLES = np.linspace(0, np.pi / 2, 129)
 _TAIL_SCORES = np.linspace(-8.0, 0.0, 161)
@@ -87,18 +88,26 @@ def pack_chains(matrices: Floats, steps: int, dof: float | None, t_share: Floats
 def chains_of(cuts: Floats, ratings: int, steps: int) -> Chains:
     """The kernels' tables, from the `thresholds` of stacked matrices."""
     row = np.arange(len(cuts))
-    states = cuts.shape[1] - 1
-    stay = np.column_stack([cuts[row, row % ratings + 1], cuts[row, row % ratings]])
-    bisection = 1 << ((states - 1).bit_length() - 1)  # the largest power of two below the number of states
-    padded = cuts[:, np.minimum(np.arange(max(2 * bisection, 32)), states)]
+    own_cuts = np.column_stack([cuts[row, row % ratings + 1], cuts[row, row % ratings]])
+    stay = np.clip(own_cuts, -NO_THRESHOLD, NO_THRESHOLD).astype(np.float32, order="C")
+    rough = _rough(cuts[:, :-1])
     return Chains(
         ratings=ratings,
         steps=steps,
         thresholds=np.ascontiguousarray(cuts),
-        stay=np.clip(stay, -NO_THRESHOLD, NO_THRESHOLD).astype(np.float32),
-        rough=np.clip(padded, -NO_THRESHOLD, NO_THRESHOLD).astype(np.float32, order="C"),
-        bisection=bisection,
+        stay=stay,
+        stay_pairs=np.pad(stay.view(np.int64).ravel(), (0, max(64 - len(stay), 0))),
+        rough=rough,
+        rough_undated=_rough(cuts[:, : ratings + 1]) if cuts.shape[1] > ratings + 2 else rough,
     )
+
+
+def _rough(upper_cuts: Floats) -> Singles:
+    """`Chains.rough`, from the threshold above each state."""
+    rows, states = upper_cuts.shape
+    rough = np.full((rows, 32 * math.ceil(states / 32)), -NO_THRESHOLD, np.float32)
+    rough[:, :states] = np.clip(upper_cuts, -NO_THRESHOLD, NO_THRESHOLD)
+    return rough
 
 
 def chi_scale(scores: Floats, dof: float, divisor: float) -> Floats:

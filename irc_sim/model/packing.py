@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +101,7 @@ class PackedBook:
     @cached_property
     def most_legs(self) -> int:
         """Of any one issuer."""
-        return int(np.diff(self.names.first_leg).max(initial=0))
+        return int((self.names.end_leg - self.names.first_leg[: len(self.names.name)]).max(initial=0))
 
     def _with_endings(self, legs: slice, losses: Ints) -> Ints:
         """Some rows of `Legs.loss`, with a loss for each ending added to its columns."""
@@ -387,19 +387,27 @@ def pack_names(name: Words, beta: Floats, first_row: Ints, rating: Ints, directi
         rating=rating,
         direction=direction,
         first_leg=first_leg,
+        end_leg=first_leg[1:],
         band=band,
         band_beta=band_beta,
     )
 
 
-def pack_legs(period: Ints, steps: int, loss: Ints, settles: Ints | None = None) -> Legs:
-    """Legs, with the steps in which their periods begin. They settle at each period's end, unless it is said when."""
+@cache
+def _steps_by_period(steps: int) -> tuple[Ints, Ints]:
+    """`Legs.resets` by the length of a period, and `Legs.late` by that and by when it settles."""
     lengths = range(1, MONTHS + 1)
     resets = [sum(1 << step for step in (*range(0, steps, length), steps)) for length in lengths]
-    late = np.array([[late_steps(steps, length, settled) for settled in lengths] for length in lengths])
+    late = [[late_steps(steps, length, settled) for settled in lengths] for length in lengths]
+    return np.array(resets), np.array(late)
+
+
+def pack_legs(period: Ints, steps: int, loss: Ints, settles: Ints | None = None) -> Legs:
+    """Legs, with the steps in which their periods begin. They settle at each period's end, unless it is said when."""
+    resets, late = _steps_by_period(steps)
     return Legs(
         period=period,
-        resets=np.array(resets)[period - 1],
+        resets=resets[period - 1],
         late=late[period - 1, (period if settles is None else settles) - 1],
         loss=loss,
         logged=np.full(len(period), -1),

@@ -8,19 +8,20 @@ import math
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from irc_sim.arrays import Floats, Ints
-from irc_sim.kernels import downgrades, scenarios
+from irc_sim.kernels import downgrades, redraws, scenarios
 from irc_sim.kernels.beside import compiling_beside
-from irc_sim.kernels.factors import correlate
+from irc_sim.kernels.factors import MIDDLE, correlate
 from irc_sim.kernels.fields import unpack_moves
 from irc_sim.kernels.layout import (
     BUCKETS,
-    LEG_LOG,
     MONTHS,
+    REDRAWS,
     ROW,
     Chains,
     Claims,
@@ -30,34 +31,33 @@ from irc_sim.kernels.layout import (
     Loadings,
     Log,
     Names,
+    RoughLosses,
     Scenarios,
     Scratch,
-    aligned,
+    Shorts,
     lanes_for,
-    new_forced,
     new_log,
-    new_scratch,
 )
 from irc_sim.kernels.walk import walk
 from irc_sim.model.chains import t_stretch
 from irc_sim.model.packing import PackedBook
 from irc_sim.simulation import convexity
-from irc_sim.simulation.sampling.packing import PackedMixture, packed, streams
-from irc_sim.simulation.sampling.sampler import Sampler
+from irc_sim.simulation.buffers import this_threads_loan
+from irc_sim.simulation.sampling.packing import PackedMixture, packed, streams, with_redraws
+from irc_sim.simulation.sampling.sampler import Sampler, Threshold
 
+KEPT_PATHS = 1 << 21
+"""A run's first paths are kept one by one, for replays. Later ones survive only in its `Tail`."""
 _ISSUERS_AT_ONCE = 8192
 """Kernels cannot be interrupted, so each call is kept to under a tenth of a second."""
-_MOST_FORCED = max(lanes_for(steps) * (steps + downgrades.ORDERS) for steps in (1, 4, MONTHS))
-"""On every path of a block, an outcome forces a draw in each step, and each downgrade forces one."""
 _NO_LOG = new_log()
 _NO_CELLS = np.zeros(0)
+_NO_ROWS = np.zeros(0, np.int64)
 _WalkArguments = tuple[Chains, Names, Legs, Loadings, Endings, Claims, Scenarios, Forced, Scratch]
 _REHEARSED_PATHS = 32
 """Enough that some path is likely to have a forced downgrade, and so to call that kernel."""
-_COMPILED: set[tuple[bool, bool, bool]] = set()
-"""The jobs whose kernels are ready, by whether they have weights, force downgrades, and hold options on indices."""
-_LOG_ROOM = (MONTHS + 1) * LEG_LOG
-"""Enough for the moves on a block of an issuer with a leg for every horizon."""
+_COMPILED: set[tuple[bool, ...]] = set()
+"""The jobs whose kernels are ready, by whether they have weights, redraws, downgrades and options on indices."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,51 +74,30 @@ class Ratios(NamedTuple):
 
     bases: Floats
     """[path, base]: of the model's own law, which is 1, and of each factor shift."""
-    downgrades: Floats
-    """[path, number of forced downgrades]: what they multiply those by."""
+    lucks: Floats
+    """[path, luck]: what each multiplies those by."""
     outcome_path: Ints
     """The path of each row of `outcomes`."""
     outcome: Ints
     """And its outcome."""
     outcomes: Floats
-    """[an outcome on a path, number of forced downgrades]. One that a path does not hold has a density of zero."""
+    """[an outcome on a path, luck]. One that a path does not hold has a density of zero."""
+
+    def without_luck(self) -> "Ratios":
+        """Of the parts that leave the large names to the model's own luck."""
+        return self._replace(lucks=self.lucks[:, :1], outcomes=self.outcomes[:, :1])
 
     def density(self, shares: Floats, outcome_shares: Floats) -> Floats:
         """[path]: the density of the mixture with these shares, over the model's."""
         of_outcomes = np.einsum("ej,j->e", self.outcomes, shares[-1]) * outcome_shares[self.outcome]
-        of_bases = (np.einsum("pb,bj->pj", self.bases, shares[:-1]) * self.downgrades).sum(axis=1)
+        of_bases = (np.einsum("pb,bj->pj", self.bases, shares[:-1]) * self.lucks).sum(axis=1)
         return np.asarray(of_bases + np.bincount(self.outcome_path, of_outcomes, len(of_bases)))
 
 
-class _Buffers:
-    """What a thread needs for one block. They take longer to make than a small book takes to walk, so it keeps them."""
-
-    _by_thread = threading.local()
-
-    def __init__(self, factors: int, student: bool) -> None:
-        self.shape = factors, student
-        self.work = new_scratch(factors)
-        self.forced = new_forced(_MOST_FORCED)
-        self.log = new_log(_LOG_ROOM)
-        draws = factors + 1 if student else factors
-        self.normals = aligned(draws * ROW, np.float64).reshape(draws, ROW)
-        self.scale = np.ones(ROW if student else 0)
-
-    def make_room(self, book: PackedBook, kept: int = 0) -> None:
-        """Let the log take any one issuer's moves on a block, after those that it has kept."""
-        needed = kept + book.most_legs * LEG_LOG
-        if len(self.log.moves) < needed:
-            larger = new_log(2 * needed)
-            for field in Log._fields:
-                getattr(larger, field)[:kept] = getattr(self.log, field)[:kept]
-            self.log = larger
-
-    @classmethod
-    def of_this_thread(cls, factors: int, student: bool) -> "_Buffers":
-        buffers: _Buffers | None = getattr(cls._by_thread, "buffers", None)
-        if buffers is None or buffers.shape != (factors, student):
-            buffers = cls._by_thread.buffers = cls(factors, student)
-        return buffers
+@lru_cache(maxsize=8)
+def _choices(sampler: Sampler, seed: int) -> Shorts:
+    """[mixture, path]: 1 more than the redraw that was chosen, or 0 until it is. Only the pages in use take memory."""
+    return np.zeros((len(sampler.mixtures), KEPT_PATHS), np.uint16)
 
 
 def _as_felt(book: PackedBook, block: Scenarios) -> Scenarios:
@@ -135,11 +114,14 @@ class Driver:
         self.job = job
         self.stop = stop or threading.Event()
         self.mixtures = packed(job.sampler)
-        self._buffers = _Buffers.of_this_thread(len(job.book.factors), job.book.dof is not None)
+        self._loan = this_threads_loan(len(job.book.factors), job.book.dof is not None)
+        self._buffers = self._loan.buffers
         self._streams = streams(job.sampler)
+        self._forced = with_redraws(self._buffers.forced, self.mixtures)
         # What has been worked out for the current block.
         self._correlated: PackedBook | None = None
         self._rates: dict[PackedMixture, Floats] = {}
+        self._rough_of: tuple[Threshold, ...] | None = None
 
     # Drawing a block.
 
@@ -155,8 +137,11 @@ class Driver:
         buffers = self._buffers
         self._correlated = None
         self._rates = {}
-        buffers.forced.head[:] = -1
-        buffers.forced.head[BUCKETS] = 0
+        self._rough_of = None
+        self._forced.head[:] = -1
+        self._forced.head[BUCKETS] = 0
+        self._forced.lane_head[:] = -1
+        self._forced.turn[:] = 0
         return Scenarios(
             seed=np.uint64(self.job.seed),
             paths=paths,
@@ -167,24 +152,58 @@ class Driver:
         )
 
     def _draw(self, paths: Ints) -> Scenarios:
-        """A block drawn from the model, tilted by each path's base, and then given its forced downgrades."""
+        """A block drawn from the model, tilted by each path's base, and then given its large names' luck."""
         work = self._buffers.work
-        forced = self._buffers.forced
+        forced = self._forced
         block = self._blank_block(paths)
         scenarios.draw(self._streams, block, work)
         edges = np.linspace(0, 1, len(self.mixtures) + 1)
-        counts = np.zeros((len(self.mixtures), len(paths)), np.int64)
-        spared = np.zeros(counts.shape, np.uint64)
+        lucks = np.zeros((len(self.mixtures), len(paths)), np.int64)
+        outcomes = np.zeros_like(lucks)
         for i, mixture in enumerate(self.mixtures):
-            scenarios.tilt(mixture.parts, mixture.outcomes, edges[i : i + 2], block, forced, counts[i], spared[i])
-        for i, mixture in enumerate(self.mixtures):
-            if counts[i].any():
+            scenarios.tilt(mixture.parts, mixture.outcomes, edges[i : i + 2], block, forced, lucks[i], outcomes[i])
+        for i, (mixture, luck) in enumerate(zip(self.mixtures, lucks, strict=True)):
+            if luck.any() and mixture.rough_book.name.size:
+                self._choose_redraws(i, block, luck, outcomes[i])
+            elif luck.any():
                 rates = self._downgrade_rates(mixture, block)
                 loadings = mixture.downgrade_book.loadings
-                downgrades.force_downgrades(
-                    mixture.downgrades, loadings, block, work, rates, counts[i], spared[i], forced
-                )
+                spared = mixture.outcome_spares[outcomes[i]]
+                downgrades.force_downgrades(mixture.downgrades, loadings, block, work, rates, luck, spared, forced)
+                self._rough_of = None
         return block
+
+    def _choose_redraws(self, number: int, block: Scenarios, aims: Ints, outcomes: Ints) -> None:
+        """For the mixture of some number. Its choices on a path are the same for any book, so they are made once."""
+        mixture = self.mixtures[number]
+        forced = self._forced
+        cells = len(block.paths) * block.steps
+        known = _choices(self.job.sampler, self.job.seed)[number]
+        are_kept = block.paths.max() < KEPT_PATHS
+        if are_kept and known[block.paths].all():
+            forced.turn[number, :cells] = np.repeat(known[block.paths] - 1, block.steps)
+            forced.unturned[number, :cells] = np.repeat(mixture.rough_book.outcome_name[outcomes], block.steps)
+            self._rough_of = None
+            return
+        rough = self._rough_losses(mixture, block)
+        redraws.choose_redraws(mixture.rough_book, block, forced, self._buffers.work, rough, aims, outcomes, number)
+        if are_kept:
+            known[block.paths] = forced.turn[number, : cells : block.steps] + 1
+
+    def rough_loss(self, mixture: PackedMixture, block: Scenarios) -> Ints:
+        """[path]: by a mixture's likeness of its book."""
+        rough = self._rough_losses(mixture, block)
+        lanes = len(block.paths)
+        return np.asarray(rough.rest[:lanes] + rough.redrawn[::REDRAWS][:lanes] - MIDDLE)
+
+    def _rough_losses(self, mixture: PackedMixture, block: Scenarios) -> RoughLosses:
+        """Those of each redraw of a block's paths, valid until another mixture's are asked for."""
+        buffers = self._buffers
+        if self._rough_of is not mixture.large:
+            self._rough_of = mixture.large
+            self._correlate(mixture.downgrade_book, block)
+            redraws.rough_losses(mixture.rough_book, block, self._forced, buffers.work, buffers.rough)
+        return buffers.rough
 
     def _correlate(self, book: PackedBook, block: Scenarios) -> None:
         """Work out the factors that a book feels, unless they are those of the last book on this block."""
@@ -207,9 +226,8 @@ class Driver:
     # Walking a book through it.
 
     def _walk_arguments(self, book: PackedBook, block: Scenarios) -> _WalkArguments:
-        buffers = self._buffers
         of_book = book.chains, book.names, book.legs, book.loadings, book.endings, book.claims
-        return *of_book, _as_felt(book, block), buffers.forced, buffers.work
+        return *of_book, _as_felt(book, block), self._forced, self._buffers.work
 
     def _walk(self, book: PackedBook, block: Scenarios, losses: Ints, log: Log, issuers: range | None) -> Iterator[int]:
         """The number of moves in the log after each call of the kernel, which also adds to ``losses``."""
@@ -221,7 +239,7 @@ class Driver:
                 raise InterruptedError
             self._correlate(book, block)
             last = min(first + _ISSUERS_AT_ONCE, issuers.stop)
-            first, moves = walk(*self._walk_arguments(book, block), log, first, last, losses)
+            first, moves = walk(*self._walk_arguments(book, block), log, first, last, _NO_ROWS, losses[None])
             yield moves
 
     def losses(self, book: PackedBook, block: Scenarios, issuers: range | None = None) -> Ints:
@@ -240,22 +258,34 @@ class Driver:
 
         Their issuers' losses name by name are added to ``losses``, so that they need to be walked only once.
         """
-        buffers = self._buffers
-        losses = np.zeros(len(block.paths), np.int64) if losses is None else losses
         assert book.options is not None
-        end = len(book.names.name)
-        first = book.options.first_issuer
-        kept = 0
+        losses = np.zeros(len(block.paths), np.int64) if losses is None else losses
+        members = range(book.options.first_issuer, len(book.names.name))
+        return self.kept_moves(book, block, members, losses[None], logged=book.options.logged)
+
+    def kept_moves(
+        self,
+        book: PackedBook,
+        block: Scenarios,
+        issuers: range,
+        losses: Ints,
+        rows: Ints = _NO_ROWS,
+        logged: Ints | None = None,
+    ) -> Log:
+        """The moves of some issuers, valid until the next walk with a log. `walk` tells of ``losses`` and ``rows``."""
+        buffers = self._buffers
         self._correlate(book, block)
         whole = self._walk_arguments(book, block)
-        arguments = *whole[:2], book.legs._replace(logged=book.options.logged), *whole[3:]
-        while first < end:
+        arguments = whole if logged is None else (*whole[:2], book.legs._replace(logged=logged), *whole[3:])
+        first = issuers.start
+        kept = 0
+        while first < issuers.stop:
             if self.stop.is_set():
                 raise InterruptedError
             buffers.make_room(book, kept)
             room = Log._make(field[kept:] for field in buffers.log)
-            last = min(first + _ISSUERS_AT_ONCE, end)
-            first, moves = walk(*arguments, room, first, last, losses)
+            last = min(first + _ISSUERS_AT_ONCE, issuers.stop)
+            first, moves = walk(*arguments, room, first, last, rows, losses)
             kept += moves
         return Log._make(field[:kept] for field in buffers.log)
 
@@ -267,9 +297,8 @@ class Driver:
         return ((log, count) for count in self._walk(book, block, losses, log, issuers))
 
     def whole_log(self, book: PackedBook, block: Scenarios) -> Log:
-        """All of a book's moves on a block."""
-        parts = [[field[:count].copy() for field in log] for log, count in self.moves(book, block)]
-        return Log._make(np.concatenate(field) for field in zip(_NO_LOG, *parts, strict=True))
+        """All of a book's moves on a block, valid until the next walk with a log."""
+        return self.kept_moves(book, block, range(len(book.names.name)), np.zeros((1, len(block.paths)), np.int64))
 
     # Weighing its paths.
 
@@ -284,10 +313,13 @@ class Driver:
         """The density of each part of a mixture over the model's. It need not be the one that drew the block."""
         bases = _base_ratios(mixture, block)
         lane, outcome, count = self._outcomes_held(mixture, block)
-        on_paths, on_outcomes = self._downgrade_ratios(mixture, block, lane, mixture.outcome_spares[outcome])
+        lanes = len(block.paths)
+        lane_of_row = np.append(np.arange(lanes), lane)
+        outcome_of_row = np.append(np.full(lanes, -1), outcome)
+        on_paths, on_outcomes = np.split(self._luck_ratios(mixture, block, lane_of_row, outcome_of_row), [lanes])
         return Ratios(
             bases=bases,
-            downgrades=on_paths,
+            lucks=on_paths,
             outcome_path=lane,
             outcome=outcome,
             outcomes=on_outcomes * (count / mixture.outcome_count[outcome])[:, None],
@@ -307,15 +339,20 @@ class Driver:
         lane, outcome = np.divmod(pairs[count != 0], outcomes)
         return lane, outcome, np.asarray(count[count != 0], float)
 
-    def _downgrade_ratios(self, mixture: PackedMixture, block: Scenarios, lane: Ints, spared: Ints) -> list[Floats]:
-        """What each number of forced downgrades multiplies the density by, as two arrays [row, number].
+    def _luck_ratios(self, mixture: PackedMixture, block: Scenarios, lanes: Ints, outcomes: Ints) -> Floats:
+        """[row, luck]: what each multiplies the density of a lane by, after a forced outcome or -1."""
+        ratios = np.ones((len(lanes), mixture.shares.shape[1]))
+        if mixture.rough_book.name.size:
+            rough = self._rough_losses(mixture, block)
+            work = self._buffers.work
+            redraws.weigh_redraws(mixture.rough_book, block, self._forced, work, rough, lanes, outcomes, ratios)
+        elif mixture.downgrades.name.size:
+            self._weigh_downgrades(mixture, block, lanes, mixture.outcome_spares[outcomes], ratios)
+        return ratios
 
-        The first has a row for every path. The second has one for each of ``lane``, with that name ``spared``.
-        """
-        lanes = len(block.paths)
-        ratios = np.ones((lanes + len(lane), mixture.shares.shape[1]))
-        if ratios.shape[1] == 1:
-            return np.split(ratios, [lanes])
+    def _weigh_downgrades(
+        self, mixture: PackedMixture, block: Scenarios, lanes: Ints, spared: Ints, ratios: Floats
+    ) -> None:
         book = mixture.downgrade_book
         rates = self._downgrade_rates(mixture, block)
         log = self.whole_log(book, block)
@@ -323,9 +360,7 @@ class Driver:
         lane_of_fall = unpack_moves(log.moves)[0].astype(np.uint16)
         by_lane = np.argsort(lane_of_fall, kind="stable")
         falls = _NO_LOG._replace(moves=log.moves[by_lane], legs=log.legs[by_lane])
-        lane_of_row = np.append(np.arange(lanes), lane)
-        spared_in_row = np.append(np.full(lanes, -1), spared)
-        order = np.argsort(lane_of_row, kind="stable")
+        order = np.argsort(lanes, kind="stable")
         room = np.zeros((2, np.bincount(lane_of_fall, minlength=1).max() + 2, downgrades.ORDERS))
         downgrades.weigh(
             mixture.downgrades,
@@ -334,13 +369,12 @@ class Driver:
             self._buffers.work,
             rates,
             falls,
-            lane_of_row[order],
-            spared_in_row[order],
+            lanes[order],
+            spared[order],
             room,
             ratios,
         )
         ratios[order] = ratios.copy()
-        return np.split(ratios, [lanes])
 
 
 def _base_ratios(mixture: PackedMixture, block: Scenarios) -> Floats:
@@ -348,7 +382,7 @@ def _base_ratios(mixture: PackedMixture, block: Scenarios) -> Floats:
     parts = mixture.parts
     lanes = len(block.paths)
     ratios = np.ones((len(mixture.shares) - 1, lanes + 8))  # the kernel writes eight paths at a time
-    room = np.zeros((len(parts.directions) + 1 + len(parts.centre) + 2 * len(parts.drifts), MONTHS, 8))
+    room = np.zeros((len(parts.directions) + 2 + len(parts.centre) + 2 * len(parts.drifts), MONTHS, 8))
     scenarios.shift_ratios(parts, block, room, ratios[1:])
     return ratios[:, :lanes].T
 
@@ -384,24 +418,35 @@ def simulate_convexity(job: Job, paths: range) -> Floats:
 class _Rehearsal(Driver):
     """Calls every kernel but the walk, which takes as long to compile as all the others."""
 
-    def _walk(self, book: PackedBook, block: Scenarios, losses: Ints, log: Log, issuers: range | None) -> Iterator[int]:
+    def whole_log(self, book: PackedBook, block: Scenarios) -> Log:
         self._correlate(book, block)
-        return iter(())
+        return _NO_LOG
 
     def rehearse(self) -> None:
         """Compile those kernels here, while a second process compiles the walk."""
         paths = np.arange(_REHEARSED_PATHS)
         arguments = self._walk_arguments(self.job.book, self._blank_block(paths))
-        with compiling_beside(walk, *arguments, new_log(), 0, 0, paths):
+        with compiling_beside(walk, *arguments, new_log(), 0, 0, _NO_ROWS, paths[None]):
             for _, block in self.blocks(paths):
                 self._correlate(self.job.book, block)
                 self.weights(block)
+                if self.job.sampler.weighted:
+                    self._rehearse_redraws(block)
+
+    def _rehearse_redraws(self, block: Scenarios) -> None:
+        """A pilot's first sampler has none, and its next would wait for their kernels with one core idle."""
+        mixture = self.mixtures[0]
+        arguments = mixture.rough_book, block, self._forced, self._buffers.work, self._rough_losses(mixture, block)
+        no_aims = np.zeros(len(block.paths), np.int64)
+        redraws.choose_redraws(*arguments, no_aims, no_aims, 0)
+        redraws.weigh_redraws(*arguments, _NO_ROWS, _NO_ROWS, np.ones((0, 1)))
 
 
 def compile_kernels(job: Job) -> None:
     """Compile or load the kernels that a job needs, in this thread. It costs nothing the second time."""
     forces_downgrades = any(mixture.downgrades for mixture in job.sampler.mixtures)
-    needs = job.sampler.weighted, forces_downgrades, job.book.options is not None
+    has_redraws = any(mixture.redraws.aims for mixture in job.sampler.mixtures)
+    needs = job.sampler.weighted, has_redraws, forces_downgrades, job.book.options is not None
     if needs not in _COMPILED:
         _Rehearsal(job).rehearse()
         simulate(job, range(1))

@@ -6,8 +6,8 @@ import numpy as np
 
 from irc_sim.arrays import Floats, Ints
 from irc_sim.errors import Notes, amount, some
-from irc_sim.simulation.contributions import CHARGE, SHORTFALL, tail_shares
 from irc_sim.simulation.engine import Run, charge
+from irc_sim.simulation.measures import CHARGE, SHORTFALL, tail_shares
 from irc_sim.simulation.replay import issuer_losses
 from irc_sim.simulation.sampling.trust import ENOUGH_TAIL
 from irc_sim.simulation.tail import TAIL_CHANCE, Tail

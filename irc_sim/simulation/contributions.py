@@ -1,7 +1,8 @@
 """Who contributes to the tail, found by replaying its paths."""
 
+import math
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,38 +11,42 @@ import pandas as pd
 from scipy import sparse
 
 from irc_sim.arrays import Floats, Ints, Mask
-from irc_sim.kernels.booking import attribute, tally
-from irc_sim.kernels.layout import new_tally
+from irc_sim.kernels.layout import MEASURES, new_tally
+from irc_sim.kernels.tally import attribute, tally
 from irc_sim.simulation import convexity
 from irc_sim.simulation.blocks import Driver
+from irc_sim.simulation.conditional import conditional_losses
 from irc_sim.simulation.engine import Run
-from irc_sim.simulation.tail import LEVEL, Z95, Tail
+from irc_sim.simulation.measures import (
+    CHARGE,
+    EDGE,
+    LEAST_REPLAYED,
+    SHORTFALL,
+    SLOPE,
+    follows_release_0_2,
+    tail_shares,
+    thinning,
+)
+from irc_sim.simulation.tail import LEVEL, Z95
 from irc_sim.simulation.workers import Threads
 
 BATCHES = 32
 _FEW_BATCHES = 8
 """Where no errors are wanted, batches serve only to share out the work."""
-REPLAYED_PATHS = (10_000, 50_000)
-"""The most that a very large book replays, and the most that a small one does."""
-_REPLAYED_LEG_YEARS = 10**9
-"""Between those, a book replays as many paths as make this much work."""
+_SHARES_OF_PATHS = (0.1, 0.2)
+_LEGS_FOR_ALL_PATHS = 10_000
+"""A replay takes at most a share of its run's paths: this number over the book's legs, within those bounds."""
+_FORMER_REPLAYED_PATHS = (10_000, 50_000)
+_FORMER_LEG_YEARS = 10**9
+"""Release 0.2 replayed as many paths as made this much work, within those bounds."""
 _FEWEST_IN_TAIL = 1000
-"""But never so few that fewer effective paths than this lie in the tail."""
-_REACH = 0.3
-"""The charge's window runs over the tail chances within this share of 0.1%, with a weight that falls to its edges."""
-_FEWEST_ON_A_SIDE = 20
-"""The window widens, as far as 0% and 0.2%, until about this many effective paths lie on each side of the charge."""
-_FORMER_REACH = 0.2
-_FORMER_FEWEST = 30
-"""Release 0.2's window was flat, widened to hold so many paths, and gave way to an atom that held as many."""
+"""But never so few that fewer effective paths than this lay in the tail."""
 _FAR_ERRORS = 4.0
 """A jump in the loss this many standard errors from the charge is crossed by too few seeds to move their mean."""
 _ISSUERS_AT_ONCE = 8192
 """A tally of all the legs of a very large book would take as much memory again as the book."""
 _MINOR = 0.05
 """A loss under this share of the shortfall does not decide which paths are in the tail."""
-CHARGE, SHORTFALL, SLOPE = range(3)
-"""The *measures*: weights on the paths, under which each position's loss is summed. See `tail_shares`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,72 +61,20 @@ class _Selection:
         return _Selection(self.paths[chosen], self.weights[chosen], self.parts[chosen])
 
 
-def _follows_release_0_2(run: Run) -> bool:
-    return run.model.parameters.options.as_release is not None
+def _thinned(run: Run, shares: Floats) -> Floats:
+    """[path, measure]: with as many of the lightest paths left out as keeps a replay's time in proportion."""
+    share = np.clip(_LEGS_FOR_ALL_PATHS / max(len(run.job.book.legs.period), 1), *_SHARES_OF_PATHS)
+    sizes = np.hypot(*(shares[:, measure] / shares[:, measure].sum() for measure in (CHARGE, SHORTFALL)))
+    return np.asarray(shares * thinning(sizes, max(share * len(shares), LEAST_REPLAYED))[:, None])
 
 
-def _window(tail: Tail, losses: Floats) -> tuple[Floats, Floats]:
-    """Each path's weight in the charge's window, and how fast that grows as the paths beyond it gain weight.
-
-    Ranked from the worst, the paths that share a loss cover an interval of tail chances. They take the mean height of
-    a triangle over that interval, so no weight leaps when an atom crosses 0.1%. A path that loses more than the charge
-    is scaled down to it, or one far larger loss would take the whole charge. A path that loses nothing has no say.
-    """
-    allowed = tail.allowed(LEVEL)
-    reach = allowed * float(np.clip(_FEWEST_ON_A_SIDE / tail.effective_tail_size(), _REACH, 1.0))
-    begins = np.clip((tail.above - allowed) / reach, -1.0, 1.0)
-    ends = np.clip((tail.above + tail.mass - allowed) / reach, -1.0, 1.0)
-    rows = np.flatnonzero(ends > begins)
-    begins = begins[rows]
-    ends = ends[rows]
-    area = (ends - ends * np.abs(ends) / 2) - (begins - begins * np.abs(begins) / 2)
-    growth = (np.abs(begins) - np.abs(ends)) * allowed / reach
-    scale = 1 / tail.mass[rows]
-    loss = tail.loss[rows]
-    if (charge := tail.quantile()) > 0:
-        scale *= (loss > 0) * charge / np.maximum(loss, charge)
-    inside = np.flatnonzero((losses >= loss[0]) & (losses <= loss[-1]))
-    row = np.searchsorted(loss, losses[inside])
-    weights = np.zeros((2, len(losses)))
-    weights[:, inside] = (np.array([area, growth]) * scale)[:, row]
-    return weights[0], weights[1]
-
-
-def _former_window(tail: Tail, losses: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """`_window` as release 0.2 had it, which its records rerun on."""
-    allowed = tail.allowed(LEVEL)
-    near = losses == tail.quantile()
-    if near.sum() < _FORMER_FEWEST:
-        reach = max(_FORMER_REACH * allowed, min(_FORMER_FEWEST / 2 * float(weights[near].mean()), allowed))
-        rows = np.flatnonzero((tail.above <= allowed + reach) & (tail.above + tail.mass >= allowed - reach))
-        near = (losses >= tail.loss[rows[0]]) & (losses <= tail.loss[rows[-1]])
-    return near.astype(float), np.zeros(len(losses))
-
-
-def tail_shares(run: Run, count: int) -> Floats:
-    """[path, measure]: the weights of a run's first paths.
-
-    `CHARGE` is the window around the charge, and `SHORTFALL` the worst 0.1%. `SLOPE` is the change in the first for a
-    relative error of 1 in the chances of the tail.
-    """
-    tail = run.first(count)
-    losses = run.losses[:count]
-    weights = np.ones(count) if run.weights is None else run.weights[:count]
-    near, slope = _former_window(tail, losses, weights) if _follows_release_0_2(run) else _window(tail, losses)
-    row = tail.row()
-    atom = losses == tail.loss[row]
-    beyond = (losses > tail.loss[row]) + atom * (tail.allowed(LEVEL) - tail.above[row]) / tail.mass[row]
-    return np.asarray(np.column_stack([near, beyond, slope]) * weights[:, None])
-
-
-def _select(run: Run, count: int) -> _Selection:
-    shares = tail_shares(run, count)
+def _select(run: Run, shares: Floats) -> _Selection:
     paths = np.flatnonzero(shares.any(axis=1))
-    weights = shares[paths] / shares.sum(axis=0)[[CHARGE, SHORTFALL, CHARGE]]
+    weights = shares[paths] / shares.sum(axis=0)[[CHARGE, SHORTFALL, CHARGE, EDGE]]
     parts = weights[:, :SLOPE].copy()
     losses = run.losses[paths]
     of_window = float((weights[:, CHARGE] * losses).sum())
-    if min(run.tail.quantile(), of_window) > 0 and not _follows_release_0_2(run):
+    if min(run.tail.quantile(), of_window) > 0 and not follows_release_0_2(run):
         parts[:, CHARGE] *= losses / of_window
         weights[:, [CHARGE, SLOPE]] *= run.tail.quantile() / of_window
     return _Selection(paths, weights, parts)
@@ -138,27 +91,79 @@ def _replay(run: Run, chosen: _Selection, stop: threading.Event | None) -> tuple
     ratings = book.chains.ratings
     positions = run.model.position_losses
     driver = Driver(run.job, stop)
-    measures = chosen.weights.shape[1]
-    losses = np.zeros((measures, 2, len(positions.leg)))
-    pooled = np.zeros((ratings, book.legs.loss.shape[1] * measures))
+    losses = np.zeros((MEASURES, 2, len(positions.leg)))
+    pooled = np.zeros((ratings, book.legs.loss.shape[1] * MEASURES))
     for part, block in driver.blocks(chosen.paths):
         for start in range(0, len(names.name), _ISSUERS_AT_ONCE):
             issuers = range(len(names.name))[start : start + _ISSUERS_AT_ONCE]
             first, last = names.first_leg[[start, issuers.stop]]
-            sums = new_tally(book.legs, book.endings, book.claims, first, last, measures)
+            sums = new_tally(book.legs, book.endings, book.claims, np.arange(first, last))
             for log, moves in driver.moves(book, block, issuers):
-                tally(book.chains, book.legs, book.endings, book.claims, log, moves, chosen.weights[part], sums)
+                tally(book.chains, book.legs, book.endings, book.claims, log, moves, chosen.weights[part], False, sums)
             on_these_legs = np.flatnonzero((positions.leg >= first) & (positions.leg < last))
-            attribute(positions, book.endings, book.claims, on_these_legs, sums, losses)
+            of_block = np.empty((2, len(on_these_legs), MEASURES))
+            attribute(positions, on_these_legs, sums, of_block)
+            losses[:, :, on_these_legs] += of_block.transpose(2, 0, 1)
             pooled += _summer(names.rating[book.owner[first:last]], ratings) @ sums.ends.reshape(last - first, -1)
         if book.options is not None:
             convexity.add_by_position(book, driver.member_moves(book, block), chosen.weights[part], losses)
     if run.outside is not None:
         outside = (run.outside[chosen.paths, None] * chosen.weights).sum(axis=0)
         losses = np.dstack([losses, np.column_stack([outside, 0 * outside])])
-    full, short, defaults = np.split(pooled.reshape(ratings, -1, measures), [ratings, 2 * ratings], axis=1)
+    full, short, defaults = np.split(pooled.reshape(ratings, -1, MEASURES), [ratings, 2 * ratings], axis=1)
     by_state = np.hstack([full + short, defaults.sum(axis=1, keepdims=True)])
     return losses, np.maximum(by_state, 0.0).transpose(2, 0, 1)
+
+
+class _Batch(NamedTuple):
+    """The sums over some of the replayed paths."""
+
+    losses: Floats
+    """[measure, part, live position]"""
+    moves: Floats
+    """[measure, first rating, state]"""
+    parts: Floats
+    """[measure]: the sum of `_Selection.parts`."""
+    gaps: Floats
+    """[measure]: by how much the losses of the batch's own paths exceed these, through copies and thinning."""
+
+
+class _Replay:
+    """A replay of a run's tail, in which the largest names' losses are taken given all the others."""
+
+    def __init__(self, run: Run, batches: int, threads: int | None) -> None:
+        self.run = run
+        self.count = _former_count(run) if follows_release_0_2(run) else len(run.losses)
+        whole = tail_shares(run, self.count)
+        shares = whole if follows_release_0_2(run) else _thinned(run, whole)
+        self.chosen = _select(run, shares)
+        self._threads = Threads(threads)
+        # Consecutive paths share the mixture's parts evenly, as the whole run does. Release 0.2 dealt them out in turn.
+        paths = np.arange(self.count)
+        batch_of = paths % batches if follows_release_0_2(run) else paths * batches // self.count
+        self._batches = [self.chosen.of(batch_of[self.chosen.paths] == number) for number in range(batches)]
+        masses = np.array([batch.weights[:, :EDGE].sum(axis=0) for batch in self._batches])
+        self.conditional = conditional_losses(run, batch_of, masses, self._threads)
+        excess = run.losses[: self.count] - run.tail.quantile()
+        left_out = (whole[:, SHORTFALL] - shares[:, SHORTFALL]) * excess / whole[:, SHORTFALL].sum()
+        self._thinned_excess = np.bincount(batch_of, left_out, batches)
+        luck = np.bincount(batch_of, whole[:, SHORTFALL], batches) - whole[:, SHORTFALL].sum() / batches
+        self.luck = luck / (math.sqrt((luck**2).sum()) or 1.0)
+        """[batch]: by how much its weight in the tail exceeds the batches' mean, scaled to a length of 1."""
+
+    def batches(self, *, charge_alone: bool = False) -> Iterator[_Batch]:
+        """Each in turn. For the ``charge_alone``, the paths beyond its window are left out."""
+        batches = self._batches
+        if charge_alone:
+            batches = [batch.of(batch.weights[:, CHARGE] != 0) for batch in batches]
+        _replay(self.run, self.chosen.of(slice(1)), None)  # compiles in this thread
+        replayed = self._threads.map(_replay, self.run, batches)
+        large = self.conditional.positions
+        for number, (batch, (losses, moves)) in enumerate(zip(batches, replayed, strict=True)):
+            gaps = np.sort(losses[:EDGE, :, large] - self.conditional.losses[number]).sum(axis=(1, 2))
+            gaps[SHORTFALL] += self._thinned_excess[number]
+            losses[:EDGE, :, large] = self.conditional.losses[number]
+            yield _Batch(losses=losses, moves=moves, parts=batch.parts.sum(axis=0), gaps=gaps)
 
 
 def _summer(groups: Ints, count: int) -> Any:
@@ -166,35 +171,37 @@ def _summer(groups: Ints, count: int) -> Any:
     return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), (count, len(groups)))
 
 
-def _least_variance(run: Run, groups: Ints, count: int, chosen: _Selection, moves: Floats) -> Floats:
+def _least_variance(replay: _Replay, groups: Ints, count: int, moves: Floats) -> Floats:
     """[measure, part, group]: the variance from moves that the replayed paths may happen to lack.
 
     A contribution can rest on a few moves. If the sample lacks them, so does its variance. So minor names are taken
     to move as often as others of their rating. And any group may have missed its largest move on one path.
     """
+    run = replay.run
     book = run.job.book
     positions = run.model.position_losses
     names = len(book.names.name)
     pairs, pair = np.unique(groups[: len(positions.leg)] * names + book.owner[positions.leg], return_inverse=True)
     group, name = np.divmod(pairs, names)
     rating = book.names.rating[name]
+    is_copied = np.isin(name, book.owner[positions.leg[replay.conditional.positions]])
     shortfall = run.tail.shortfall()[0]
     # A leg's mean number of moves, times the sum of squared weights, is the variance of a loss of 1 on each.
-    one_path = (chosen.weights[:, :SLOPE] ** 2).sum(axis=0)
+    one_path = (replay.chosen.weights[:, :SLOPE] ** 2).sum(axis=0)
     legs = np.bincount(book.names.rating[book.owner], minlength=book.chains.ratings).clip(1)
     rates = moves[:SLOPE] / legs[:, None] * one_path[:, None, None]
     variance = np.zeros((2, 3, count))
     largest = np.zeros((3, count))
     for state in range(rates.shape[2]):
         size = np.abs(np.bincount(pair, positions.pnl[:, state], len(pairs)))
-        square = np.where(size > _MINOR * shortfall, 0.0, size * size)
+        square = np.where(is_copied | (size > _MINOR * shortfall), 0.0, size * size)
         part = 1 if state < book.chains.ratings else 0  # migration, or default
         for measure, rate in enumerate(rates[:, :, state]):
             variance[measure, part] += np.bincount(group, square * rate[rating], count)
         if part == 0 or run.model.parameters.options.chosen_charge.migrates:
             np.maximum.at(largest[part], group, size)
     variance[:, 2] = variance.sum(axis=1)
-    if _follows_release_0_2(run):
+    if follows_release_0_2(run):
         return variance
     largest[2] = largest.max(axis=0)
     largest = np.minimum(largest, np.abs([run.tail.quantile(), shortfall])[:, None, None])
@@ -214,13 +221,22 @@ class _SharedErrors(NamedTuple):
     def of(cls, run: Run, count: int) -> "_SharedErrors":
         """The charge's error comes from the farther end of its interval, which beside a jump is the other side."""
         tail = run.tail
-        if _follows_release_0_2(run):
+        if follows_release_0_2(run):
             return cls()
         ends = {Z95: np.array(tail.interval()), _FAR_ERRORS: tail.loss[list(tail.window(LEVEL, _FAR_ERRORS))]}
         charge = max(tail.quantile(), 0.0)
         of_charge = max(float(np.abs(losses.clip(0) - charge).max()) / errors for errors, losses in ends.items())
         replayed = run.first(count)
-        return cls(replayed.effective_tail_size() ** -0.5, of_charge, tail.shortfall()[0] - replayed.shortfall()[0])
+        of_chance = math.sqrt(max(1 / replayed.effective_tail_size() - 1 / count, 0.0))
+        return cls(of_chance, of_charge, tail.shortfall()[0] - replayed.shortfall()[0])
+
+
+class _OfBatches(NamedTuple):
+    """Each batch's `_Batch.parts` and `_Batch.gaps`, and its `_Replay.luck`."""
+
+    parts: Floats
+    gaps: Floats
+    luck: Floats
 
 
 class _Sums:
@@ -229,55 +245,70 @@ class _Sums:
     def __init__(self, groups: Ints, count: int) -> None:
         self.groups = groups
         self.count = count
-        self.total = np.zeros((3, 2, count))
+        self.total = np.zeros((MEASURES, 2, count))
+        # [measure, part, group]: the batches' losses, times themselves and times each of the batch's own figures.
         self.square = np.zeros((2, 3, count))
-        self.cross = np.zeros((2, 3, count))
+        self.times_parts = np.zeros((2, 3, count))
+        self.times_gaps = np.zeros((2, 3, count))
+        self.charge_times_luck = np.zeros((3, count))
 
-    def add(self, losses: Floats, parts: Floats) -> None:
-        """Add a batch's losses [measure, part, position], given its part in the charge and in the shortfall's tail."""
-        for measure in (CHARGE, SHORTFALL, SLOPE):
-            default = np.bincount(self.groups, losses[measure, 0], self.count)
-            migration = np.bincount(self.groups, losses[measure, 1], self.count)
+    def add(self, batch: _Batch, luck: float) -> None:
+        """Add a batch. See `_Replay.luck`."""
+        for measure in range(MEASURES):
+            default = np.bincount(self.groups, batch.losses[measure, 0], self.count)
+            migration = np.bincount(self.groups, batch.losses[measure, 1], self.count)
             self.total[measure] += default, migration
-            if measure != SLOPE:
-                batch = np.array([default, migration, default + migration])
-                self.square[measure] += batch * batch
-                self.cross[measure] += batch * parts[measure]
+            if measure in (SLOPE, EDGE):
+                continue
+            losses = np.array([default, migration, default + migration])
+            self.square[measure] += losses * losses
+            self.times_parts[measure] += losses * batch.parts[measure]
+            self.times_gaps[measure] += losses * batch.gaps[measure]
+            if measure == CHARGE:
+                self.charge_times_luck += losses * luck
 
-    def table(self, parts: Floats, totals: tuple[float, float], shared: _SharedErrors, least: Floats) -> pd.DataFrame:
+    def table(
+        self, of_batches: _OfBatches, totals: tuple[float, float], shared: _SharedErrors, least: Floats
+    ) -> pd.DataFrame:
         """Contributions scaled to the totals, and their errors by batch means, down to a least variance.
 
         The shortfall's error allows for the uncertain edge of its tail: a path that crosses the edge displaces one
-        whose loss is, on average, the group's contribution to the charge. The charge's error allows for the uncertain
-        place of its window. That moves each group's share, and the charge with it.
+        whose loss is, on average, the group's at that edge. The scaling hands each group its share of
+        every batch's gap. The charge's error allows for the uncertain place of its window. That moves each group's
+        share, and the charge with it. The same paths cause both noises, so their covariance counts.
         """
         means = np.concatenate([self.total, self.total.sum(axis=1, keepdims=True)], axis=1)
         wholes = np.sort(means[:, 2]).sum(axis=1)
         columns = {}
         for measure, name in enumerate(("irc", "expected_shortfall")):
             scale = totals[measure] / wholes[measure] if wholes[measure] else 0.0
-            squares = (
-                self.square[measure]
-                - 2 * means[CHARGE] * self.cross[measure]
-                + means[CHARGE] ** 2 * (parts[:, measure] ** 2).sum()
-            )
-            variance = (squares - (means[measure] - means[CHARGE]) ** 2 / BATCHES) * BATCHES / (BATCHES - 1)
-            variance = np.maximum(variance, least[measure])
             share = means[measure] / (wholes[measure] or np.inf)
+            parts = of_batches.parts[:, measure]
+            gaps = of_batches.gaps[:, measure]
+            # A batch's residual is its loss, less the mean that it displaces times its part, plus the share of its gap.
+            displaced = means[CHARGE if measure == CHARGE else EDGE]
+            squares = self.square[measure] - 2 * displaced * self.times_parts[measure] + displaced**2 * (parts**2).sum()
+            with_gaps = self.times_gaps[measure] - displaced * (parts * gaps).sum()
+            squares += share * (2 * with_gaps + share * (gaps**2).sum())
+            residuals = means[measure] - displaced + share * gaps.sum()
+            variance = (squares - residuals**2 / BATCHES) * BATCHES / (BATCHES - 1)
             if measure == CHARGE:
-                variance += ((means[SLOPE] - share * wholes[SLOPE]) * shared.of_chance + share * shared.of_charge) ** 2
+                luck = of_batches.luck
+                of_window = (means[SLOPE] - share * wholes[SLOPE]) * shared.of_chance + share * shared.of_charge
+                with_luck = self.charge_times_luck - means[CHARGE] * (parts * luck).sum() + share * (gaps * luck).sum()
+                variance = np.maximum(variance + of_window * (of_window + 2 * with_luck), least[measure])
             else:
-                variance += (share * shared.of_shortfall) ** 2
+                variance = np.maximum(variance, least[measure]) + (share * shared.of_shortfall) ** 2
             for part, suffix in ((2, ""), (0, "_default"), (1, "_migration")):
                 columns[name + suffix] = means[measure, part] * scale + 0.0
                 columns[f"{name}{suffix}_se"] = np.sqrt(variance[part]) * abs(scale)
         return pd.DataFrame(columns)
 
 
-def _replayed_count(run: Run) -> int:
-    """How many of a run's first paths to use, so that no more of them are replayed than the book's size allows."""
+def _former_count(run: Run) -> int:
+    """How many of a run's first paths release 0.2 used, so as to replay no more than the book's size allowed."""
     paths = np.flatnonzero(tail_shares(run, len(run.losses)).any(axis=1))
-    most = int(np.clip(_REPLAYED_LEG_YEARS // max(len(run.job.book.legs.period), 1), *REPLAYED_PATHS))
+    most = int(np.clip(_FORMER_LEG_YEARS // max(len(run.job.book.legs.period), 1), *_FORMER_REPLAYED_PATHS))
     if len(paths) <= most:
         return len(run.losses)
     # A heavy atom must not crowd out the paths beyond it.
@@ -290,27 +321,27 @@ def contributions(run: Run, groupings: Mapping[str, tuple[Ints, int]], threads: 
 
     The P&L that a user priced on the paths is one more group, and counts as default.
     """
-    used = _replayed_count(run)
-    chosen = _select(run, used)
+    replay = _Replay(run, BATCHES, threads)
     sums = {}
     for name, (groups, count) in groupings.items():
         if run.outside is None:
             sums[name] = _Sums(groups[run.model.at_risk], count)
         else:
             sums[name] = _Sums(np.append(groups[run.model.at_risk], count), count + 1)
-    batches = [chosen.of(chosen.paths % BATCHES == number) for number in range(BATCHES)]
-    parts = np.array([batch.parts.sum(axis=0) for batch in batches])
-    moves = 0 * _replay(run, chosen.of(slice(1)), None)[1]  # compiles in this thread
-    for (losses, ends), of_batch in zip(Threads(threads).map(_replay, run, batches), parts, strict=True):
-        moves += ends
+    parts, gaps, moves = [], [], []
+    for batch, luck in zip(replay.batches(), replay.luck, strict=True):
+        parts.append(batch.parts)
+        gaps.append(batch.gaps)
+        moves.append(batch.moves)
         for grouping in sums.values():
-            grouping.add(losses, of_batch)
+            grouping.add(batch, luck)
     totals = max(run.tail.quantile(), 0.0), run.tail.shortfall()[0]
-    shared = _SharedErrors.of(run, used)
+    shared = _SharedErrors.of(run, replay.count)
+    of_batches = _OfBatches(np.array(parts), np.array(gaps), replay.luck)
     tables = {}
     for name, grouping in sums.items():
-        least = _least_variance(run, grouping.groups, grouping.count, chosen, moves)
-        tables[name] = grouping.table(parts, totals, shared, least)
+        least = _least_variance(replay, grouping.groups, grouping.count, np.sum(moves, axis=0))
+        tables[name] = grouping.table(of_batches, totals, shared, least)
     return tables
 
 
@@ -319,13 +350,9 @@ def shares_of_charge(run: Run, threads: int | None) -> Floats:
 
     It gives no errors and nothing of the shortfall, and so replays only the paths near the charge.
     """
-    chosen = _select(run, _replayed_count(run))
-    chosen = chosen.of(chosen.weights[:, CHARGE] != 0)
-    chosen = _Selection(chosen.paths, chosen.weights[:, [CHARGE]].copy(), chosen.parts)
-    batches = [chosen.of(chosen.paths % _FEW_BATCHES == number) for number in range(_FEW_BATCHES)]
-    at_risk = 0 * _replay(run, chosen.of(slice(1)), None)[0][CHARGE, 0]  # compiles in this thread
-    for losses, _ in Threads(threads).map(_replay, run, batches):
-        at_risk += losses[CHARGE].sum(axis=0)
+    at_risk = np.zeros(len(run.model.at_risk))
+    for batch in _Replay(run, _FEW_BATCHES, threads).batches(charge_alone=True):
+        at_risk += batch.losses[CHARGE].sum(axis=0)
     shares = np.asarray(np.bincount(run.model.at_risk, at_risk, len(run.model.portfolio.positions)), float)
     whole = float(np.sort(shares).sum())
     shares *= max(run.tail.quantile(), 0.0) / whole if whole else 0.0

@@ -15,14 +15,12 @@ from irc_sim.kernels.compile import stopwatch
 from irc_sim.kernels.layout import BLOCK
 from irc_sim.model.resolve import Model
 from irc_sim.options.models import DEFAULT_PATHS, SimulationOptions
-from irc_sim.simulation.blocks import Job, compile_kernels, simulate, simulate_convexity, simulate_losses
+from irc_sim.simulation.blocks import KEPT_PATHS, Job, compile_kernels, simulate, simulate_convexity, simulate_losses
 from irc_sim.simulation.sampling import pilot, trust
 from irc_sim.simulation.sampling.sampler import Sampler
 from irc_sim.simulation.tail import Tail
 from irc_sim.simulation.workers import Workers, split
 
-KEPT_PATHS = 1 << 21
-"""The first paths are kept one by one, for replays. Later ones survive only in the `Tail`."""
 OUTSIDE = "(path P&L)"
 """What the P&L that a user priced on the paths is called, among issuers and other groups."""
 _CONVEXITY_SHARE = 8

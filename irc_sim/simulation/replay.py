@@ -5,9 +5,9 @@ import pandas as pd
 from scipy import special
 
 from irc_sim.arrays import Floats, Ints
-from irc_sim.kernels.booking import tally
 from irc_sim.kernels.fields import unpack_moves
-from irc_sim.kernels.layout import MONTHS, RETURN_CLOCK, Log, new_tally
+from irc_sim.kernels.layout import MONTHS, RETURN_CLOCK, Log
+from irc_sim.kernels.tally import move_costs
 from irc_sim.model.lives import part_elapsed
 from irc_sim.model.packing import PackedBook
 from irc_sim.model.resolve import Model
@@ -35,15 +35,11 @@ def issuer_losses(run: Run, issuers: Ints, paths: Ints) -> Floats:
     return losses
 
 
-def _cost(book: PackedBook, move: Log) -> float:
-    """The loss in money from the first move of a log, which must be on the first path of a block."""
-    leg = move.legs[0]
-    sums = new_tally(book.legs, book.endings, book.claims, leg, leg + 1, 1)
-    tally(book.chains, book.legs, book.endings, book.claims, move, 1, np.ones((1, 1)), sums)
-    claims = slice(*book.claims.start[leg : leg + 2]) if book.claims.start.size else slice(0)
-    ticks = sums.ends[0, :, 0] @ book.legs.loss[leg] + sums.shortfalls[:, 0] @ book.claims.exposure[claims]
-    ticks += sums.in_time[:, 0] @ book.endings.loss[slice(*book.endings.start[leg : leg + 2])]
-    return float(ticks) * book.tick
+def _costs(book: PackedBook, log: Log) -> Floats:
+    """[move]: its loss in money."""
+    costs = np.empty(len(log.moves))
+    move_costs(book.chains, book.legs, book.endings, book.claims, log, costs)
+    return costs * book.tick
 
 
 def months(model: Model, step: Ints, state: Ints) -> Ints:
@@ -75,7 +71,6 @@ def moves(run: Run, path: int) -> pd.DataFrame:
     _, step, old, new = unpack_moves(log.moves.astype(np.int64))
     issuer = model.leg_issuer[log.legs]
     states = np.array(model.law.states, dtype=object)
-    costs = np.array([_cost(book, Log._make(field[i:] for field in log)) for i in range(len(old))])
     table = pd.DataFrame(
         {
             "month": months(model, step, new),
@@ -83,7 +78,7 @@ def moves(run: Run, path: int) -> pd.DataFrame:
             "liquidity_horizon": book.legs.period[log.legs] * MONTHS // book.chains.steps,
             "from": states[np.where(model.law.own_pds | ~model.law.live[issuer], model.law.state[issuer], old)],
             "to": states[np.minimum(new, book.chains.ratings)],
-            "loss": costs + convexity.by_move(book, log, 1),
+            "loss": _costs(book, log) + convexity.by_move(book, log, 1),
         }
     )
     if book.repeats.any():

@@ -7,12 +7,24 @@ from scipy import linalg, stats
 
 import irc_sim
 from benchmarks.bank import notched_matrix
-from irc_sim.kernels.layout import BLOCK, Forced
+from irc_sim.kernels.layout import BLOCK
 from irc_sim.simulation.blocks import Driver, Job, simulate
 from irc_sim.simulation.sampling.sampler import Sampler
 from tests import books, reference
 
 SEED = 5
+
+
+def as_sampled(name, paths, steps, forced):
+    """A name's own draws, with the redraws that the sampler chose and then the draws that it forced."""
+    hashed = reference.name_hash(name, b"issuer")
+    turns = np.zeros(len(paths) * steps, int)
+    for mixture, place, stride in forced.redrawn_as[forced.redrawn == hashed]:
+        turns += stride * forced.turn[mixture, : turns.size] * (forced.unturned[mixture, : turns.size] != place)
+    own = reference.issuer_normals(SEED, name, paths, steps, turns.reshape(-1, steps))
+    for entry in np.flatnonzero(forced.name[: forced.head[-1]] == hashed):
+        own.flat[forced.cell[entry]] = forced.draw[entry]
+    return own
 
 
 def expected(model, paths, factors, *, scale=None, weights=None, forced=None, horizons=None, recovery=None):
@@ -25,8 +37,7 @@ def expected(model, paths, factors, *, scale=None, weights=None, forced=None, ho
         y = factors[0] if weights is None else np.tensordot(weights[i] / np.linalg.norm(weights[i]), factors, 1)
         own = reference.issuer_normals(SEED, name, paths, steps)
         if forced is not None:
-            for entry in np.flatnonzero(forced.name == reference.name_hash(name, b"issuer"))[::-1]:
-                own.flat[forced.cell[entry]] = forced.draw[entry]
+            own = as_sampled(name, paths, steps, forced)
         beta, sigma = np.sqrt(model.law.correlation[i]), np.sqrt(1 - model.law.correlation[i])
         x = (beta * y + sigma * own) / (1 if scale is None else scale)
         step = model.law.built[model.law.matrices.of_issuer[i]].step
@@ -195,20 +206,20 @@ def test_factors_groups_a_t_copula_and_random_recovery_together():
     agree(kernel_losses(model, paths), theirs, 1e-7)
 
 
-@pytest.mark.parametrize("options", [{}, {"copula": "t", "dof": 5}])
+@pytest.mark.parametrize("options", [{}, {"copula": "t", "dof": 5}, {"as_release": "0.2"}])
 def test_scattered_paths_with_the_samplers_forced_draws(options):
-    run = irc_sim.run(books.bonds(10, 20), paths=5000, seed=SEED, **options)._run
+    run = irc_sim.run(books.bonds(10, 20, maturity=5), paths=5000, seed=SEED, **options)._run
     paths = np.sort(np.random.default_rng(0).choice(5000, 333, replace=False))
     driver = Driver(run.job)
     _, block = next(driver.blocks(paths))
-    forced = driver._buffers.forced
-    forced = Forced(*(one[: forced.head[-1]] for one in forced))
-    assert len(np.unique(forced.cell // 12)) > 30
+    forced = driver._forced
+    assert len(np.unique(forced.cell[: forced.head[-1]] // 12)) > 30
+    assert forced.turn.any() == ("as_release" not in options)
 
     def by_path(cells):
         return cells[: 333 * 12].reshape(333, 12)
 
-    scale = by_path(block.scale) if options else None
+    scale = by_path(block.scale) if "dof" in options else None
     theirs = expected(run.model, paths.tolist(), by_path(block.normals[0])[None], scale=scale, forced=forced)
     agree(run.losses[paths], theirs)
     np.testing.assert_array_equal(driver.losses(run.job.book, block) * run.job.book.tick, run.losses[paths])
@@ -260,3 +271,16 @@ def test_default_risk_charge_with_contracts_that_end_on_any_day(options, steps):
             x, clock, [[survival, 1 - survival], [0, 1]], 0, pnl, 12, model.portfolio.positions.maturity[p]
         )
     agree(kernel_losses(model, paths), total)
+
+
+def test_a_default_risk_charge_on_22_ratings_whose_months_of_default_make_34_states():
+    states = [f"g{i}" for i in range(22)] + ["D"]
+    pds = np.geomspace(0.001, 0.4, 22)
+    annual = books.matrix(np.column_stack([np.diag(1 - pds), pds]), states)
+    book = pd.DataFrame(
+        {"issuer": [f"n{i}" for i in range(22)], "rating": states[:-1], "pnl_D": -(1.1 ** np.arange(22))}
+    )
+    model, paths = model_of(book, matrix=annual, charge="drc", correlation=0.3), range(700)
+    own = np.array([reference.issuer_normals(SEED, name, paths, 1)[:, 0] for name in book["issuer"]])
+    defaults = np.sqrt(0.3) * factor_draws(paths, 1)[0, :, 0] + np.sqrt(0.7) * own < stats.norm.ppf(pds)[:, None]
+    agree(kernel_losses(model, paths), -book["pnl_D"].to_numpy() @ defaults)

@@ -3,14 +3,18 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import irc_sim
+from benchmarks import bank
 from benchmarks.measure import model_of
-from irc_sim.simulation.contributions import shares_of_charge
+from irc_sim.simulation import conditional
+from irc_sim.simulation.contributions import contributions, shares_of_charge
+from irc_sim.simulation.measures import thinning
 from irc_sim.simulation.tail import Z95
 from tests import books, reference
 from tests.books import Z
-from tests.simulation.test_stated_errors import contributions_on_one_sampler
+from tests.simulation.test_stated_errors import contributions_on_one_sampler, log_spread_error
 
 SMALL_BOOK = books.ROOT / "tests/model/faults/small-book.csv"
 SMALL_BOOKS = 20
@@ -104,3 +108,75 @@ def test_the_shares_of_the_charge_alone_are_those_of_the_whole_replay(options):
     result = irc_sim.run(books.bonds(), paths=20_000, **options)
     whole = result.contributions("position")["irc"].sort_index()
     assert list(shares_of_charge(result._run, 2)) == pytest.approx(list(whole), abs=1e-10 * result.irc)
+
+
+def without_copies(monkeypatch):
+    monkeypatch.setattr(conditional, "_largest_names", lambda run, count: [])
+
+
+MIXED = {
+    "monthly, with legal groups": {},
+    "t copula and random recovery": {"copula": "t", "dof": 5, "random_recovery": True},
+    "contracts that end early": {"charge": "drc", "random_recovery": True},
+    "plain": {"sampling": "plain", "paths": 400_000},
+}
+
+
+@pytest.mark.parametrize("case", MIXED)
+def test_copies_give_the_means_that_the_names_own_draws_give(monkeypatch, case):
+    book = books.bonds(30, 70, maturity=np.linspace(0.2, 4, 70))
+    book["legal_group"] = np.where(book["issuer"].str[-1].isin(["1", "2"]), "Parent", "")
+    run = irc_sim.run(book, **{"paths": 60_000, **MIXED[case]})._run
+    by_position = {"position": (np.arange(70), 70)}
+    ours = contributions(run, by_position, 2)["position"]
+    without_copies(monkeypatch)
+    own = contributions(run, by_position, 2)["position"]
+    assert (np.abs(ours["irc"] - own["irc"]) > 0).sum() > 30
+    for name in ("irc", "irc_default", "expected_shortfall", "expected_shortfall_migration"):
+        assert (np.abs(ours[name] - own[name]) <= Z * np.hypot(ours[f"{name}_se"], own[f"{name}_se"])).all(), name
+
+
+def test_copies_steady_the_largest_names(monkeypatch):
+    book, options = bank.bank(count=600)
+    model = model_of(book, **options)
+    issuers = pd.factorize(book["issuer"])[0]
+    ours = np.array([table["irc"] for table in contributions_on_one_sampler(model, issuers, 4096, range(16))])
+    without_copies(monkeypatch)
+    own = np.array([table["irc"] for table in contributions_on_one_sampler(model, issuers, 4096, range(16))])
+    largest = np.argsort(-(ours + own).mean(axis=0))[:12]
+    gains = np.log(own.var(axis=0)[largest] / ours.var(axis=0)[largest])
+    assert gains.mean() > 2 * stats.sem(gains)
+
+
+def test_one_set_of_defaults_that_fills_the_window_gets_its_exact_losses():
+    book = pd.DataFrame({"issuer": ["a", "b"], "pd": 0.05, "pnl_D": [-7.0, -2.0]})
+    table = irc_sim.run(book, charge="drc", correlation=0.2, paths=5000).contributions()
+    assert list(table["irc"]) == pytest.approx([7, 2], rel=1e-12)
+
+
+def test_thinning_keeps_about_so_many_paths_and_the_mean_of_any_sum():
+    sizes = np.random.default_rng(1).lognormal(0, 2, 100_000) * (np.arange(100_000) % 10 > 0)
+    factors = thinning(sizes, 20_000)
+    assert abs(np.count_nonzero(factors) - 20_000) < Z * np.sqrt(20_000)
+    assert (factors[sizes > np.quantile(sizes, 0.95)] == 1).all()
+    assert not factors[sizes == 0].any()
+    gaps = (factors - 1) * sizes
+    assert abs(gaps.sum()) < Z * np.sqrt((gaps**2).sum())
+    np.testing.assert_array_equal(thinning(sizes, 90_000), sizes > 0)
+
+
+def test_errors_keep_falling_beyond_fifty_thousand_paths():
+    book = books.bonds(30, 30)
+    short, long = (irc_sim.run(book, charge="drc", paths=paths).contributions() for paths in (200_000, 1_800_000))
+    assert np.nanmedian(long["irc_se"] / short["irc_se"]) < 0.5  # a third is expected
+
+
+def test_a_shortfalls_error_allows_for_the_very_defaults_at_which_the_tail_is_cut():
+    """On a lumpy book they differ much from the mean of the charge's window."""
+    losses = np.array([62, 14, -9, 3, 25, 102, 35, 53, 84, 15, 361, -16, -47, 390.0])
+    pds = np.array([0.003, 0.0006, 0.0006, 0.0006, 0.06, 0.06, 0.0006, *[0.06] * 7])
+    model = model_of(pd.DataFrame({"issuer": range(14), "pd": pds, "pnl_D": -losses}), charge="drc", correlation=0.3)
+    tables = contributions_on_one_sampler(model, np.arange(14), 8192, range(40))
+    spread = np.std([table["expected_shortfall"][5] for table in tables], ddof=1)
+    stated = np.sqrt(np.mean([table["expected_shortfall_se"][5] ** 2 for table in tables]))
+    assert np.log(spread / stated) < Z * log_spread_error(40)

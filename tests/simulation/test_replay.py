@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import irc_sim
+from irc_sim.simulation import conditional, contributions
 from tests import books
 
 
@@ -26,20 +27,26 @@ def test_contributions_add_up(result, by):
         np.testing.assert_allclose(table[f"{name}_default"] + table[f"{name}_migration"], table[name], atol=1e-6)
 
 
-def test_shortfall_contributions_are_each_positions_own_mean_loss_in_the_tail(result):
-    """The sums are scaled to the total, so this checks them against positions run alone on the same draws."""
-    run, book, table = (
-        result._run,
-        books.bonds(liquidity_horizon=np.arange(100) % 12 + 1),
-        result.contributions("position"),
-    )
+def test_shortfall_contributions_are_each_positions_own_mean_loss_in_the_tail(result, monkeypatch):
+    """The sums are scaled to the total, so this checks them against positions run alone on the same draws.
+
+    With no copies and no thinning the two are the same sum. Otherwise they agree within the errors.
+    """
+    run = result._run
+    book = books.bonds(liquidity_horizon=np.arange(100) % 12 + 1)
+    table = result.contributions("position")
+    monkeypatch.setattr(conditional, "_largest_names", lambda run, count: [])
+    monkeypatch.setattr(contributions, "LEAST_REPLAYED", result.paths)
+    own = contributions.contributions(run, {"position": (np.arange(100), 100)}, 2)["position"]
     weights = np.ones(result.paths) if run.weights is None else run.weights
     beyond, at = weights * (run.losses > result.irc), weights * (run.losses == result.irc)
     share = (beyond + at * (result.paths / 1000 - beyond.sum()) / at.sum()) / (result.paths / 1000)
     options = {name: getattr(result._options, name) for name in result._options.model_fields_set}
     for line in [*table.index[:3], *table.index[-2:]]:
         alone = irc_sim.run(book.iloc[[line - 2]], sampler=result.sampler, **options)._run.losses
-        assert table["expected_shortfall"][line] == pytest.approx(alone @ share)
+        assert own["expected_shortfall"][line - 2] == pytest.approx(alone @ share)
+        error = np.hypot(table["expected_shortfall_se"][line], own["expected_shortfall_se"][line - 2])
+        assert abs(table["expected_shortfall"][line] - alone @ share) <= books.Z * error
 
 
 @pytest.mark.parametrize("path", ["irc", "worst", 17])

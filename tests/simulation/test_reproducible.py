@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import irc_sim
-from irc_sim.kernels import booking, scenarios, walk
+from irc_sim.kernels import copies, redraws, scenarios, tally, walk
 from irc_sim.simulation import engine
 from tests import books
 from tests.books import figures
@@ -96,6 +96,7 @@ def test_a_run_longer_than_the_kept_paths_gives_the_same_figures(monkeypatch, sa
 
 def test_every_model_runs_on_one_compiled_form_of_each_kernel():
     for options in (*MODELS.values(), {"charge": "drc", "mode": "direct-jump"}):
-        irc_sim.run(labelled_book()[:1], paths=1, **options).tables()
-    kernels = walk.walk, scenarios.draw, scenarios.tilt, scenarios.shift_ratios, booking.tally, booking.attribute
-    assert [len(kernel.signatures) for kernel in kernels] == [1] * 6
+        irc_sim.run(labelled_book()[:9], paths=1, **options).tables()
+    kernels = [walk.walk, scenarios.draw, scenarios.tilt, scenarios.shift_ratios, tally.tally, tally.attribute]
+    kernels += [redraws.rough_losses, redraws.choose_redraws, redraws.weigh_redraws, copies.weigh_copies]
+    assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)

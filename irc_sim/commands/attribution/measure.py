@@ -33,6 +33,7 @@ from irc_sim.model.resolve import Model, fingerprint, resolve
 from irc_sim.options.models import SimulationOptions
 from irc_sim.portfolio.holdings import Portfolio
 from irc_sim.simulation import engine
+from irc_sim.simulation.blocks import KEPT_PATHS
 from irc_sim.simulation.contributions import shares_of_charge
 from irc_sim.simulation.engine import Run, charge
 from irc_sim.simulation.paired import Change, change, on_same_paths, with_issuers_changed
@@ -121,7 +122,7 @@ def _simulation_options(old: StoredRun, new: StoredRun, paths: int | None, threa
     both_plain = old.setting.options.sampling == new.setting.options.sampling == "plain"
     options: SimulationOptions = old.setting.options
     return options.changed(
-        paths=paths or min(max(old.paths, new.paths), engine.KEPT_PATHS),
+        paths=paths or min(max(old.paths, new.paths), KEPT_PATHS),
         precision=None,
         threads=threads,
         sampling="plain" if both_plain else "auto",

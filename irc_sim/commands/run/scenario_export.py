@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import json
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -18,8 +19,8 @@ from irc_sim.kernels.layout import DRAWN_CLOCK, MONTHS, SCORE_LIMIT, lanes_for
 from irc_sim.model.resolve import Model
 from irc_sim.portfolio import instruments
 from irc_sim.portfolio.recovery import DEFAULT_RECOVERY, RecoveryLaws, RecoveryTable
-from irc_sim.simulation.blocks import Driver
-from irc_sim.simulation.engine import KEPT_PATHS, Run
+from irc_sim.simulation.blocks import KEPT_PATHS, Driver
+from irc_sim.simulation.engine import Run
 from irc_sim.simulation.replay import default_times, months
 from irc_sim.simulation.sampling.sampler import Mixture, Name, Sampler
 
@@ -51,6 +52,12 @@ def _as_released(sampler: Sampler) -> str:
     def name(issuer: Name) -> str:
         return f"Name(hash={issuer.hash}, beta={issuer.beta}, factors={issuer.factors}, weights={issuer.weights})"
 
+    def redraws_text(mixture: Mixture) -> str:
+        """Release 0.2 had none."""
+        if not mixture.redraws.aims:
+            return ""
+        return f" redrawing {json.dumps([mixture.redraws, [outcome.rough_loss for outcome in mixture.outcomes]])}"
+
     def mixture_text(mixture: Mixture) -> str:
         shifts = [
             f"Shock(direction={shift.direction}, centres={shift.centres}, drift={shift.drift})"
@@ -69,7 +76,7 @@ def _as_released(sampler: Sampler) -> str:
             f"Mixture(root={mixture.root}, ratings={mixture.ratings}, thresholds={mixture.thresholds},"
             f" directions={mixture.directions}, shocks={listed(shifts)}, events={listed(outcomes)},"
             f" picks={listed(downgrades)}, shares={mixture.shares}, event_shares={mixture.outcome_shares})"
-        )
+        ) + redraws_text(mixture)
 
     mixtures = listed([mixture_text(mixture) for mixture in sampler.mixtures])
     return f"Sampler(steps={sampler.steps}, factors={sampler.factors}, dof={sampler.dof}, mixtures={mixtures})"

@@ -22,8 +22,9 @@ from irc_sim.options.models import DEFAULT_RECOVERY_CORRELATION, Stress
 from irc_sim.portfolio import instruments
 from irc_sim.simulation import engine
 from irc_sim.simulation.concentration import mean_losses
-from irc_sim.simulation.contributions import CHARGE, contributions, tail_shares
+from irc_sim.simulation.contributions import contributions
 from irc_sim.simulation.engine import Run, charge
+from irc_sim.simulation.measures import CHARGE, tail_shares
 from irc_sim.simulation.paired import serves
 
 LARGEST = 10

@@ -37,6 +37,7 @@ from irc_sim.portfolio.holdings import Portfolio, joined
 from irc_sim.portfolio.selection import Selection
 from irc_sim.report.document import Chart, Document, Section, money, spaced
 from irc_sim.simulation import engine, paired
+from irc_sim.simulation.blocks import KEPT_PATHS
 from irc_sim.simulation.concentration import warn_of_concentration
 from irc_sim.simulation.engine import Run, Simulator, charge
 from irc_sim.simulation.paired import Change
@@ -72,7 +73,7 @@ def _try_trades(
         whole = resolve(market, joined(*portfolios), options, Notes())
         return base.job.sampler.joined(simulator.fit("trades", whole, options.seed))
 
-    longer = options.changed(paths=min(2 * base.tail.paths, engine.KEPT_PATHS), precision=None)
+    longer = options.changed(paths=min(2 * base.tail.paths, KEPT_PATHS), precision=None)
     before, after = paired.on_same_paths(base, run_with_trades, wider_sampler, longer, simulator.workers, notes)
     if before is not base:
         notes.assume(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from irc_sim.arrays import Floats
+from irc_sim.arrays import Floats, Ints
 from irc_sim.model.chains import chi_scale
 from irc_sim.simulation.sampling.profile import TINY, Profile
 
@@ -20,7 +20,7 @@ _BAD_FACTOR = 2.5
 """A threshold's stake is its loss times its chance, with the issuer's factor this many standard deviations out."""
 _DEVIATIONS = 2.0
 """A month is judged by its mean loss plus so many standard deviations, so that a hedged book has bad months too."""
-_LEAST_OWN_VARIANCE = 0.05
+LEAST_OWN_VARIANCE = 0.05
 """Of an issuer's return. It keeps the loss smooth enough to climb where a correlation is near 1."""
 _LEAST_LOSS_VARIANCE = 1e-30
 """It only keeps the gradient of the standard deviation finite."""
@@ -44,6 +44,8 @@ _CLIMBS = 8
 """Each about halves the angle to the gradient. A shift needs its direction only roughly."""
 _INERTIA = 1.05
 """The weight of the old direction against the gradient's 1. It is above 1 so that the two can never cancel."""
+_SAME_CLIMB = 0.995
+"""Two climbs with a cosine above this, about 6 degrees, end as one. At 18 degrees, some books lost a direction."""
 _MILD_RADIUS = 0.3
 """About how far out the other months of a bad year lie. The gradient there is the direction of their drift."""
 
@@ -58,6 +60,24 @@ _WORTH_A_SHIFT = 0.25
 _COSINE_DECIMALS = 9
 _LOSS_DECIMALS = 6
 _DIRECTION_DECIMALS = 3
+
+
+def gaussian_cuts(cuts: Floats, dof: float | None) -> Floats:
+    """Roughly, the thresholds that a normal return passes as often as a Student t passes these."""
+    return cuts if dof is None else cuts / np.sqrt(1 + cuts**2 / dof / 2)
+
+
+def evenly_drawn(stake: Floats, count: int) -> tuple[Ints, Floats]:
+    """About so many places, drawn at even distances along the stakes, and how many places each stands for.
+
+    If there are no more than twice as many with any stake, they are all kept.
+    """
+    if np.count_nonzero(stake) <= 2 * count:
+        return np.flatnonzero(stake), np.ones(np.count_nonzero(stake))
+    ends = np.cumsum(stake)
+    drawn = np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1])
+    places, counts = np.unique(drawn, return_counts=True)
+    return places, counts * ends[-1] / count / stake[places]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,16 +98,8 @@ class _FirstStep:
         beta = profile.book.names.beta
         dof = profile.book.dof
         jumps = np.diff(profile.losses)
-        gaussian_cuts = cuts if dof is None else cuts / np.sqrt(1 + cuts**2 / dof / 2)
-        stake = np.abs(jumps) * special.ndtr(_BAD_FACTOR * beta[:, None] - np.abs(gaussian_cuts))
-        if np.count_nonzero(stake) <= 2 * _TERMS:
-            places = np.flatnonzero(stake)
-            weight = np.ones(len(places))
-        else:
-            ends = np.cumsum(stake)
-            drawn = np.searchsorted(ends, (np.arange(_TERMS) + 0.5) / _TERMS * ends[-1])
-            places, counts = np.unique(drawn, return_counts=True)
-            weight = counts * ends[-1] / _TERMS / stake.ravel()[places]
+        stake = np.abs(jumps) * special.ndtr(_BAD_FACTOR * beta[:, None] - np.abs(gaussian_cuts(cuts, dof)))
+        places, weight = evenly_drawn(stake.ravel(), _TERMS)
         issuer = places // cuts.shape[1]
         return cls(
             cuts=cuts.ravel()[places],
@@ -101,7 +113,7 @@ class _FirstStep:
     def loss(self, points: Floats) -> tuple[Floats, Floats]:
         """At each of ``points[point, draw]``, the mean loss plus some standard deviations, and its gradient."""
         factors = self.loadings.shape[1]
-        sigma = np.sqrt(np.maximum(1 - self.beta**2, _LEAST_OWN_VARIANCE))
+        sigma = np.sqrt(np.maximum(1 - self.beta**2, LEAST_OWN_VARIANCE))
         scale = np.ones(len(points)) if self.dof is None else chi_scale(points[:, -1], self.dof, self.dof)
         z = (self.cuts * scale[:, None] - self.beta * (points[:, :factors] @ self.loadings.T)) / sigma
         crossed = special.ndtr(z) - (self.cuts > 0)
@@ -113,13 +125,15 @@ class _FirstStep:
             gradient = np.column_stack([gradient, density @ self.cuts * (nearby - scale) / _SCALE_STEP])
         return crossed @ self.jumps + _DEVIATIONS * deviation, gradient
 
-    def climb(self, starts: Floats) -> tuple[Floats, Floats]:
-        """Local maxima of `loss` on a sphere, and their directions."""
+    def climb(self, starts: Floats, *, merging: bool) -> tuple[Floats, Floats]:
+        """Local maxima of `loss` on a sphere, and their directions. ``merging`` drops a start that has met another."""
         directions = _unit(starts)
-        if starts.shape[1] > 1:
-            for _ in range(_CLIMBS):
-                _, gradient = self.loss(_RADIUS * directions)
-                directions = _unit(_INERTIA * directions + _unit(gradient))
+        for _ in range(_CLIMBS if starts.shape[1] > 1 else 0):
+            _, gradient = self.loss(_RADIUS * directions)
+            directions = _unit(_INERTIA * directions + _unit(gradient))
+            if merging:
+                cosines = np.round(directions @ directions.T, _COSINE_DECIMALS)
+                directions = directions[~np.tril(cosines > _SAME_CLIMB, -1).any(axis=1)]
         return self.loss(_RADIUS * directions)[0], directions
 
     def holdings(self) -> Floats:
@@ -161,7 +175,7 @@ def bad_directions(profile: Profile) -> Floats:
     if not np.diff(profile.losses).any():
         return -np.eye(1, len(profile.book.factors) + (profile.book.dof is not None))
     step = _FirstStep.of(profile)
-    loss, peaks = step.climb(_starts(step))
+    loss, peaks = step.climb(_starts(step), merging=profile.model.parameters.options.as_release is None)
     worst, *others = np.argsort(-np.round(loss / np.abs(loss).max(), _LOSS_DECIMALS), kind="stable")
     directions = [peaks[worst]]
     for other in others:

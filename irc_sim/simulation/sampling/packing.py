@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 from scipy import special
@@ -11,23 +12,37 @@ from irc_sim.arrays import Floats, Ints
 from irc_sim.kernels.layout import (
     DEPTHS,
     MONTHS,
+    REDRAWS,
+    ROW,
     SCORE_LIMIT,
     Chains,
     DowngradeNames,
+    Forced,
     Legs,
     Loadings,
     MixtureParts,
     Names,
     OutcomeLegs,
+    RoughBook,
     Words,
 )
+from irc_sim.kernels.redraws import FARTHEST_SCORE, RETURN_ONE
 from irc_sim.model.chains import chains_of, chi_scale
 from irc_sim.model.factors import dense
 from irc_sim.model.packing import NO_CLAIMS, PackedBook, hash_names, no_endings, pack_legs
-from irc_sim.simulation.sampling.sampler import Mixture, Name, Sampler, draws_per_step
+from irc_sim.simulation.sampling.sampler import Mixture, Name, Sampler, Threshold, draws_per_step
 
 _T_TABLE_NODES = 2**14 + 1
 """Of the t copula's tables. Their error falls with the square of this; `docs/sampler.md` gives its size."""
+_STRIDE_RATIO = 157
+"""Between the strides of successive names. It is near 256 over the golden ratio, which spreads their redraws evenly."""
+_STRIDES = np.array(
+    [sign * pow(_STRIDE_RATIO, power, REDRAWS) % REDRAWS for sign in (1, -1) for power in range(REDRAWS // 4)]
+)
+_BACK = np.array([pow(-stride, -1, REDRAWS) for stride in range(1, REDRAWS, 2)])
+"""`RoughBook.back`, for each odd stride."""
+_LEAST_ROUGH_SIGMA = 0.25
+"""A rough chance takes a name to have at least this weight on its own draw, so that its steepness fits 16 bits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +59,10 @@ class PackedMixture:
     outcome_count: Floats
     """The expected number of each outcome in a year."""
     outcome_spares: Ints
-    """The place of each outcome's name among the names to downgrade, or -1."""
+    """The place of each outcome's name among the names to downgrade, or -1. The last is -1, for none."""
+    large: tuple[Threshold, ...]
+    """The very tuple of its `Redraws`. The mixtures of one pilot share it, and so share their rough losses."""
+    rough_book: RoughBook
     downgrades: DowngradeNames
     downgrade_book: PackedBook
     """A name and a leg for each name to downgrade. Its moves are the falls below the name's thresholds."""
@@ -74,6 +92,16 @@ def _ints(values: Iterable[int]) -> Ints:
     return np.array(list(values), np.int64)
 
 
+def _loadings(root: Floats, names: Sequence[Name]) -> Loadings:
+    """With a direction for each name."""
+    return Loadings(
+        root=root,
+        start=np.cumsum([0] + [len(name.factors) for name in names]),
+        factor=np.fromiter(chain.from_iterable([name.factors for name in names]), np.int64),
+        weight=np.fromiter(chain.from_iterable([name.weights for name in names]), float),
+    )
+
+
 def _book(
     sampler: Sampler, root: Floats, chains: Chains, names: Sequence[Name], first_row: Ints, rating: Ints, legs: Legs
 ) -> PackedBook:
@@ -89,16 +117,12 @@ def _book(
             rating=rating,
             direction=numbers[:-1],
             first_leg=numbers,
+            end_leg=numbers[1:],
             band=numbers[:-1],
             band_beta=np.column_stack([beta, beta]),
         ),
         legs=legs,
-        loadings=Loadings(
-            root=root,
-            start=np.cumsum([0, *(len(name.factors) for name in names)]),
-            factor=_ints(factor for name in names for factor in name.factors),
-            weight=np.array([weight for name in names for weight in name.weights], float),
-        ),
+        loadings=_loadings(root, names),
         endings=no_endings(len(names)),
         claims=NO_CLAIMS,
         tick=1.0,
@@ -176,11 +200,75 @@ def _pack_downgrades(sampler: Sampler, mixture: Mixture, stream: np.uint64) -> t
     return names, replace(book, factors_dof=sampler.factors_dof)
 
 
+def strides(names: int) -> Ints:
+    """The stride of each of some redrawn names. The 128 largest names have all the odd bytes between them."""
+    return np.resize(_STRIDES, names)
+
+
+def _outcome_places(mixture: Mixture, hashes: Sequence[int]) -> Ints:
+    """The place of each outcome's name among some names, or -1. A last -1 stands for no outcome."""
+    place_of = {name: place for place, name in enumerate(hashes)}
+    return _ints([*(place_of.get(outcome.name.hash, -1) for outcome in mixture.outcomes), -1])
+
+
+def _pack_redraws(mixture: Mixture, stream: np.uint64) -> RoughBook:
+    """The thresholds in the integers that `kernels.redraws` reads, with those of a redrawn name together."""
+    redraws = mixture.redraws
+    hashes = list(dict.fromkeys([threshold.name.hash for threshold in redraws.large]))
+    place_of = {name: place for place, name in enumerate(hashes)}
+    place = _ints([place_of[threshold.name.hash] for threshold in redraws.large])
+    order = np.argsort(place, kind="stable")
+    terms = [*(redraws.large[number] for number in order.tolist()), *redraws.rest]
+    names = [term.name for term in terms]
+    cut = np.array([term.cut for term in terms], float)
+    beta = np.array([name.beta for name in names], float)
+    side = np.where(cut > 0, -1, 1)
+    stride = np.append(strides(len(hashes))[place[order]], np.ones(len(redraws.rest), np.int64)) * side % REDRAWS
+    farthest = np.rint(FARTHEST_SCORE * RETURN_ONE * np.maximum(np.sqrt(1 - beta * beta), _LEAST_ROUGH_SIGMA))
+    loadings = _loadings(np.array(mixture.root), names)
+    weight = loadings.weight * np.repeat(beta * side, np.diff(loadings.start))
+    return RoughBook(
+        stream=stream,
+        name=np.array(hashes, np.uint64),
+        first_term=np.searchsorted(place[order], np.arange(len(hashes) + 1)),
+        loss=_ints([term.loss for term in terms]),
+        rises=(cut > 0).astype(np.int64),
+        stride=stride.astype(np.uint16),
+        back=_BACK[stride // 2],
+        distance=np.minimum(np.rint(np.abs(cut) * RETURN_ONE), 65535).astype(np.uint16),
+        farthest=farthest.astype(np.uint16),
+        steepness=(2**11 * 65535 // farthest).astype(np.uint16),
+        start=loadings.start,
+        factor=loadings.factor,
+        weight=np.rint(np.clip(weight, -1, 1) * 32767).astype(np.int16),
+        outcome_name=_outcome_places(mixture, hashes),
+        outcome_loss=_ints([*(outcome.rough_loss for outcome in mixture.outcomes), 0]),
+        level=_ints(aim.level for aim in redraws.aims),
+        halving=_ints(aim.halving for aim in redraws.aims),
+    )
+
+
+def with_redraws(forced: Forced, mixtures: Sequence[PackedMixture]) -> Forced:
+    """With the names that some mixtures redraw, and room for their choices."""
+    names = [mixture.rough_book.name for mixture in mixtures]
+    redrawn_as = [
+        np.column_stack([np.full(len(of_one), number), np.arange(len(of_one)), strides(len(of_one))])
+        for number, of_one in enumerate(names)
+    ]
+    order = np.argsort(np.concatenate(names), kind="stable")
+    return forced._replace(
+        redrawn=np.concatenate(names)[order],
+        redrawn_as=np.vstack(redrawn_as)[order],
+        turn=np.zeros((len(mixtures), ROW), np.uint16),
+        unturned=np.zeros((len(mixtures), ROW), np.uint16),
+    )
+
+
 def _pack_parts(mixture: Mixture, stream: np.uint64) -> MixtureParts:
     """The parts that have a share. Shifts list their kinds of bad step and their drifts once, to share the work."""
     shares = np.array(mixture.shares)
     by_base = np.vstack([shares[:-1], np.outer(mixture.outcome_shares, shares[-1])])
-    base, downgrades = np.nonzero(by_base)
+    base, luck = np.nonzero(by_base)
     kinds = sorted({(shift.direction, centre) for shift in mixture.shifts for centre in shift.centres if centre})
     number_of = {kind: number for number, kind in enumerate(kinds)}
     drifts = sorted({shift.drift for shift in mixture.shifts})
@@ -190,9 +278,9 @@ def _pack_parts(mixture: Mixture, stream: np.uint64) -> MixtureParts:
     ]
     return MixtureParts(
         stream=stream,
-        cumulative=np.cumsum(by_base[base, downgrades]),
+        cumulative=np.cumsum(by_base[base, luck]),
         part_base=np.ascontiguousarray(base),
-        part_downgrades=np.ascontiguousarray(downgrades),
+        part_luck=np.ascontiguousarray(luck),
         directions=np.array(mixture.directions, float),
         shifts=np.array(shifts, np.int64).reshape(-1, 3),
         direction=_ints(direction for direction, _ in kinds),
@@ -207,7 +295,6 @@ def _pack(sampler: Sampler, mixture: Mixture) -> PackedMixture:
     outcome_state = _ints(outcome.state for outcome in mixture.outcomes)
     outcomes = _outcome_legs(outcome_book, outcome_state)
     downgrades, downgrade_book = _pack_downgrades(sampler, mixture, stream)
-    place_of = {downgrade.name.hash: place for place, downgrade in enumerate(mixture.downgrades)}
     return PackedMixture(
         parts=_pack_parts(mixture, stream),
         shares=np.array(mixture.shares),
@@ -216,7 +303,9 @@ def _pack(sampler: Sampler, mixture: Mixture) -> PackedMixture:
         outcome_book=outcome_book,
         outcome_state=outcome_state,
         outcome_count=_expected_counts(outcomes, sampler.steps),
-        outcome_spares=_ints(place_of.get(outcome.name.hash, -1) for outcome in mixture.outcomes),
+        outcome_spares=_outcome_places(mixture, downgrades.name.tolist()),
+        large=mixture.redraws.large,
+        rough_book=_pack_redraws(mixture, stream),
         downgrades=downgrades,
         downgrade_book=downgrade_book,
     )

@@ -108,15 +108,26 @@ class Profile:
         loadings = self.book.loadings
         return np.asarray(np.einsum("df,fg->dg", dense(loadings, self.book.names.direction[issuers]), loadings.root))
 
-    def name(self, issuer: int) -> Name:
-        """An issuer, as a sampler describes it."""
+    def along(self, directions: Floats) -> Floats:
+        """[issuer, direction]: how far each one's factor moves, as the draws move by 1 along a direction."""
+        loadings = self.book.loadings
+        of_factors = np.einsum("fg,dg->fd", loadings.root, directions[:, : len(loadings.root)])
+        of_terms = loadings.weight[:, None] * of_factors[loadings.factor]
+        return np.asarray(np.add.reduceat(of_terms, loadings.start[:-1])[self.book.names.direction])
+
+    def names(self, issuers: Ints) -> list[Name]:
+        """Some issuers, as a sampler describes them."""
         names = self.book.names
         loadings = self.book.loadings
-        direction = names.direction[issuer]
-        terms = slice(loadings.start[direction], loadings.start[direction + 1])
+        first = loadings.start[names.direction[issuers]]
+        counts = loadings.start[names.direction[issuers] + 1] - first
+        ends = np.cumsum(counts)
+        terms = np.repeat(first + counts - ends, counts) + np.arange(counts.sum())
         factors = tuple(loadings.factor[terms].tolist())
         weights = tuple(loadings.weight[terms].tolist())
-        return Name(int(names.name[issuer]), float(names.beta[issuer]), factors, weights)
+        spans = map(slice, (ends - counts).tolist(), ends.tolist())
+        traits = zip(names.name[issuers].tolist(), names.beta[issuers].tolist(), spans, strict=True)
+        return [Name(name, beta, factors[span], weights[span]) for name, beta, span in traits]
 
     @cached_property
     def outcomes(self) -> OutcomeTable:

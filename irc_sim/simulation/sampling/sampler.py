@@ -26,6 +26,9 @@ from irc_sim.model.packing import PackedBook
 
 MOST_DOWNGRADES = 160
 """The most names that a mixture can downgrade. Each costs time on every path. Lowering it refuses stored samplers."""
+MOST_THRESHOLDS = 2048
+"""The same for the thresholds of the names that it redraws."""
+LARGEST_ROUGH_LOSS = 32767
 FAR_THRESHOLD = 1e6
 """Stands for an infinite threshold where a sampler's arithmetic needs a finite one."""
 _LARGEST_NUMBER = 1e30
@@ -34,6 +37,11 @@ _LARGEST_NUMBER = 1e30
 Vector = tuple[float, ...]
 FrozenMatrix = tuple[Vector, ...]
 """A matrix as a tuple of rows, which can be compared and stored."""
+
+
+def frozen(matrix: Floats) -> FrozenMatrix:
+    """An array's rows as tuples."""
+    return tuple(map(tuple, matrix.tolist()))
 
 
 class FactorShift(NamedTuple):
@@ -77,11 +85,14 @@ class ForcedOutcome(NamedTuple):
     """The liquidity horizon, in steps."""
     state: int
     """In which the period ends: a rating, or the number of ratings for default."""
+    rough_loss: int = 0
+    """What comes with it, in the units of `Redraws`."""
 
     def is_sound(self, steps: int, ratings: int, rows: int) -> bool:
         """See `Mixture.is_sound`."""
         placed = self.first_row in range(0, rows, ratings) and 0 <= self.rating < ratings and 0 <= self.state <= ratings
-        return placed and self.state != self.rating and 0 < self.period <= steps
+        sized = 0 <= self.rough_loss <= LARGEST_ROUGH_LOSS
+        return placed and sized and self.state != self.rating and 0 < self.period <= steps
 
 
 class ForcedDowngrade(NamedTuple):
@@ -98,8 +109,53 @@ class ForcedDowngrade(NamedTuple):
         return self.name.beta < 1 and min(self.weights) >= 0 and in_order
 
 
+class Threshold(NamedTuple):
+    """What a name loses in each step in which its return lies beyond a threshold, as seen from zero."""
+
+    name: Name
+    cut: float
+    loss: int
+    """In the whole units of a rough loss."""
+
+    def is_sound(self, factors: int) -> bool:
+        """See `Mixture.is_sound`."""
+        return self.name.is_sound(factors) and abs(self.cut) < FAR_THRESHOLD and abs(self.loss) <= LARGEST_ROUGH_LOSS
+
+
+class Aim(NamedTuple):
+    """The odds of choosing a redraw: 1 for a rough loss from a level up, and halving at even distances below it."""
+
+    level: int
+    halving: int
+
+    def is_sound(self) -> bool:
+        """See `Mixture.is_sound`."""
+        return abs(self.level) <= LARGEST_ROUGH_LOSS and 0 < self.halving <= LARGEST_ROUGH_LOSS
+
+
+class Redraws(NamedTuple):
+    """A rough likeness of a book, by which to choose among its large names' redraws. See `kernels.redraws`."""
+
+    large: tuple[Threshold, ...] = ()
+    """Of the names that are redrawn. The order in which they first appear decides their strides."""
+    rest: tuple[Threshold, ...] = ()
+    """Their mean loss given the factors stands for that of all else in the book."""
+    aims: tuple[Aim, ...] = ()
+
+    def is_sound(self, factors: int) -> bool:
+        """See `Mixture.is_sound`."""
+        return (
+            bool(self.aims) == (0 < len(self.large) <= MOST_THRESHOLDS)
+            and all(threshold.is_sound(factors) for threshold in self.large + self.rest)
+            and all(aim.is_sound() for aim in self.aims)
+        )
+
+
 class Mixture(NamedTuple):
-    """The model's own law, some factor shifts and some forced outcomes, each followed by forced downgrades."""
+    """The model's own law, some factor shifts and some forced outcomes, each followed by the large names' *luck*.
+
+    Luck 0 is the model's. Any other is an aim of the redraws, or in release 0.2 a number of forced downgrades.
+    """
 
     root: FrozenMatrix
     """Of the factors' correlation matrix."""
@@ -112,15 +168,17 @@ class Mixture(NamedTuple):
     outcomes: tuple[ForcedOutcome, ...]
     downgrades: tuple[ForcedDowngrade, ...]
     shares: FrozenMatrix
-    """[the model's law, each shift and last the outcomes together; number of forced downgrades]. They sum to 1."""
+    """[the model's law, each shift and last the outcomes together; luck]. They sum to 1."""
     outcome_shares: Vector
     """Within those of the outcomes together."""
+    redraws: Redraws = Redraws()
 
     def is_sound(self, steps: int, factors: int, draws: int) -> bool:
         """Whether every size and index is one that the kernels can take, and the shares are shares."""
         if any(np.ndim(matrix) != 2 for matrix in (self.root, self.thresholds, self.directions, self.shares)):
             return False
         names = [outcome.name for outcome in self.outcomes] + [downgrade.name for downgrade in self.downgrades]
+        names += [threshold.name for threshold in self.redraws.large + self.redraws.rest]
         numbers = [
             self.root,
             self.directions,
@@ -138,6 +196,7 @@ class Mixture(NamedTuple):
             and all(shift.is_sound(steps, len(self.directions)) for shift in self.shifts)
             and all(outcome.is_sound(steps, self.ratings, len(self.thresholds)) for outcome in self.outcomes)
             and all(downgrade.is_sound() for downgrade in self.downgrades)
+            and self.redraws.is_sound(factors)
         )
 
     def _has_sound_thresholds(self, steps: int) -> bool:
@@ -153,10 +212,11 @@ class Mixture(NamedTuple):
 
     def _has_sound_shares(self) -> bool:
         shares = np.array(self.shares)
+        lucks = ORDERS if self.downgrades else 1 + len(self.redraws.aims)
         return bool(
             len(shares) == len(self.shifts) + 2
-            and 0 < shares.shape[1] <= ORDERS
-            and (shares.shape[1] > 1) == (0 < len(self.downgrades) <= MOST_DOWNGRADES)
+            and shares.shape[1] == lucks
+            and len(self.downgrades) <= (0 if self.redraws.aims else MOST_DOWNGRADES)
             and _are_shares(shares)
             and shares[0, 0] > 0
             and len(self.outcome_shares) == len(self.outcomes)

@@ -117,6 +117,27 @@ def test_a_damaged_sampler_is_refused_before_a_kernel_sees_it(result, field):
         samplers.from_bytes(samplers.to_bytes({"base": damaged}), "record")
 
 
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda redraws: redraws._replace(large=()),
+        lambda redraws: redraws._replace(aims=redraws.aims[1:]),
+        lambda redraws: redraws._replace(aims=tuple(aim._replace(halving=0) for aim in redraws.aims)),
+        lambda redraws: redraws._replace(large=(redraws.large[0]._replace(loss=10**6),)),
+        lambda redraws: redraws._replace(rest=(redraws.large[0]._replace(cut=float("nan")),)),
+        lambda redraws: redraws._replace(
+            rest=(redraws.large[0]._replace(name=redraws.large[0].name._replace(factors=(9,))),)
+        ),
+    ],
+)
+def test_damaged_redraws_are_refused_too(result, damage):
+    (mixture,) = result.sampler.mixtures
+    assert samplers.from_bytes(samplers.to_bytes({"base": result.sampler}), "record")["base"].mixtures == (mixture,)
+    damaged = replace(result.sampler, mixtures=(mixture._replace(redraws=damage(mixture.redraws)),))
+    with pytest.raises(InputError, match="stored sampler is damaged"):
+        samplers.from_bytes(samplers.to_bytes({"base": damaged}), "record")
+
+
 def test_damage_and_differences_are_noticed(tmp_path, result):
     result.write(tmp_path)
     path = tmp_path / "result.json"

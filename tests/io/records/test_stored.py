@@ -55,6 +55,17 @@ def test_a_scenario_set_has_the_name_that_the_release_gave_it(tmp_path):
     assert set(pd.read_csv(tmp_path / "paths.csv")["scenario_set"]) == {"set-510ada4fd004"}
 
 
+@pytest.mark.parametrize("name", ["run", "run-path-pnl"])
+def test_as_release_fits_the_sampler_that_the_release_did(monkeypatch, name):
+    """A file of path P&L names its paths, and is of use only if they are drawn again."""
+    record = irc_sim.load(RELEASE / name)
+    stored = record.samplers()["base"]
+    monkeypatch.setattr(type(record), "samplers", lambda self: {})
+    (ours,), (theirs,) = irc_sim.rerun(record).sampler.mixtures, stored.mixtures
+    assert (ours.shifts, ours.downgrades != (), len(ours.outcomes)) == (theirs.shifts, True, len(theirs.outcomes))
+    assert ours.shares == theirs.shares
+
+
 def test_a_record_with_path_pnl_reruns_where_its_paths_get_another_name(monkeypatch):
     monkeypatch.setattr("irc_sim.commands.run.command.scenario_set", lambda run: "set-of-another-processor")
     again = irc_sim.rerun(RELEASE / "run-path-pnl")

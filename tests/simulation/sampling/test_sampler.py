@@ -6,10 +6,8 @@ import irc_sim
 from benchmarks import bank
 from benchmarks.books import book as benchmark_book
 from irc_sim.errors import Notes
-from irc_sim.kernels.downgrades import ORDERS
 from irc_sim.simulation.blocks import Job, simulate
-from irc_sim.simulation.sampling import pilot, trust
-from irc_sim.simulation.sampling.profile import Profile
+from irc_sim.simulation.sampling import trust
 from irc_sim.simulation.sampling.sampler import Sampler
 from irc_sim.simulation.tail import Tail
 from tests import books, reference
@@ -121,17 +119,35 @@ def test_a_book_with_many_ways_into_its_tail_gains_much(name):
     assert run.tail.effective_tail_size() > 10 * run.tail.paths / 1000
 
 
-def test_forced_falls_of_several_names_keep_the_exact_law():
+@pytest.mark.parametrize("releases", [[None], ["0.2"], [None, "0.2", None]], ids=str)
+def test_redraws_and_forced_downgrades_keep_the_exact_law_alone_and_combined(releases):
     sizes, step = [97.0, 61.0, 43.0, 29.0, 17.0, 11.0, 7.0, 3.0], [[0.98 ** (1 / 12), 1 - 0.98 ** (1 / 12)], [0, 1]]
     law = reference.joint_chain([step] * 8, [0.1] * 8, [0] * 8, 12)
     values, chances = np.array(list(law)) @ sizes, np.array(list(law.values()))
-    model = irc_sim.check(books.pool(sizes), matrix=books.default_only(0.02), correlation=0.1)._model
-    mixture = pilot._with_shares(*pilot._Candidates(Profile(model)).given(None))
-    assert (len(mixture.downgrades), len(mixture.shares[0]), bool(mixture.outcomes)) == (8, ORDERS, True)
-    losses, weights = simulate(Job(model.book, Sampler.of(model.book, mixture), 0), range(400_000))
-    for level in (0, 50, 100, 150, 200, 230):
+    options = {"matrix": books.default_only(0.02), "correlation": 0.1, "paths": 1}
+    runs = [
+        irc_sim.run(books.pool(np.roll(sizes, number)), as_release=release, **options)._run
+        for number, release in enumerate(releases)
+    ]
+    mixtures = [run.job.sampler.mixtures[0] for run in runs]
+    for release, mixture in zip(releases, mixtures, strict=True):
+        assert mixture.outcomes
+        assert (bool(mixture.downgrades), bool(mixture.redraws.aims)) == (bool(release), not release)
+    book = runs[0].job.book
+    losses, weights = simulate(Job(book, Sampler.of(book, *mixtures), 0), range(400_000))
+    for level in (-1, 0, 50, 100, 150, 200, 230):
         terms = weights * (losses > level)
         assert abs(terms.mean() - chances[values > level].sum()) < Z * terms.std() / np.sqrt(len(terms))
+
+
+@pytest.mark.parametrize("charge", ["irc", "drc"])
+def test_redraws_leave_less_variance_than_forced_downgrades(charge):
+    book, options = bank.bank(count=400)
+    ours, former = (
+        irc_sim.run(book, charge=charge, paths=30_000, as_release=release, **options)._run.tail.effective_tail_size()
+        for release in (None, "0.2")
+    )
+    assert ours > 1.3 * former
 
 
 def test_a_passed_sampler_that_is_blind_to_a_large_name_is_flagged():

@@ -1,0 +1,135 @@
+"""The *measures*: weights on a run's paths, under which each position's loss is summed to give its contributions."""
+
+import math
+
+import numpy as np
+
+from irc_sim.arrays import Floats
+from irc_sim.kernels.copies import GRID, PRESENCE, Pieces
+from irc_sim.kernels.layout import MEASURES
+from irc_sim.simulation.engine import Run
+from irc_sim.simulation.tail import LEVEL, Z95, Tail
+
+CHARGE, SHORTFALL, SLOPE, EDGE = range(MEASURES)
+"""The window around the charge; the worst 0.1%; the change in the first for a relative error of 1 in the chances of
+the tail; and the paths at which that error could cut the worst 0.1%. Copies have the presence in place of the last.
+"""
+_REACH = 0.3
+"""The charge's window runs over the tail chances within this share of 0.1%, with a weight that falls to its edges."""
+_FEWEST_ON_A_SIDE = 20
+"""The window widens, as far as 0% and 0.2%, until about this many effective paths lie on each side of the charge."""
+_STEPS = 96
+"""The window's weight changes in so many steps. A loss that is shared by more paths than a step has its own."""
+_BELOW = 2.0 ** np.arange(1, 8, 0.5)
+"""Below the window, the pieces end at these multiples of 0.1%. Paths further down are not replayed."""
+LEAST_REPLAYED = 10_000
+"""No replay is thinned to fewer paths than this."""
+_FORMER_REACH = 0.2
+_FORMER_FEWEST = 30
+"""Release 0.2's window was flat, widened to hold so many paths, and gave way to an atom that held as many."""
+
+
+def follows_release_0_2(run: Run) -> bool:
+    """Whether a run's contributions are to be those that release 0.2 gave."""
+    return run.model.parameters.options.as_release is not None
+
+
+def pieces_of(tail: Tail) -> Pieces:
+    """Each measure as a function of the loss, for a path of weight 1.
+
+    Ranked from the worst, the paths of a piece cover an interval of tail chances. They take the mean height of a
+    triangle over that interval, so no weight leaps when an atom crosses 0.1%. A path that loses more than the charge is
+    scaled down to it, or one far larger loss would take the whole charge. A path that loses nothing has no say.
+
+    The *presence* is how densely the sampler covers a loss: below the window, the paths' weight in that over theirs.
+    """
+    allowed = tail.allowed(LEVEL)
+    reach = allowed * float(np.clip(_FEWEST_ON_A_SIDE / tail.effective_tail_size(), _REACH, 1.0))
+    marks = np.concatenate([allowed + reach * np.linspace(-1, 1, _STEPS + 1), allowed * _BELOW])
+    marked = np.append(np.searchsorted(-tail.above, -marks), tail.row())  # the rows that hold those chances
+    first = np.unique(np.concatenate([[0], marked, marked + 1]).clip(max=len(tail.loss) - 1))
+    mass = np.add.reduceat(tail.mass, first)
+    above = tail.above[np.append(first[1:], len(tail.loss)) - 1]
+    begins = np.clip((above - allowed) / reach, -1.0, 1.0)
+    ends = np.clip((above + mass - allowed) / reach, -1.0, 1.0)
+    values = np.zeros((len(first), MEASURES))
+    values[:, CHARGE] = ((ends - ends * np.abs(ends) / 2) - (begins - begins * np.abs(begins) / 2)) / mass
+    values[:, SHORTFALL] = np.clip((allowed - above) / mass, 0.0, 1.0)
+    values[:, SLOPE] = (np.abs(begins) - np.abs(ends)) * allowed / reach / mass
+    is_below = above >= allowed + reach
+    square = np.add.reduceat(tail.square, first)
+    of_window = square[values[:, CHARGE] > 0].sum() / mass[values[:, CHARGE] > 0].sum()
+    presence = np.where(is_below, np.minimum(of_window * mass / square, 1.0), 1.0)
+    values[:, PRESENCE] = np.minimum.accumulate(presence[::-1])[::-1] * (above < allowed * _BELOW[-1])
+    between = (tail.loss[first[1:] - 1] + tail.loss[first[1:]]) / 2
+    origin = float(between.min(initial=tail.loss[-1]))
+    cell = (float(between.max(initial=origin)) - origin) / GRID or 1.0
+    scaled = np.zeros(MEASURES)
+    scaled[[CHARGE, SLOPE]] = 1.0
+    return Pieces(
+        edges=np.concatenate([[-np.inf], between, [np.inf]]),
+        first=np.searchsorted(between, origin + cell * (np.arange(GRID) - 1)),  # a cell early, in case of rounding
+        origin=origin,
+        per_loss=1 / cell,
+        values=values,
+        scaled=scaled,
+        charge=max(tail.quantile(), 0.0),
+    )
+
+
+def values_at(pieces: Pieces, losses: Floats) -> Floats:
+    """[path, measure or presence]: of paths of weight 1."""
+    values = pieces.values[np.searchsorted(pieces.edges, losses, side="right") - 1]
+    if pieces.charge:
+        values[:, pieces.scaled != 0] *= ((losses > 0) * pieces.charge / np.maximum(losses, pieces.charge))[:, None]
+    return np.asarray(values)
+
+
+def _former_values(tail: Tail, losses: Floats, weights: Floats) -> Floats:
+    """[path, measure]: as release 0.2 had them, which its records rerun on."""
+    allowed = tail.allowed(LEVEL)
+    row = tail.row()
+    near = atom = losses == tail.loss[row]
+    if near.sum() < _FORMER_FEWEST:
+        reach = max(_FORMER_REACH * allowed, min(_FORMER_FEWEST / 2 * float(weights[near].mean()), allowed))
+        rows = np.flatnonzero((tail.above <= allowed + reach) & (tail.above + tail.mass >= allowed - reach))
+        near = (losses >= tail.loss[rows[0]]) & (losses <= tail.loss[rows[-1]])
+    beyond = (losses > tail.loss[row]) + atom * (allowed - tail.above[row]) / tail.mass[row]
+    return np.column_stack([near, beyond, np.zeros(len(losses)), near])
+
+
+def _at_the_edge(tail: Tail, losses: Floats) -> Floats:
+    """[path]: the part of its loss's interval of tail chances that lies within the 95% interval of the 0.1%."""
+    allowed = tail.allowed(LEVEL)
+    reach = Z95 * allowed / math.sqrt(tail.effective_tail_size())
+    overlap = np.minimum(tail.above + tail.mass, allowed + reach) - np.maximum(tail.above, allowed - reach)
+    return np.asarray((np.maximum(overlap, 0.0) / tail.mass)[np.searchsorted(tail.loss, losses)])
+
+
+def tail_shares(run: Run, count: int) -> Floats:
+    """[path, measure]: the weights of a run's first paths."""
+    tail = run.first(count)
+    losses = run.losses[:count]
+    weights = np.ones(count) if run.weights is None else run.weights[:count]
+    if follows_release_0_2(run):
+        return np.asarray(_former_values(tail, losses, weights) * weights[:, None])
+    values = values_at(pieces_of(tail), losses)
+    values[:, EDGE] = _at_the_edge(tail, losses)
+    return np.asarray(values * weights[:, None])
+
+
+def thinning(sizes: Floats, most: float) -> Floats:
+    """[path]: 0 for one that is left out, and otherwise 1 over its chance of being kept. About ``most`` are kept.
+
+    That chance is in proportion to a path's size, up to 1. Sums then keep their means, and gain the least variance.
+    """
+    rising = np.sort(sizes[sizes > 0])
+    if len(rising) <= most:
+        return (sizes > 0).astype(float)
+    sums = np.cumsum(rising)
+    kept = sums / rising + np.arange(len(rising))[::-1]  # if each path in turn is the smallest to be kept for sure
+    uncertain = np.count_nonzero(kept > most)
+    level = sums[uncertain - 1] / (most - (len(rising) - uncertain))
+    chance = np.minimum(sizes / level, 1.0)
+    is_kept = np.random.default_rng(0).random(len(sizes)) < chance
+    return np.asarray(np.divide(1.0, chance, out=np.zeros(len(sizes)), where=is_kept))
