@@ -1,9 +1,11 @@
 """The books that are hard to sample or to walk: a bank's, and those whose tail can be reached in many ways."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import linalg
 
 from benchmarks import books
@@ -11,21 +13,35 @@ from irc_sim.ratings import NOTCHES
 
 Case = tuple[pd.DataFrame, dict[str, Any]]
 """A book and its options."""
+MOODYS = Path(__file__).parents[2] / "shared" / "data" / "matrices" / "moodys_1983_2008_notched_WR.csv"
+MATRICES = ("Moody's", "synthetic")
 RATINGS = NOTCHES[:20]
 REGIONS, INDUSTRIES = [f"region {i}" for i in range(10)], [f"industry {i}" for i in range(15)]
 
 
 def notched_matrix() -> pd.DataFrame:
-    """Like an agency's: about 0.3 moves a year at BBB, mostly by one or two notches, and more below it."""
+    """Like an agency's: about 0.3 moves a year at BBB, mostly by one or two notches, and more below it.
+
+    The bank book moves and defaults on it at least as often as on Moody's, so it is no easier for the kernel.
+    """
     place = np.arange(20)
     gap = np.abs(place[:, None] - place)
     down = 0.085 * (0.4 ** (gap - 1.0) + 0.025 * 0.75**gap) * (1 + 0.004 * place**2)[:, None]
     up = 0.085 * (0.3 ** (gap - 1.0) + 0.01 * 0.7**gap) * (1 + 0.01 * place)[:, None]
     rates = np.zeros((21, 21))
     rates[:20, :20] = np.where(place[:, None] < place, down, up) * (gap > 0)
-    rates[:20, 20] = 2.5e-5 * 1.66**place
+    rates[:20, 20] = 3.3e-5 * 1.66**place
     annual = linalg.expm(rates - np.diag(rates.sum(axis=1)))
     return pd.DataFrame(annual[:-1], RATINGS, [*RATINGS, "D"])
+
+
+def with_matrix(options: dict[str, Any], matrix: str) -> dict[str, Any]:
+    """The bank book's options on one of `MATRICES`. Without Moody's, which may not be redistributed, the test skips."""
+    if matrix == "synthetic":
+        return options
+    if not MOODYS.exists():
+        pytest.skip("Moody's notched matrix is not in ../shared/data")
+    return options | {"matrix": MOODYS}
 
 
 def _bank_factors() -> pd.DataFrame:

@@ -17,6 +17,9 @@ from irc_sim.simulation import engine
 from irc_sim.simulation.tail import Z95
 from irc_sim.simulation.workers import Threads
 
+_SLOW_SECONDS = 5
+"""A run that takes longer gets fewer seeds."""
+
 
 def seconds(work: Callable[[], object]) -> float:
     """The wall time of one call."""
@@ -74,16 +77,22 @@ def plain_paths_for_one_percent(model: Model, paths: int) -> float:
     return float(0.001 * 0.999 * (Z95 * slope / (0.01 * tail.quantile())) ** 2)
 
 
-def seconds_for_one_percent(benchmark: Any, model: Model, seeds: int) -> tuple[float, float]:
-    """The mean time of ``--precision 1%``, pilot included, and the half-width that it truly reached.
+def seconds_to_precision(
+    model: Model, precision: float, seeds: int, between: Callable[[], object] = lambda: None
+) -> tuple[float, float]:
+    """The mean time of a ``--precision``, pilot included, and the half-width that it truly reached.
 
-    The time is scaled up if the spread over seeds is wider than 1%, and never down.
+    The time is scaled up if the spread over seeds is wider than was asked, and never down. ``between`` is called before
+    each seed, so that a baseline can take turns with it.
     """
-    if simulate(model, precision=0.01, seed=seeds).seconds > 3:  # a quantile on a step between two losses
+    if simulate(model, precision=precision, seed=seeds).seconds > _SLOW_SECONDS:
         seeds = min(seeds, 10)
     quantiles: list[float] = []
-    benchmark.pedantic(
-        lambda: quantiles.append(simulate(model, precision=0.01, seed=len(quantiles)).tail.quantile()), rounds=seeds
-    )
+    times = []
+    for seed in range(seeds):
+        between()
+        times.append(
+            seconds(lambda seed=seed: quantiles.append(simulate(model, precision=precision, seed=seed).tail.quantile()))
+        )
     reached = half_width(quantiles)
-    return benchmark.stats.stats.mean * max(reached / 0.01, 1.0) ** 2, reached
+    return float(np.mean(times)) * max(reached / precision, 1.0) ** 2, reached

@@ -9,11 +9,13 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pytest
 
-from benchmarks.coverage import BOOKS, FIGURES, Trial, sides
-from benchmarks.targets import Strict
+from benchmarks.coverage import BOOKS, FIGURES, Trial, allowing_for, sides
+from benchmarks.targets import Percentage, Strict
 from tests.simulation.test_exact import coverage
 
 SEEDS, PRECISION, PLAIN_PATHS = 200, 0.03, 12_000_000
+FINE_SEEDS, FINE_PRECISION = 12, 0.0025
+TRUTH_OVER_RUN, MOST_TRUTH_PATHS = 12, 3_000_000
 
 
 @pytest.mark.long
@@ -50,3 +52,30 @@ def test_against_long_plain_runs(report):
         )
         report("  of the worst book", Strict(held[:, i].min()), 88, list(BOOKS)[held[:, i].argmin()])
         report("  wholly below the truth", Strict(below[i]), 4, most=True)
+
+
+def fine_sides_of(name):
+    """Also each figure's mean gap from the truth, in standard errors and as a share of the charge."""
+    trial = Trial(name)
+    intervals = trial.intervals(range(FINE_SEEDS), FINE_PRECISION)
+    truth, errors = trial.fine_truth(min(TRUTH_OVER_RUN * trial.paths, MOST_TRUTH_PATHS))
+    middles = intervals.mean(axis=2)
+    gaps = middles.mean(axis=0) - truth
+    error_of_gaps = np.hypot(errors, middles.std(axis=0, ddof=1) / np.sqrt(FINE_SEEDS)) + 1e-9 * truth[0]
+    return sides(allowing_for(intervals, errors), truth), gaps / error_of_gaps, gaps / truth[0]
+
+
+@pytest.mark.long
+def test_at_a_quarter_of_a_percent(report):
+    """A bias that 3% hides would show here: in the coverage, and more sharply in the mean over the seeds."""
+    with ProcessPoolExecutor(2) as pool:
+        found, scores, gaps = map(np.array, zip(*pool.map(fine_sides_of, BOOKS), strict=True))
+    held = 100 * (found == 0).mean(axis=1)
+    for i, figure in enumerate(FIGURES):
+        each = " ".join(f"{share:.0f}" for share in held[:, i])
+        report(f"coverage in percent at 0.25%, {figure}", Percentage(held[:, i].mean(), found[..., i].size), 93, each)
+        detail = f"the mean gap is {gaps[:, i].mean():+.3%} of the charge; by book " + " ".join(
+            f"{score:+.1f}" for score in scores[:, i]
+        )
+        pooled = abs(scores[:, i].sum()) / np.sqrt(len(BOOKS))
+        report("  the books' gaps from the truth, pooled, in standard errors", Strict(pooled), 3.5, detail, most=True)

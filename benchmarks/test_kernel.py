@@ -7,6 +7,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import irc_sim
@@ -51,16 +52,18 @@ def test_trading_book(benchmark, report, quick):
 
 
 @pytest.mark.parametrize("draw", [0, *(pytest.param(draw, marks=pytest.mark.long) for draw in (1, 2))])
-@pytest.mark.parametrize(("name", "target"), [("bank book", 20), ("its DRC", 10), ("its DRC on own PDs", 10)])
-def test_bank_book(benchmark, report, quick, name, target, draw):
+@pytest.mark.parametrize(("name", "target"), [("bank book", 24), ("its DRC", 12), ("its DRC on own PDs", 12)])
+@pytest.mark.parametrize("matrix", bank.MATRICES)
+def test_bank_book(benchmark, report, quick, name, target, matrix, draw):
     table, options = bank.bank(draw)
+    options = bank.with_matrix(options, matrix)
     rated = model = model_of(table, **options, charge="drc" if "DRC" in name else "irc")
     if "own PDs" in name:  # the baseline makes one comparison either way
-        issuers, by_rating = options.pop("issuers"), options["matrix"]["D"]
+        issuers, by_rating = options.pop("issuers"), pd.Series(model.law.built[0].annual[:-1, -1], bank.RATINGS)
         pds = by_rating[issuers["rating"]].to_numpy() * np.random.default_rng(draw).uniform(0.5, 1.5, len(issuers))
         model = model_of(table, issuers=issuers.assign(pd=pds), **options, charge="drc")
     ratio, detail = against_baseline(benchmark, model, 5 if quick else 21, rated)
-    report(f"kernel, {name} {draw}", ratio, target, detail)
+    report(f"kernel, {name} {draw}, {matrix} matrix", ratio, target, detail)
 
 
 @pytest.mark.long

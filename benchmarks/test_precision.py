@@ -1,4 +1,6 @@
-"""Time to a 1% half-width, pilot included, on one thread."""
+"""Time to a half-width of 1% or 0.25%, pilot included, on one thread."""
+
+import itertools
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,7 @@ from benchmarks.measure import (
     model_of,
     plain_paths_for_one_percent,
     seconds,
-    seconds_for_one_percent,
+    seconds_to_precision,
     simulate,
     variance_gain,
 )
@@ -21,12 +23,14 @@ from benchmarks.targets import TimeRatio
 from irc_sim.simulation.tail import Tail
 from tests.books import glasserman_li
 
-CASES = [  # the book, its target, the paths of its long plain run, and how many times it is drawn
-    ("granular", 1000, 10**6, 3),
-    ("trading", 100, 4 * 10**6, 4),
-    ("bank", 1000, 2 * 10**6, 3),
-    ("bank, t copula and recovery", 500, 2 * 10**6, 3),
-]
+T_AND_RECOVERY = {"copula": "t", "dof": 6, "random_recovery": True}
+CASES = {  # its options, its target at each precision, the paths of its long plain run, and how many times it is drawn
+    "granular": ({}, {0.01: 1000}, 10**6, 3),
+    "trading": ({}, {0.01: 700}, 4 * 10**6, 4),
+    "bank": ({}, {0.01: 1000, 0.0025: 2000}, 2 * 10**6, 3),
+    "bank's DRC": ({"charge": "drc"}, {0.01: None, 0.0025: 2000}, 16 * 10**6, 3),
+    "bank, t copula and recovery": (T_AND_RECOVERY, {0.01: 500}, 2 * 10**6, 3),
+}
 GAINS = {
     "ten-country": (bank.ten_countries, 30),
     "market-neutral": (bank.market_neutral, 20),
@@ -37,24 +41,33 @@ GAINS = {
 }
 
 
-@pytest.mark.parametrize(
-    ("name", "target", "paths", "draw"),
-    [
-        pytest.param(name, target, paths, draw, marks=[] if (name, draw) == ("bank", 0) else [pytest.mark.long])
-        for name, target, paths, draws in CASES
-        for draw in range(draws)
-    ],
-)
-def test_against_baseline(benchmark, report, quick, name, target, paths, draw):
-    table, options = (books.book(name, draw), {}) if name in books.SHAPES else bank.bank(draw)
-    options |= {"copula": "t", "dof": 6, "random_recovery": True} if "t copula" in name else {}
-    model, seeds = model_of(table, **options), 8 if quick else 32
-    needed, baseline = plain_paths_for_one_percent(model, paths // 8 if quick else paths), Baseline(model)
-    before = seconds(lambda: baseline(500))
-    ours, reached = seconds_for_one_percent(benchmark, model, seeds)
-    theirs = needed * (before + seconds(lambda: baseline(500))) / 1000
-    detail = f"{ours:.2f} s (spread {reached:.2%}) against {theirs:,.0f} s for {needed / 1e6:.1f}m paths"
-    report(f"time to 1%, {name}, book {draw}", TimeRatio(theirs / ours), target, detail)
+def _cases():
+    for name, (options, _, _, draws) in CASES.items():
+        matrices = bank.MATRICES if name in ("bank", "bank's DRC") else ["synthetic"]
+        for matrix, draw in itertools.product(matrices, range(draws)):
+            is_quick = (name, matrix, draw) == ("bank", "synthetic", 0)
+            marks = [] if is_quick else [pytest.mark.long]
+            yield pytest.param(name, options, matrix, draw, marks=marks, id=f"{name}-{matrix}-{draw}")
+
+
+@pytest.mark.parametrize(("name", "options", "matrix", "draw"), list(_cases()))
+def test_against_baseline(report, quick, name, options, matrix, draw):
+    _, targets, paths, _ = CASES[name]
+    table, of_book = (books.book(name, draw), {}) if name in books.SHAPES else bank.bank(draw)
+    model = model_of(table, **bank.with_matrix(of_book, matrix), **options)
+    for_one_percent = plain_paths_for_one_percent(model, paths // 8 if quick else paths)
+    baseline = Baseline(model)
+    turn = 64 * 12 // model.book.chains.steps
+    for precision in [0.01] if quick else targets:
+        turns = []
+        ours, reached = seconds_to_precision(
+            model, precision, 8 if quick else 32, lambda turns=turns: turns.append(seconds(lambda: baseline(turn)))
+        )
+        needed = for_one_percent * (0.01 / precision) ** 2
+        theirs = needed * np.mean(turns) / turn
+        detail = f"{ours:.3f} s (spread {reached:.3%}) against {theirs:,.0f} s for {needed / 1e6:.1f}m paths"
+        title = f"time to {100 * precision:g}%, {name}, {matrix} matrix, book {draw}"
+        report(title, TimeRatio(theirs / ours), targets[precision], detail)
 
 
 @pytest.mark.long
@@ -83,7 +96,7 @@ def test_glasserman_and_li(report):
 
 
 @pytest.mark.long
-def test_against_riskvalidation(benchmark, report):
+def test_against_riskvalidation(report):
     from riskvalidation.portfolio import copula, importance, portfolio
 
     ratings = np.repeat(["A", "BBB", "BB", "B"], [3000, 3000, 3000, 1000])
@@ -108,7 +121,7 @@ def test_against_riskvalidation(benchmark, report):
         "USD",
         "peer",
     )
-    ours, reached = seconds_for_one_percent(benchmark, model, 32)
+    ours, reached = seconds_to_precision(model, 0.01, 32)
     plain = (
         plain_paths_for_one_percent(model, 3 * 10**6)
         * seconds(lambda: copula.simulate_gaussian(theirs, 5000, 0))
@@ -138,13 +151,13 @@ def test_against_riskvalidation(benchmark, report):
 
 
 @pytest.mark.long
-def test_against_financialkit(benchmark, report):
+def test_against_financialkit(report):
     from financialkit.credit.systems.migration import creditmetrics_portfolio
 
     book = books.book("granular").assign(correlation=0.2)
     model = model_of(book, mode="direct-jump")
     inputs = model.law.built[0].annual, model.law.state, book.filter(like="pnl_").to_numpy(), 0.2
-    ours, reached = seconds_for_one_percent(benchmark, model, 32)
+    ours, reached = seconds_to_precision(model, 0.01, 32)
     theirs = (
         plain_paths_for_one_percent(model, 2 * 10**6)
         * seconds(lambda: creditmetrics_portfolio(*inputs, 2000, 0))

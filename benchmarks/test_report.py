@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks import bank
-from benchmarks.processes import ROOT, command
+from benchmarks.processes import command
 from benchmarks.targets import TimeRatio
 
 pytestmark = pytest.mark.long
 
-MOODYS = ROOT.parent / "shared" / "data" / "matrices" / "moodys_1983_2008_notched_WR.csv"
 TURNS = 3
 
 
@@ -20,8 +19,8 @@ def _arguments(draw, folder):
     book.to_csv(folder / "book.csv", index=False)
     for name, path in files.items():
         options[name].to_csv(path, index=name != "issuers")
-    if MOODYS.exists():
-        files["matrix"] = MOODYS
+    if bank.MOODYS.exists():
+        files["matrix"] = bank.MOODYS
     flags = [word for name, path in files.items() for word in (f"--{name}", path)]
     return ["run", folder / "book.csv", *flags, "--correlation-basis", options["correlation_basis"]]
 
@@ -37,6 +36,6 @@ def test_the_command_with_its_report(report, tmp_path, draw):
         with_out, _ = command(*arguments, "--out", tmp_path / f"turn {turn}")
         turns.append((with_out, without))
     with_out, without = np.median(turns, axis=0)
-    matrix = "Moody's" if MOODYS.exists() else "the synthetic"
+    matrix = "Moody's" if bank.MOODYS.exists() else "the synthetic"
     detail = f"{with_out:.1f} s against {without:.1f} s, on {matrix} matrix"
     report(f"run with --out over without, bank book {draw}", TimeRatio(with_out / without), 1.5, detail, most=True)
