@@ -71,7 +71,9 @@ def assert_law(result, values, chances):
         if exact == 0:
             assert not beyond.any()
         elif beyond.sum() >= 50 and (~beyond).sum() >= 50:
-            error = np.sqrt(exact * (1 - exact)) if run.weights is None else np.std(weights * beyond)
+            # Both errors are those at the exact chance. A sample's variance rises and falls with its mean.
+            of_weights = np.var(weights * beyond) * exact / np.mean(weights * beyond)
+            error = np.sqrt(exact * (1 - exact) if run.weights is None else of_weights)
             assert abs(np.mean(weights * beyond) - exact) < Z * error / np.sqrt(len(weights)), (value, exact)
             checked += 1
     assert checked

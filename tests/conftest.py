@@ -89,3 +89,10 @@ def pytest_collection_finish():
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="Also run the tests marked slow.")
+
+
+@pytest.fixture
+def own_draws(monkeypatch):
+    """Contributions with no copies and no thinning, which are then plain sums over a run's own paths."""
+    monkeypatch.setattr("irc_sim.simulation.conditional._largest_names", lambda run, count: [])
+    monkeypatch.setattr("irc_sim.simulation.contributions.LEAST_REPLAYED", 10**9)

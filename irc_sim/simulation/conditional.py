@@ -181,7 +181,7 @@ def conditional_losses(run: Run, batch_of: Ints, own_masses: Floats, threads: Th
     values = values_at(pieces, run.losses)
     is_beyond_window = (values[:, SHORTFALL] > 0) & (values[:, CHARGE] == 0)
     sizes = weights * values[:, PRESENCE] * np.where(is_beyond_window, _BEYOND_WINDOW, 1.0)
-    weights = weights * thinning(sizes, max(_SHARE_OF_PATHS * len(sizes), LEAST_REPLAYED))
+    weights = weights * thinning(sizes, max(_SHARE_OF_PATHS * len(sizes), LEAST_REPLAYED), run.job.seed)
     plan = _Plan(
         run=run,
         pieces=pieces,

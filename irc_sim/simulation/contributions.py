@@ -23,6 +23,7 @@ from irc_sim.simulation.measures import (
     LEAST_REPLAYED,
     SHORTFALL,
     SLOPE,
+    error_of_chances,
     follows_release_0_2,
     tail_shares,
     thinning,
@@ -65,7 +66,9 @@ def _thinned(run: Run, shares: Floats) -> Floats:
     """[path, measure]: with as many of the lightest paths left out as keeps a replay's time in proportion."""
     share = np.clip(_LEGS_FOR_ALL_PATHS / max(len(run.job.book.legs.period), 1), *_SHARES_OF_PATHS)
     sizes = np.hypot(*(shares[:, measure] / shares[:, measure].sum() for measure in (CHARGE, SHORTFALL)))
-    return np.asarray(shares * thinning(sizes, max(share * len(shares), LEAST_REPLAYED))[:, None])
+    if (shortfall := run.tail.shortfall()[0]) > 0:
+        sizes *= np.maximum(run.losses / shortfall, 1.0)
+    return np.asarray(shares * thinning(sizes, max(share * len(shares), LEAST_REPLAYED), run.job.seed)[:, None])
 
 
 def _select(run: Run, shares: Floats) -> _Selection:
@@ -227,8 +230,7 @@ class _SharedErrors(NamedTuple):
         charge = max(tail.quantile(), 0.0)
         of_charge = max(float(np.abs(losses.clip(0) - charge).max()) / errors for errors, losses in ends.items())
         replayed = run.first(count)
-        of_chance = math.sqrt(max(1 / replayed.effective_tail_size() - 1 / count, 0.0))
-        return cls(of_chance, of_charge, tail.shortfall()[0] - replayed.shortfall()[0])
+        return cls(error_of_chances(replayed), of_charge, tail.shortfall()[0] - replayed.shortfall()[0])
 
 
 class _OfBatches(NamedTuple):
@@ -275,7 +277,8 @@ class _Sums:
         The shortfall's error allows for the uncertain edge of its tail: a path that crosses the edge displaces one
         whose loss is, on average, the group's at that edge. The scaling hands each group its share of
         every batch's gap. The charge's error allows for the uncertain place of its window. That moves each group's
-        share, and the charge with it. The same paths cause both noises, so their covariance counts.
+        share, and the charge with it. The same paths cause both noises, so their covariance counts, though
+        never so far as to leave less than the batches show.
         """
         means = np.concatenate([self.total, self.total.sum(axis=1, keepdims=True)], axis=1)
         wholes = np.sort(means[:, 2]).sum(axis=1)
@@ -296,7 +299,7 @@ class _Sums:
                 luck = of_batches.luck
                 of_window = (means[SLOPE] - share * wholes[SLOPE]) * shared.of_chance + share * shared.of_charge
                 with_luck = self.charge_times_luck - means[CHARGE] * (parts * luck).sum() + share * (gaps * luck).sum()
-                variance = np.maximum(variance + of_window * (of_window + 2 * with_luck), least[measure])
+                variance = np.maximum(variance + np.maximum(of_window * (of_window + 2 * with_luck), 0), least[measure])
             else:
                 variance = np.maximum(variance, least[measure]) + (share * shared.of_shortfall) ** 2
             for part, suffix in ((2, ""), (0, "_default"), (1, "_migration")):

@@ -41,7 +41,7 @@ def pieces_of(tail: Tail) -> Pieces:
     triangle over that interval, so no weight leaps when an atom crosses 0.1%. A path that loses more than the charge is
     scaled down to it, or one far larger loss would take the whole charge. A path that loses nothing has no say.
 
-    The *presence* is how densely the sampler covers a loss: below the window, the paths' weight in that over theirs.
+    The *presence* is how densely the sampler covers a loss: below the window, the weight of its paths over theirs.
     """
     allowed = tail.allowed(LEVEL)
     reach = allowed * float(np.clip(_FEWEST_ON_A_SIDE / tail.effective_tail_size(), _REACH, 1.0))
@@ -56,10 +56,10 @@ def pieces_of(tail: Tail) -> Pieces:
     values[:, CHARGE] = ((ends - ends * np.abs(ends) / 2) - (begins - begins * np.abs(begins) / 2)) / mass
     values[:, SHORTFALL] = np.clip((allowed - above) / mass, 0.0, 1.0)
     values[:, SLOPE] = (np.abs(begins) - np.abs(ends)) * allowed / reach / mass
-    is_below = above >= allowed + reach
     square = np.add.reduceat(tail.square, first)
-    of_window = square[values[:, CHARGE] > 0].sum() / mass[values[:, CHARGE] > 0].sum()
-    presence = np.where(is_below, np.minimum(of_window * mass / square, 1.0), 1.0)
+    in_window = values[:, CHARGE] > 0
+    density = mass / square * square[in_window].sum() / mass[in_window].sum()
+    presence = np.where(above >= allowed + reach, np.minimum(density, 1.0), 1.0)
     values[:, PRESENCE] = np.minimum.accumulate(presence[::-1])[::-1] * (above < allowed * _BELOW[-1])
     between = (tail.loss[first[1:] - 1] + tail.loss[first[1:]]) / 2
     origin = float(between.min(initial=tail.loss[-1]))
@@ -118,7 +118,7 @@ def tail_shares(run: Run, count: int) -> Floats:
     return np.asarray(values * weights[:, None])
 
 
-def thinning(sizes: Floats, most: float) -> Floats:
+def thinning(sizes: Floats, most: float, seed: int) -> Floats:
     """[path]: 0 for one that is left out, and otherwise 1 over its chance of being kept. About ``most`` are kept.
 
     That chance is in proportion to a path's size, up to 1. Sums then keep their means, and gain the least variance.
@@ -131,5 +131,14 @@ def thinning(sizes: Floats, most: float) -> Floats:
     uncertain = np.count_nonzero(kept > most)
     level = sums[uncertain - 1] / (most - (len(rising) - uncertain))
     chance = np.minimum(sizes / level, 1.0)
-    is_kept = np.random.default_rng(0).random(len(sizes)) < chance
+    is_kept = np.random.default_rng(seed).random(len(sizes)) < chance
     return np.asarray(np.divide(1.0, chance, out=np.zeros(len(sizes)), where=is_kept))
+
+
+def error_of_chances(tail: Tail) -> float:
+    """The relative standard error of the chances that place the charge's window: at the charge, or at its lower end."""
+    at_charge = 1 / tail.effective_tail_size() - 1 / tail.paths
+    beyond = slice(int(np.searchsorted(-tail.above, -(1 + _REACH) * tail.allowed(LEVEL))) + 1, None)
+    mass = float(tail.mass[beyond].sum())
+    at_end = float(tail.square[beyond].sum()) / mass**2 - 1 / tail.paths if mass else 0.0
+    return math.sqrt(max(at_charge, at_end, 0.0))

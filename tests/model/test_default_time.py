@@ -221,7 +221,9 @@ def test_a_what_if_says_that_its_hedges_run_out():
     assert any("1 hedge among the trades matures" in text for text in result.warnings)
 
 
-def test_contributions_and_moves_follow_each_contracts_days(result, options):
+@pytest.mark.usefixtures("own_draws")
+def test_contributions_and_moves_follow_each_contracts_days(options):
+    result = irc_sim.run(hedged_book(), **options)
     run = result._run
     table = result.contributions("position")
     beyond = run.weights * (run.losses > result.irc)

@@ -136,6 +136,7 @@ def priced(scenarios, issuer, pnl):
 
 
 @pytest.mark.parametrize(("name", "options"), [("s.parquet", {"random_recovery": True}), ("s.csv", {"step_months": 1})])
+@pytest.mark.usefixtures("own_draws")
 def test_a_bond_priced_outside_gives_the_charge_that_it_gives_as_a_position(tmp_path, name, options):
     bond = books.bonds(
         1, 1, issuer="X", rating="B", instrument="bond", notional=3e6, maturity=0.5, coupon=None, recovery=0.3

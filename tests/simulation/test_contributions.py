@@ -8,7 +8,6 @@ from scipy import stats
 import irc_sim
 from benchmarks import bank
 from benchmarks.measure import model_of
-from irc_sim.simulation import conditional
 from irc_sim.simulation.contributions import contributions, shares_of_charge
 from irc_sim.simulation.measures import thinning
 from irc_sim.simulation.tail import Z95
@@ -110,10 +109,6 @@ def test_the_shares_of_the_charge_alone_are_those_of_the_whole_replay(options):
     assert list(shares_of_charge(result._run, 2)) == pytest.approx(list(whole), abs=1e-10 * result.irc)
 
 
-def without_copies(monkeypatch):
-    monkeypatch.setattr(conditional, "_largest_names", lambda run, count: [])
-
-
 MIXED = {
     "monthly, with legal groups": {},
     "t copula and random recovery": {"copula": "t", "dof": 5, "random_recovery": True},
@@ -123,25 +118,25 @@ MIXED = {
 
 
 @pytest.mark.parametrize("case", MIXED)
-def test_copies_give_the_means_that_the_names_own_draws_give(monkeypatch, case):
+def test_copies_give_the_means_that_the_names_own_draws_give(request, case):
     book = books.bonds(30, 70, maturity=np.linspace(0.2, 4, 70))
     book["legal_group"] = np.where(book["issuer"].str[-1].isin(["1", "2"]), "Parent", "")
     run = irc_sim.run(book, **{"paths": 60_000, **MIXED[case]})._run
     by_position = {"position": (np.arange(70), 70)}
     ours = contributions(run, by_position, 2)["position"]
-    without_copies(monkeypatch)
+    request.getfixturevalue("own_draws")
     own = contributions(run, by_position, 2)["position"]
     assert (np.abs(ours["irc"] - own["irc"]) > 0).sum() > 30
     for name in ("irc", "irc_default", "expected_shortfall", "expected_shortfall_migration"):
         assert (np.abs(ours[name] - own[name]) <= Z * np.hypot(ours[f"{name}_se"], own[f"{name}_se"])).all(), name
 
 
-def test_copies_steady_the_largest_names(monkeypatch):
+def test_copies_steady_the_largest_names(request):
     book, options = bank.bank(count=600)
     model = model_of(book, **options)
     issuers = pd.factorize(book["issuer"])[0]
     ours = np.array([table["irc"] for table in contributions_on_one_sampler(model, issuers, 4096, range(16))])
-    without_copies(monkeypatch)
+    request.getfixturevalue("own_draws")
     own = np.array([table["irc"] for table in contributions_on_one_sampler(model, issuers, 4096, range(16))])
     largest = np.argsort(-(ours + own).mean(axis=0))[:12]
     gains = np.log(own.var(axis=0)[largest] / ours.var(axis=0)[largest])
@@ -156,13 +151,13 @@ def test_one_set_of_defaults_that_fills_the_window_gets_its_exact_losses():
 
 def test_thinning_keeps_about_so_many_paths_and_the_mean_of_any_sum():
     sizes = np.random.default_rng(1).lognormal(0, 2, 100_000) * (np.arange(100_000) % 10 > 0)
-    factors = thinning(sizes, 20_000)
+    factors = thinning(sizes, 20_000, 0)
     assert abs(np.count_nonzero(factors) - 20_000) < Z * np.sqrt(20_000)
     assert (factors[sizes > np.quantile(sizes, 0.95)] == 1).all()
     assert not factors[sizes == 0].any()
     gaps = (factors - 1) * sizes
     assert abs(gaps.sum()) < Z * np.sqrt((gaps**2).sum())
-    np.testing.assert_array_equal(thinning(sizes, 90_000), sizes > 0)
+    np.testing.assert_array_equal(thinning(sizes, 90_000, 0), sizes > 0)
 
 
 def test_errors_keep_falling_beyond_fifty_thousand_paths():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import irc_sim
-from irc_sim.simulation import conditional, contributions
+from irc_sim.simulation import contributions
 from tests import books
 
 
@@ -27,7 +27,7 @@ def test_contributions_add_up(result, by):
         np.testing.assert_allclose(table[f"{name}_default"] + table[f"{name}_migration"], table[name], atol=1e-6)
 
 
-def test_shortfall_contributions_are_each_positions_own_mean_loss_in_the_tail(result, monkeypatch):
+def test_shortfall_contributions_are_each_positions_own_mean_loss_in_the_tail(result, request):
     """The sums are scaled to the total, so this checks them against positions run alone on the same draws.
 
     With no copies and no thinning the two are the same sum. Otherwise they agree within the errors.
@@ -35,8 +35,7 @@ def test_shortfall_contributions_are_each_positions_own_mean_loss_in_the_tail(re
     run = result._run
     book = books.bonds(liquidity_horizon=np.arange(100) % 12 + 1)
     table = result.contributions("position")
-    monkeypatch.setattr(conditional, "_largest_names", lambda run, count: [])
-    monkeypatch.setattr(contributions, "LEAST_REPLAYED", result.paths)
+    request.getfixturevalue("own_draws")
     own = contributions.contributions(run, {"position": (np.arange(100), 100)}, 2)["position"]
     weights = np.ones(result.paths) if run.weights is None else run.weights
     beyond, at = weights * (run.losses > result.irc), weights * (run.losses == result.irc)

@@ -25,6 +25,7 @@ def charge(book=BOOK, **options):
     return pytest.approx(irc_sim.run(book, **PLAIN | options).irc, rel=1e-9)
 
 
+@pytest.mark.usefixtures("own_draws")
 def test_the_ecbs_list_for_the_irc():
     result = irc_sim.stress(BOOK, set="ecb", factors=FACTORS, fitted_dof=5, **PLAIN)
     table, found = result.variants.set_index("name"), result.to_dict()
