@@ -140,7 +140,7 @@ class _Replay:
         whole = tail_shares(run, self.count)
         shares = whole if follows_release_0_2(run) else _thinned(run, whole)
         self.chosen = _select(run, shares)
-        self._threads = Threads(threads)
+        self._threads = Threads(threads, tasks_ahead=1)
         # Consecutive paths share the mixture's parts evenly, as the whole run does. Release 0.2 dealt them out in turn.
         paths = np.arange(self.count)
         batch_of = paths % batches if follows_release_0_2(run) else paths * batches // self.count

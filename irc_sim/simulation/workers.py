@@ -105,8 +105,10 @@ class Threads:
 
     task_seconds = 0.02
 
-    def __init__(self, count: int | None = None) -> None:
+    def __init__(self, count: int | None = None, *, tasks_ahead: int = 3) -> None:
         self.count = count or usable_cores()
+        self._ahead = tasks_ahead * self.count
+        """The most results that may wait. Large ones need fewer."""
 
     def map(self, task: Task[T], job: Any, parts: Iterable[Any]) -> Iterator[T]:
         """``task(job, part)`` for each part, in order."""
@@ -114,7 +116,7 @@ class Threads:
         pool = ThreadPoolExecutor(self.count, "irc-sim")
         try:
             yield from in_order(
-                lambda part: pool.submit(task, job, part, stop), parts, lambda: 3 * self.count, Future.result
+                lambda part: pool.submit(task, job, part, stop), parts, lambda: self._ahead, Future.result
             )
         except BaseException:
             stop.set()

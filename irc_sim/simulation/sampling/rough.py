@@ -130,7 +130,9 @@ class _Thresholds(NamedTuple):
         along = profile.along(directions)
         firsts = range(0, len(along), _ISSUERS_AT_ONCE)
         parts = [cls._of_some(profile, directions, along, slice(first, first + _ISSUERS_AT_ONCE)) for first in firsts]
-        return cls._make(np.concatenate(column) for column in zip(*parts, strict=True))
+        columns = [list(column) for column in zip(*parts, strict=True)]
+        del parts  # so that each column's pieces are freed as it is joined
+        return cls._make(np.concatenate(columns.pop(0)) for _ in cls._fields)
 
     @classmethod
     def _of_some(cls, profile: Profile, directions: Floats, along: Floats, issuers: slice) -> "_Thresholds":
@@ -248,13 +250,15 @@ def pays(book: PackedBook, redraws: Redraws, saving: float) -> bool:
     return book.factors_dof is not None or saving > math.sqrt(_redrawing_cost(book, len(redraws.large)))
 
 
-def _sample_of(rest: _Thresholds, profile: Profile, scale: Scale) -> tuple[Threshold, ...]:
-    """A few thresholds that stand for many. Like ones lie together as they are drawn, so each kind gets its share."""
-    rest = rest.among(np.argsort(rest.cut + FAR_THRESHOLD * np.sign(rest.jump), kind="stable"))
+def _sample_of(thresholds: _Thresholds, others: Mask, profile: Profile, scale: Scale) -> tuple[Threshold, ...]:
+    """A few thresholds that stand for the others. Like ones lie together in the draw, so each kind gets its share."""
+    order = np.argsort(thresholds.cut + FAR_THRESHOLD * np.sign(thresholds.jump), kind="stable")
+    order = order[others[order]]
     count = int(np.clip(path_cost(profile.book) / _COST_FOR_EACH_OF_REST, *_REST))
-    places, weight = evenly_drawn(np.abs(rest.jump) * rest.chance, count)
-    losses = np.clip(np.rint(scale.units(rest.jump[places] * weight)), -LARGEST_ROUGH_LOSS, LARGEST_ROUGH_LOSS)
-    return rest.among(places[losses != 0]).stored(profile, losses[losses != 0].astype(np.int64))
+    places, weight = evenly_drawn(np.abs(thresholds.jump * thresholds.chance)[order], count)
+    places = order[places]
+    losses = np.clip(np.rint(scale.units(thresholds.jump[places] * weight)), -LARGEST_ROUGH_LOSS, LARGEST_ROUGH_LOSS)
+    return thresholds.among(places[losses != 0]).stored(profile, losses[losses != 0].astype(np.int64))
 
 
 def likeness(profile: Profile, directions: Floats, scale: Scale) -> Redraws:
@@ -279,7 +283,7 @@ def likeness(profile: Profile, directions: Floats, scale: Scale) -> Redraws:
     others = np.ones(len(ladder), bool)
     others[listed[ladders.flights(chosen)[2]]] = False
     large = thresholds.among(listed[best]).stored(profile, ladders.steps(chosen)[best])
-    return Redraws(large, _sample_of(thresholds.among(others), profile, scale))
+    return Redraws(large, _sample_of(thresholds, others, profile, scale))
 
 
 def likely_contributions(profile: Profile, directions: Floats, scale: Scale) -> Floats:
