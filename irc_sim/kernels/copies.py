@@ -16,8 +16,10 @@ from irc_sim.kernels.tally import add_to_row, load_row
 
 GRID = 4096
 """The cells of `Pieces.first`."""
-PRESENCE = MEASURES - 1
-"""The last column of `Pieces.values`. The others are the measures."""
+CHARGE, SHORTFALL, SLOPE, PRESENCE = range(MEASURES)
+"""The columns of `Pieces.values`: three of the measures in `simulation.measures`, and the presence."""
+IS_SCALED = np.isin(np.arange(MEASURES), (CHARGE, SLOPE)).astype(float)
+"""[column]: 1 if it scales a loss down to the charge, and leaves out one of zero or less."""
 
 
 class Pieces(NamedTuple):
@@ -28,7 +30,6 @@ class Pieces(NamedTuple):
     origin: float  # of that grid
     per_loss: float  # its cells for a loss of 1
     values: Floats  # [piece, measure or PRESENCE]
-    scaled: Floats  # [measure]: 1 if it scales a loss down to the charge, and leaves out one of zero or less
     charge: float  # 0 if none is scaled
 
 
@@ -42,6 +43,7 @@ class Copies(NamedTuple):
     others: Floats  # [lane]: room for the path's loss without one name
     unmoved: Floats  # [lane, measure]: and for the measures at that loss
     totals: Floats  # [lane, measure]: and for their sums over the name's copies
+    shares: Floats  # [lane]: and for what those are multiplied by
     masses: Floats  # [name, measure]: the sum of the copies' weights
 
 
@@ -60,7 +62,7 @@ def _measures(pieces: Pieces, loss: float) -> Any:
     if not pieces.charge:
         return values
     scale = (loss > 0) * pieces.charge / max(loss, pieces.charge)
-    return values * (simd.load(pieces.scaled, 0, MEASURES) * (scale - 1.0) + 1.0)
+    return values * (simd.load(IS_SCALED, 0, MEASURES) * (scale - 1.0) + 1.0)
 
 
 @stage
@@ -86,9 +88,9 @@ def _weigh_name(
         presence = pieces.values[_piece_of(pieces, losses[lane]), PRESENCE]
         share = weights[lane] * presence / max(copies.totals[lane, PRESENCE], presence) if presence else 0.0
         add_to_row(copies.masses, name, load_row(copies.totals, lane) * share)
-        copies.others[lane] = share
+        copies.shares[lane] = share
     for move in moves:
-        share = copies.others[unpack_move(np.int64(log.moves[move]))[0]]
+        share = copies.shares[unpack_move(np.int64(log.moves[move]))[0]]
         simd.store(by_move, move * MEASURES, load_row(by_move, move) * share)
 
 

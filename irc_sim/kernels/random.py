@@ -158,11 +158,33 @@ def to_normals(out: Any, size: int, tails: Any, values: Any) -> None:
 
 
 @stage
+def _open_units(top_bits: Any) -> Any:
+    return (simd.convert(top_bits, np.float64) + 0.5) * 2.0**-52
+
+
+@stage
+def uniforms(key: Any, counters: Any) -> Any:
+    """`uniform`, for a vector of counters."""
+    return _open_units(mix(counters + key) >> 12)
+
+
+@stage
+def lower_words(key: Any, counters: Any) -> Any:
+    """The words whose highest bits follow an issuer's top bytes, for a vector of the counters of some steps."""
+    return mix(counters + (key + np.uint64(2) * GAMMA))
+
+
+@stage
+def with_tops(tops: Any, key: Any, counters: Any) -> Any:
+    """`with_top`, for vectors of top bytes and of the counters of their steps."""
+    return _open_units(tops << 44 | lower_words(key, counters) >> 20)
+
+
+@stage
 def fill_uniforms(key: Any, counters: Any, size: int, out: Any) -> None:
     """Write the uniform of the word that each counter reaches."""
     for place in range(0, size, 8):
-        words = mix(simd.load(counters, place, 8) + key)
-        simd.store(out, place, (simd.convert(words >> 12, np.float64) + 0.5) * 2.0**-52)
+        simd.store(out, place, uniforms(key, simd.load(counters, place, 8)))
 
 
 @stage

@@ -12,7 +12,7 @@ from irc_sim.kernels.compile import stage
 from irc_sim.kernels.exact import asset_return, interpolate, systematic
 from irc_sim.kernels.fields import concerns, unpack_move
 from irc_sim.kernels.layout import Chains, Claims, Endings, Issuer, Legs, Loadings, Scenarios, Scratch
-from irc_sim.kernels.random import GAMMA, mix, to_normals
+from irc_sim.kernels.random import mix, to_normals, uniforms, with_tops
 from irc_sim.kernels.simd import COUNTING, PACKED
 
 
@@ -35,13 +35,10 @@ def _draw(block: Scenarios, work: Scratch, issuer: Issuer, count: int) -> None:
     """Fill ``work.item_draws`` with each default's own normal, and after those with its recovery's. See `random`."""
     for slot in range(0, count, 8):
         cell = simd.load(work.item_cell, slot, 8)
-        word = simd.gather(work.cell_counters, cell, np.uint64)
-        top = simd.convert(simd.gather(work.tops, cell, np.uint32) & 255, np.uint64)
-        own = top << 44 | mix(word + (issuer.key + np.uint64(2) * GAMMA)) >> 20
-        simd.store(work.item_draws, slot, (simd.convert(own, np.float64) + 0.5) * 2.0**-52)
-        simd.store(
-            work.tail_values, slot, (simd.convert(mix(word + mix(issuer.key)) >> 12, np.float64) + 0.5) * 2.0**-52
-        )
+        counters = simd.gather(work.cell_counters, cell, np.uint64)
+        tops = simd.convert(simd.gather(work.tops, cell, np.uint32) & 255, np.uint64)
+        simd.store(work.item_draws, slot, with_tops(tops, issuer.key, counters))
+        simd.store(work.tail_values, slot, uniforms(mix(issuer.key), counters))
     for slot in range(0, count, 8):
         simd.store(work.item_draws, count + slot, simd.load(work.tail_values, slot, 8))
     to_normals(work.item_draws, 2 * count, work.tails, work.tail_values)

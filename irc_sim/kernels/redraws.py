@@ -21,7 +21,7 @@ from irc_sim.kernels.compile import kernel, stage
 from irc_sim.kernels.factors import MIDDLE
 from irc_sim.kernels.layout import BUCKETS, REDRAWS, ROW, Forced, RoughBook, RoughLosses, Scenarios, Scratch, Shorts
 from irc_sim.kernels.own_draws import draw_tops, number_paths, top_bits, turn_tops
-from irc_sim.kernels.random import GAMMA, mix, stream_key, uniform
+from irc_sim.kernels.random import lower_words, mix, stream_key, uniform
 from irc_sim.kernels.simd import COUNTING, PACKED
 
 RETURN_ONE = 2048
@@ -88,7 +88,7 @@ def _draw_own(name: Any, block: Scenarios, forced: Forced, work: Scratch, first:
     draw_tops(block, work, key, first, last)
     turn_tops(forced, work, name, begin, end)
     for cell in range(begin, end, 32):
-        low = mix(simd.load(work.cell_counters, cell, 32) + (key + np.uint64(2) * GAMMA)) >> 56
+        low = lower_words(key, simd.load(work.cell_counters, cell, 32)) >> 56
         top = simd.convert(simd.load(work.tops, cell, 32), np.uint16)
         simd.store(work.own, cell, top << 8 | simd.convert(low, np.uint16))
     if forced.head[name % np.uint64(BUCKETS)] < 0:

@@ -118,6 +118,13 @@ def gather(_: Any, array: Any, places: Any, dtype: Any) -> Any:
     )
 
 
+def _pick_by_gather(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """`pick` or `pick_wide`, on a processor that cannot permute so many entries."""
+    array, first, places = signature.args
+    shifted = builder.add(_broadcast(context, builder, args[1], first, places), args[2])
+    return _gather(context, builder, array, args[0], shifted, signature.return_type)
+
+
 @intrinsic
 def pick(_: Any, array: Any, first: Any, places: Any) -> Any:
     """``array[first + places]``, for 16 places under 32 in a contiguous float32 array that has all 32."""
@@ -125,8 +132,7 @@ def pick(_: Any, array: Any, first: Any, places: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if not _AVX512:
-            shifted = builder.add(_broadcast(context, builder, args[1], first, places), args[2])
-            return _gather(context, builder, array, args[0], shifted, result)
+            return _pick_by_gather(context, builder, signature, args)
         both = builder.load(_address(context, builder, signature, args, Vector(types.float32, 32)), align=1)
         low, high = (_lanes(builder, both, both, range(start, start + 16)) for start in (0, 16))
         return _named(builder, "x86.avx512.vpermi2var.ps.512", low, args[2], high)
@@ -141,8 +147,7 @@ def pick_wide(_: Any, array: Any, first: Any, places: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if not _AVX512:
-            shifted = builder.add(_broadcast(context, builder, args[1], first, places), args[2])
-            return _gather(context, builder, array, args[0], shifted, result)
+            return _pick_by_gather(context, builder, signature, args)
         table = builder.load(_address(context, builder, signature, args, Vector(types.int64, 64)), align=1)
         eights = [_lanes(builder, table, table, range(start, start + 8)) for start in range(0, 64, 8)]
         halves = []

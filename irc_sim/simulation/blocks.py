@@ -55,7 +55,7 @@ _NO_CELLS = np.zeros(0)
 _NO_ROWS = np.zeros(0, np.int64)
 _WalkArguments = tuple[Chains, Names, Legs, Loadings, Endings, Claims, Scenarios, Forced, Scratch]
 _REHEARSED_PATHS = 32
-"""Enough that some path is likely to have a forced downgrade, and so to call that kernel."""
+"""Enough that some path is likely to have each kind of luck, and so to call its kernels."""
 _COMPILED: set[tuple[bool, ...]] = set()
 """The jobs whose kernels are ready, by whether they have weights, redraws, downgrades and options on indices."""
 

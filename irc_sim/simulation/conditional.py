@@ -136,6 +136,7 @@ def _sums(plan: _Plan, paths: Ints, stop: threading.Event | None) -> tuple[Float
                 others=np.empty(lanes),
                 unmoved=np.empty((lanes, MEASURES)),
                 totals=np.empty((lanes, MEASURES)),
+                shares=np.empty(lanes),
                 masses=masses[copied.names],
             )
             log = driver.kept_moves(copied.book, block, range(len(copied.rows)), copies.losses, copied.rows)
@@ -181,7 +182,7 @@ def conditional_losses(run: Run, batch_of: Ints, own_masses: Floats, threads: Th
     values = values_at(pieces, run.losses)
     is_beyond_window = (values[:, SHORTFALL] > 0) & (values[:, CHARGE] == 0)
     sizes = weights * values[:, PRESENCE] * np.where(is_beyond_window, _BEYOND_WINDOW, 1.0)
-    weights = weights * thinning(sizes, max(_SHARE_OF_PATHS * len(sizes), LEAST_REPLAYED), run.job.seed)
+    weights = weights * thinning(sizes, run.losses, max(_SHARE_OF_PATHS * len(sizes), LEAST_REPLAYED), run.job.seed)
     plan = _Plan(
         run=run,
         pieces=pieces,

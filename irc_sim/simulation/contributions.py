@@ -32,6 +32,8 @@ from irc_sim.simulation.tail import LEVEL, Z95
 from irc_sim.simulation.workers import Threads
 
 BATCHES = 32
+_DEFAULT, _MIGRATION, _BOTH = range(3)
+"""The *parts* of a loss."""
 _FEW_BATCHES = 8
 """Where no errors are wanted, batches serve only to share out the work."""
 _SHARES_OF_PATHS = (0.1, 0.2)
@@ -68,7 +70,8 @@ def _thinned(run: Run, shares: Floats) -> Floats:
     sizes = np.hypot(*(shares[:, measure] / shares[:, measure].sum() for measure in (CHARGE, SHORTFALL)))
     if (shortfall := run.tail.shortfall()[0]) > 0:
         sizes *= np.maximum(run.losses / shortfall, 1.0)
-    return np.asarray(shares * thinning(sizes, max(share * len(shares), LEAST_REPLAYED), run.job.seed)[:, None])
+    most = max(share * len(shares), LEAST_REPLAYED)
+    return np.asarray(shares * thinning(sizes, run.losses, most, run.job.seed)[:, None])
 
 
 def _select(run: Run, shares: Floats) -> _Selection:
@@ -108,6 +111,7 @@ def _replay(run: Run, chosen: _Selection, stop: threading.Event | None) -> tuple
             attribute(positions, on_these_legs, sums, of_block)
             losses[:, :, on_these_legs] += of_block.transpose(2, 0, 1)
             pooled += _summer(names.rating[book.owner[first:last]], ratings) @ sums.ends.reshape(last - first, -1)
+            del sums  # before the next is made
         if book.options is not None:
             convexity.add_by_position(book, driver.member_moves(book, block), chosen.weights[part], losses)
     if run.outside is not None:
@@ -129,6 +133,8 @@ class _Batch(NamedTuple):
     """[measure]: the sum of `_Selection.parts`."""
     gaps: Floats
     """[measure]: by how much the losses of the batch's own paths exceed these, through copies and thinning."""
+    surplus: float
+    """By how much its weight in the tail exceeds the batches' mean. The squares of all the batches' sum to 1."""
 
 
 class _Replay:
@@ -136,23 +142,26 @@ class _Replay:
 
     def __init__(self, run: Run, batches: int, threads: int | None) -> None:
         self.run = run
-        self.count = _former_count(run) if follows_release_0_2(run) else len(run.losses)
-        whole = tail_shares(run, self.count)
-        shares = whole if follows_release_0_2(run) else _thinned(run, whole)
+        if follows_release_0_2(run):
+            self.count = _former_count(run)
+            whole = shares = tail_shares(run, self.count)
+            batch_of = np.arange(self.count) % batches
+        else:
+            self.count = len(run.losses)
+            whole = tail_shares(run, self.count)
+            shares = _thinned(run, whole)
+            # Consecutive paths share the mixture's parts evenly, as the whole run does.
+            batch_of = np.arange(self.count) * batches // self.count
         self.chosen = _select(run, shares)
         self._threads = Threads(threads, tasks_ahead=1)
-        # Consecutive paths share the mixture's parts evenly, as the whole run does. Release 0.2 dealt them out in turn.
-        paths = np.arange(self.count)
-        batch_of = paths % batches if follows_release_0_2(run) else paths * batches // self.count
         self._batches = [self.chosen.of(batch_of[self.chosen.paths] == number) for number in range(batches)]
         masses = np.array([batch.weights[:, :EDGE].sum(axis=0) for batch in self._batches])
         self.conditional = conditional_losses(run, batch_of, masses, self._threads)
         excess = run.losses[: self.count] - run.tail.quantile()
         left_out = (whole[:, SHORTFALL] - shares[:, SHORTFALL]) * excess / whole[:, SHORTFALL].sum()
         self._thinned_excess = np.bincount(batch_of, left_out, batches)
-        luck = np.bincount(batch_of, whole[:, SHORTFALL], batches) - whole[:, SHORTFALL].sum() / batches
-        self.luck = luck / (math.sqrt((luck**2).sum()) or 1.0)
-        """[batch]: by how much its weight in the tail exceeds the batches' mean, scaled to a length of 1."""
+        surplus = np.bincount(batch_of, whole[:, SHORTFALL], batches) - whole[:, SHORTFALL].sum() / batches
+        self._surplus = surplus / (math.sqrt((surplus**2).sum()) or 1.0)
 
     def batches(self, *, charge_alone: bool = False) -> Iterator[_Batch]:
         """Each in turn. For the ``charge_alone``, the paths beyond its window are left out."""
@@ -160,13 +169,18 @@ class _Replay:
         if charge_alone:
             batches = [batch.of(batch.weights[:, CHARGE] != 0) for batch in batches]
         _replay(self.run, self.chosen.of(slice(1)), None)  # compiles in this thread
-        replayed = self._threads.map(_replay, self.run, batches)
+        # Nothing here holds on to a batch, whose sums are as large as the book.
+        return map(self._with_copies, range(len(batches)), batches, self._threads.map(_replay, self.run, batches))
+
+    def _with_copies(self, number: int, batch: _Selection, replayed: tuple[Floats, Floats]) -> _Batch:
+        losses, moves = replayed
         large = self.conditional.positions
-        for number, (batch, (losses, moves)) in enumerate(zip(batches, replayed, strict=True)):
-            gaps = np.sort(losses[:EDGE, :, large] - self.conditional.losses[number]).sum(axis=(1, 2))
-            gaps[SHORTFALL] += self._thinned_excess[number]
-            losses[:EDGE, :, large] = self.conditional.losses[number]
-            yield _Batch(losses=losses, moves=moves, parts=batch.parts.sum(axis=0), gaps=gaps)
+        gaps = np.sort(losses[:EDGE, :, large] - self.conditional.losses[number]).sum(axis=(1, 2))
+        gaps[SHORTFALL] += self._thinned_excess[number]
+        losses[:EDGE, :, large] = self.conditional.losses[number]
+        return _Batch(
+            losses=losses, moves=moves, parts=batch.parts.sum(axis=0), gaps=gaps, surplus=self._surplus[number]
+        )
 
 
 def _summer(groups: Ints, count: int) -> Any:
@@ -198,15 +212,15 @@ def _least_variance(replay: _Replay, groups: Ints, count: int, moves: Floats) ->
     for state in range(rates.shape[2]):
         size = np.abs(np.bincount(pair, positions.pnl[:, state], len(pairs)))
         square = np.where(is_copied | (size > _MINOR * shortfall), 0.0, size * size)
-        part = 1 if state < book.chains.ratings else 0  # migration, or default
+        part = _MIGRATION if state < book.chains.ratings else _DEFAULT
         for measure, rate in enumerate(rates[:, :, state]):
             variance[measure, part] += np.bincount(group, square * rate[rating], count)
-        if part == 0 or run.model.parameters.options.chosen_charge.migrates:
+        if part == _DEFAULT or run.model.parameters.options.chosen_charge.migrates:
             np.maximum.at(largest[part], group, size)
-    variance[:, 2] = variance.sum(axis=1)
+    variance[:, _BOTH] = variance.sum(axis=1)
     if follows_release_0_2(run):
         return variance
-    largest[2] = largest.max(axis=0)
+    largest[_BOTH] = largest.max(axis=0)
     largest = np.minimum(largest, np.abs([run.tail.quantile(), shortfall])[:, None, None])
     return np.asarray(np.maximum(variance, (largest * one_path[:, None, None]) ** 2))
 
@@ -233,14 +247,6 @@ class _SharedErrors(NamedTuple):
         return cls(error_of_chances(replayed), of_charge, tail.shortfall()[0] - replayed.shortfall()[0])
 
 
-class _OfBatches(NamedTuple):
-    """Each batch's `_Batch.parts` and `_Batch.gaps`, and its `_Replay.luck`."""
-
-    parts: Floats
-    gaps: Floats
-    luck: Floats
-
-
 class _Sums:
     """Batch sums for one grouping, enough for each group's mean and standard error."""
 
@@ -252,60 +258,90 @@ class _Sums:
         self.square = np.zeros((2, 3, count))
         self.times_parts = np.zeros((2, 3, count))
         self.times_gaps = np.zeros((2, 3, count))
-        self.charge_times_luck = np.zeros((3, count))
+        self.charge_times_surplus = np.zeros((3, count))
+        self.batches: list[_Batch] = []
+        """Without their losses."""
 
-    def add(self, batch: _Batch, luck: float) -> None:
-        """Add a batch. See `_Replay.luck`."""
+    def add(self, batch: _Batch) -> None:
+        """Add a batch."""
+        self.batches.append(batch._replace(losses=np.zeros(0)))
         for measure in range(MEASURES):
             default = np.bincount(self.groups, batch.losses[measure, 0], self.count)
             migration = np.bincount(self.groups, batch.losses[measure, 1], self.count)
-            self.total[measure] += default, migration
+            self.total[measure, _DEFAULT] += default
+            self.total[measure, _MIGRATION] += migration
             if measure in (SLOPE, EDGE):
                 continue
-            losses = np.array([default, migration, default + migration])
-            self.square[measure] += losses * losses
-            self.times_parts[measure] += losses * batch.parts[measure]
-            self.times_gaps[measure] += losses * batch.gaps[measure]
-            if measure == CHARGE:
-                self.charge_times_luck += losses * luck
+            for part, losses in enumerate((default, migration, default + migration)):
+                self.square[measure, part] += losses * losses
+                self.times_parts[measure, part] += losses * batch.parts[measure]
+                self.times_gaps[measure, part] += losses * batch.gaps[measure]
+                if measure == CHARGE:
+                    self.charge_times_surplus[part] += losses * batch.surplus
 
-    def table(
-        self, of_batches: _OfBatches, totals: tuple[float, float], shared: _SharedErrors, least: Floats
-    ) -> pd.DataFrame:
-        """Contributions scaled to the totals, and their errors by batch means, down to a least variance.
+    def _mean(self, measure: int, part: int) -> Floats:
+        return np.asarray(self.total[measure].sum(axis=0) if part == _BOTH else self.total[measure, part])
 
-        The shortfall's error allows for the uncertain edge of its tail: a path that crosses the edge displaces one
-        whose loss is, on average, the group's at that edge. The scaling hands each group its share of
-        every batch's gap. The charge's error allows for the uncertain place of its window. That moves each group's
-        share, and the charge with it. The same paths cause both noises, so their covariance counts, though
-        never so far as to leave less than the batches show.
+    def _variance(self, measure: int, part: int, share: Floats) -> Floats:
+        """[group]: by batch means, given each group's share of the whole.
+
+        A batch's residual is its loss, less the mean that it displaces times its part, plus the share of its gap,
+        which the scaling hands to each group. The shortfall's tail has an uncertain edge, and a path that crosses it
+        displaces one whose loss is, on average, the group's at that edge.
         """
-        means = np.concatenate([self.total, self.total.sum(axis=1, keepdims=True)], axis=1)
-        wholes = np.sort(means[:, 2]).sum(axis=1)
+        parts = np.array([batch.parts[measure] for batch in self.batches])
+        gaps = np.array([batch.gaps[measure] for batch in self.batches])
+        displaced = self._mean(CHARGE if measure == CHARGE else EDGE, part)
+        times_parts = self.times_parts[measure, part]
+        squares = self.square[measure, part] - 2 * displaced * times_parts + displaced**2 * (parts**2).sum()
+        with_gaps = self.times_gaps[measure, part] - displaced * (parts * gaps).sum()
+        squares += share * (2 * with_gaps + share * (gaps**2).sum())
+        residuals = self._mean(measure, part) - displaced + share * gaps.sum()
+        return np.asarray((squares - residuals**2 / BATCHES) * BATCHES / (BATCHES - 1))
+
+    def _window_variance(self, part: int, share: Floats, whole_slope: float, shared: _SharedErrors) -> Floats:
+        """[group]: what the uncertain place of the charge's window adds to the batches' variance.
+
+        It moves each group's share, and the charge with it. The same paths cause the batches' noise, so the covariance
+        of the two counts, though never so far as to leave less than the batches show.
+        """
+        parts = sum(batch.parts[CHARGE] * batch.surplus for batch in self.batches)
+        gaps = sum(batch.gaps[CHARGE] * batch.surplus for batch in self.batches)
+        with_surplus = self.charge_times_surplus[part] - self._mean(CHARGE, part) * parts + share * gaps
+        error = (self._mean(SLOPE, part) - share * whole_slope) * shared.of_chance + share * shared.of_charge
+        return np.asarray(np.maximum(error * (error + 2 * with_surplus), 0.0))
+
+    def _centre_variance(self, part: int, share: Floats, wholes: list[float]) -> Floats:
+        """[group]: what the uncertain weight at the window's centre adds, if a group's share there is not its mean.
+
+        More weight at the centre lifts its own part in the window, which the batches show. It also pushes the lower
+        paths out, which moves the share as far again. Twice the error is four times the variance, so this is three.
+        """
+        if not wholes[EDGE]:
+            return np.zeros(self.count)
+        bulge = (self._mean(EDGE, part) / wholes[EDGE] - share) * wholes[CHARGE]
+        of_weight = BATCHES * np.var([batch.parts[CHARGE] for batch in self.batches], ddof=1)
+        return np.asarray(3 * bulge**2 * of_weight)
+
+    def table(self, totals: tuple[float, float], shared: _SharedErrors, least: Floats) -> pd.DataFrame:
+        """Contributions scaled to the totals, and their errors, down to a least variance."""
+        wholes = [np.sort(self._mean(measure, _BOTH)).sum() for measure in range(MEASURES)]
         columns = {}
         for measure, name in enumerate(("irc", "expected_shortfall")):
             scale = totals[measure] / wholes[measure] if wholes[measure] else 0.0
-            share = means[measure] / (wholes[measure] or np.inf)
-            parts = of_batches.parts[:, measure]
-            gaps = of_batches.gaps[:, measure]
-            # A batch's residual is its loss, less the mean that it displaces times its part, plus the share of its gap.
-            displaced = means[CHARGE if measure == CHARGE else EDGE]
-            squares = self.square[measure] - 2 * displaced * self.times_parts[measure] + displaced**2 * (parts**2).sum()
-            with_gaps = self.times_gaps[measure] - displaced * (parts * gaps).sum()
-            squares += share * (2 * with_gaps + share * (gaps**2).sum())
-            residuals = means[measure] - displaced + share * gaps.sum()
-            variance = (squares - residuals**2 / BATCHES) * BATCHES / (BATCHES - 1)
-            if measure == CHARGE:
-                luck = of_batches.luck
-                of_window = (means[SLOPE] - share * wholes[SLOPE]) * shared.of_chance + share * shared.of_charge
-                with_luck = self.charge_times_luck - means[CHARGE] * (parts * luck).sum() + share * (gaps * luck).sum()
-                variance = np.maximum(variance + np.maximum(of_window * (of_window + 2 * with_luck), 0), least[measure])
-            else:
-                variance = np.maximum(variance, least[measure]) + (share * shared.of_shortfall) ** 2
-            for part, suffix in ((2, ""), (0, "_default"), (1, "_migration")):
-                columns[name + suffix] = means[measure, part] * scale + 0.0
-                columns[f"{name}{suffix}_se"] = np.sqrt(variance[part]) * abs(scale)
-        return pd.DataFrame(columns)
+            for part, suffix in ((_BOTH, ""), (_DEFAULT, "_default"), (_MIGRATION, "_migration")):
+                mean = self._mean(measure, part)
+                share = mean / (wholes[measure] or np.inf)
+                variance = self._variance(measure, part, share)
+                if measure == CHARGE:
+                    variance += self._window_variance(part, share, wholes[SLOPE], shared)
+                    variance += self._centre_variance(part, share, wholes)
+                variance = np.maximum(variance, least[measure, part])
+                if measure == SHORTFALL:
+                    variance += (share * shared.of_shortfall) ** 2
+                columns[name + suffix] = mean * scale + 0.0
+                columns[f"{name}{suffix}_se"] = np.sqrt(variance) * abs(scale)
+        return pd.DataFrame(columns, copy=False)
 
 
 def _former_count(run: Run) -> int:
@@ -331,20 +367,17 @@ def contributions(run: Run, groupings: Mapping[str, tuple[Ints, int]], threads: 
             sums[name] = _Sums(groups[run.model.at_risk], count)
         else:
             sums[name] = _Sums(np.append(groups[run.model.at_risk], count), count + 1)
-    parts, gaps, moves = [], [], []
-    for batch, luck in zip(replay.batches(), replay.luck, strict=True):
-        parts.append(batch.parts)
-        gaps.append(batch.gaps)
-        moves.append(batch.moves)
+    for batch in replay.batches():
         for grouping in sums.values():
-            grouping.add(batch, luck)
+            grouping.add(batch)
+        del batch  # before the next one is waited for
     totals = max(run.tail.quantile(), 0.0), run.tail.shortfall()[0]
     shared = _SharedErrors.of(run, replay.count)
-    of_batches = _OfBatches(np.array(parts), np.array(gaps), replay.luck)
     tables = {}
-    for name, grouping in sums.items():
-        least = _least_variance(replay, grouping.groups, grouping.count, np.sum(moves, axis=0))
-        tables[name] = grouping.table(of_batches, totals, shared, least)
+    for name in groupings:
+        grouping = sums.pop(name)
+        moves = np.sum([batch.moves for batch in grouping.batches], axis=0)
+        tables[name] = grouping.table(totals, shared, _least_variance(replay, grouping.groups, grouping.count, moves))
     return tables
 
 

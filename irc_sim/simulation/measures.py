@@ -1,19 +1,22 @@
-"""The *measures*: weights on a run's paths, under which each position's loss is summed to give its contributions."""
+"""The *measures*: weights on a run's paths, under which each position's loss is summed to give its contributions.
+
+`CHARGE` is the window around the charge, and `SHORTFALL` the worst 0.1%. `SLOPE` is the change in the first for a
+relative error of 1 in the chances of the tail. `EDGE` is the paths at which that error could cut the worst 0.1%.
+"""
 
 import math
 
 import numpy as np
 
 from irc_sim.arrays import Floats
-from irc_sim.kernels.copies import GRID, PRESENCE, Pieces
+from irc_sim.kernels import copies
+from irc_sim.kernels.copies import GRID, IS_SCALED, PRESENCE, Pieces
 from irc_sim.kernels.layout import MEASURES
 from irc_sim.simulation.engine import Run
 from irc_sim.simulation.tail import LEVEL, Z95, Tail
 
-CHARGE, SHORTFALL, SLOPE, EDGE = range(MEASURES)
-"""The window around the charge; the worst 0.1%; the change in the first for a relative error of 1 in the chances of
-the tail; and the paths at which that error could cut the worst 0.1%. Copies have the presence in place of the last.
-"""
+CHARGE, SHORTFALL, SLOPE, EDGE = copies.CHARGE, copies.SHORTFALL, copies.SLOPE, PRESENCE
+"""The copies have no use for the edge, nor a replay for the presence, so the two take the same column."""
 _REACH = 0.3
 """The charge's window runs over the tail chances within this share of 0.1%, with a weight that falls to its edges."""
 _FEWEST_ON_A_SIDE = 20
@@ -34,6 +37,11 @@ def follows_release_0_2(run: Run) -> bool:
     return run.model.parameters.options.as_release is not None
 
 
+def _reach(tail: Tail) -> float:
+    """The weight of paths that the charge's window covers on each side of it."""
+    return tail.allowed(LEVEL) * float(np.clip(_FEWEST_ON_A_SIDE / tail.effective_tail_size(), _REACH, 1.0))
+
+
 def pieces_of(tail: Tail) -> Pieces:
     """Each measure as a function of the loss, for a path of weight 1.
 
@@ -44,7 +52,7 @@ def pieces_of(tail: Tail) -> Pieces:
     The *presence* is how densely the sampler covers a loss: below the window, the weight of its paths over theirs.
     """
     allowed = tail.allowed(LEVEL)
-    reach = allowed * float(np.clip(_FEWEST_ON_A_SIDE / tail.effective_tail_size(), _REACH, 1.0))
+    reach = _reach(tail)
     marks = np.concatenate([allowed + reach * np.linspace(-1, 1, _STEPS + 1), allowed * _BELOW])
     marked = np.append(np.searchsorted(-tail.above, -marks), tail.row())  # the rows that hold those chances
     first = np.unique(np.concatenate([[0], marked, marked + 1]).clip(max=len(tail.loss) - 1))
@@ -64,15 +72,12 @@ def pieces_of(tail: Tail) -> Pieces:
     between = (tail.loss[first[1:] - 1] + tail.loss[first[1:]]) / 2
     origin = float(between.min(initial=tail.loss[-1]))
     cell = (float(between.max(initial=origin)) - origin) / GRID or 1.0
-    scaled = np.zeros(MEASURES)
-    scaled[[CHARGE, SLOPE]] = 1.0
     return Pieces(
         edges=np.concatenate([[-np.inf], between, [np.inf]]),
         first=np.searchsorted(between, origin + cell * (np.arange(GRID) - 1)),  # a cell early, in case of rounding
         origin=origin,
         per_loss=1 / cell,
         values=values,
-        scaled=scaled,
         charge=max(tail.quantile(), 0.0),
     )
 
@@ -81,7 +86,7 @@ def values_at(pieces: Pieces, losses: Floats) -> Floats:
     """[path, measure or presence]: of paths of weight 1."""
     values = pieces.values[np.searchsorted(pieces.edges, losses, side="right") - 1]
     if pieces.charge:
-        values[:, pieces.scaled != 0] *= ((losses > 0) * pieces.charge / np.maximum(losses, pieces.charge))[:, None]
+        values[:, IS_SCALED != 0] *= ((losses > 0) * pieces.charge / np.maximum(losses, pieces.charge))[:, None]
     return np.asarray(values)
 
 
@@ -118,10 +123,11 @@ def tail_shares(run: Run, count: int) -> Floats:
     return np.asarray(values * weights[:, None])
 
 
-def thinning(sizes: Floats, most: float, seed: int) -> Floats:
+def thinning(sizes: Floats, losses: Floats, most: float, seed: int) -> Floats:
     """[path]: 0 for one that is left out, and otherwise 1 over its chance of being kept. About ``most`` are kept.
 
     That chance is in proportion to a path's size, up to 1. Sums then keep their means, and gain the least variance.
+    The paths are taken at even steps of their summed chances in order of loss, so each range of losses keeps its share.
     """
     rising = np.sort(sizes[sizes > 0])
     if len(rising) <= most:
@@ -131,14 +137,18 @@ def thinning(sizes: Floats, most: float, seed: int) -> Floats:
     uncertain = np.count_nonzero(kept > most)
     level = sums[uncertain - 1] / (most - (len(rising) - uncertain))
     chance = np.minimum(sizes / level, 1.0)
-    is_kept = np.random.default_rng(seed).random(len(sizes)) < chance
+    is_kept = chance == 1
+    open_paths = np.flatnonzero((chance > 0) & ~is_kept)
+    by_loss = open_paths[np.argsort(losses[open_paths], kind="stable")]
+    steps = np.floor(np.random.default_rng(seed).random() + np.cumsum(chance[by_loss]))
+    is_kept[by_loss] = np.diff(steps, prepend=0.0) > 0
     return np.asarray(np.divide(1.0, chance, out=np.zeros(len(sizes)), where=is_kept))
 
 
 def error_of_chances(tail: Tail) -> float:
     """The relative standard error of the chances that place the charge's window: at the charge, or at its lower end."""
     at_charge = 1 / tail.effective_tail_size() - 1 / tail.paths
-    beyond = slice(int(np.searchsorted(-tail.above, -(1 + _REACH) * tail.allowed(LEVEL))) + 1, None)
+    beyond = slice(int(np.searchsorted(-tail.above, -tail.allowed(LEVEL) - _reach(tail))) + 1, None)
     mass = float(tail.mass[beyond].sum())
     at_end = float(tail.square[beyond].sum()) / mass**2 - 1 / tail.paths if mass else 0.0
     return math.sqrt(max(at_charge, at_end, 0.0))

@@ -151,13 +151,29 @@ def test_one_set_of_defaults_that_fills_the_window_gets_its_exact_losses():
 
 def test_thinning_keeps_about_so_many_paths_and_the_mean_of_any_sum():
     sizes = np.random.default_rng(1).lognormal(0, 2, 100_000) * (np.arange(100_000) % 10 > 0)
-    factors = thinning(sizes, 20_000, 0)
-    assert abs(np.count_nonzero(factors) - 20_000) < Z * np.sqrt(20_000)
+    losses = np.random.default_rng(2).normal(size=100_000)
+    factors = thinning(sizes, losses, 20_000, 0)
+    assert abs(np.count_nonzero(factors) - 20_000) <= 1
     assert (factors[sizes > np.quantile(sizes, 0.95)] == 1).all()
     assert not factors[sizes == 0].any()
     gaps = (factors - 1) * sizes
-    assert abs(gaps.sum()) < Z * np.sqrt((gaps**2).sum())
-    np.testing.assert_array_equal(thinning(sizes, 90_000, 0), sizes > 0)
+    for some in (gaps, gaps[::2], gaps[sizes < 1]):
+        assert abs(some.sum()) < Z * np.sqrt((some**2).sum())
+    one_path = (factors * sizes)[factors > 1].max()
+    assert np.abs(np.cumsum(gaps[np.argsort(losses)])).max() <= one_path  # up to any loss
+    np.testing.assert_array_equal(thinning(sizes, losses, 90_000, 0), sizes > 0)
+
+
+def test_errors_hold_for_a_name_that_is_only_at_the_centre_of_the_window():
+    """The charge is 6. The smallest name has no part in the losses of 1,000 and 5, on either side of it."""
+    sizes, pds = np.array([1000.0, 3, 2, 1]), [0.0009, 0.03, 0.03, 0.03]
+    law = reference.joint_chain([[[1 - pd, pd], [0, 1]] for pd in pds], [0.2] * 4, [0] * 4, 1)
+    exact = exact_contributions(np.array(list(law)) * sizes, np.array(list(law.values())))["irc"][3]
+    book = pd.DataFrame({"issuer": range(4), "pd": pds, "pnl_D": -sizes})
+    runs = (irc_sim.run(book, charge="drc", correlation=0.2, paths=50_000, seed=seed) for seed in range(40))
+    rows = pd.DataFrame([run.contributions().sort_index().iloc[3] for run in runs])
+    scores = (rows["irc"] - exact) / rows["irc_se"]
+    assert 1 - Z / np.sqrt(2 * 40) < np.sqrt((scores**2).mean()) < 1 + Z / np.sqrt(2 * 40)
 
 
 def test_errors_keep_falling_beyond_fifty_thousand_paths():

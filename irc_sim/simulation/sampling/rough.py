@@ -5,6 +5,7 @@ A poor likeness costs variance, and cannot bias a run.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -126,13 +127,17 @@ class _Thresholds(NamedTuple):
 
     @classmethod
     def of(cls, profile: Profile, directions: Floats) -> "_Thresholds":
-        """All of a book's, worked out for some issuers at a time so as to bound the memory."""
-        along = profile.along(directions)
-        firsts = range(0, len(along), _ISSUERS_AT_ONCE)
-        parts = [cls._of_some(profile, directions, along, slice(first, first + _ISSUERS_AT_ONCE)) for first in firsts]
-        columns = [list(column) for column in zip(*parts, strict=True)]
-        del parts  # so that each column's pieces are freed as it is joined
+        """All of a book's."""
+        columns = [list(column) for column in zip(*cls.in_parts(profile, directions), strict=True)]
+        # Each column's pieces are freed as it is joined.
         return cls._make(np.concatenate(columns.pop(0)) for _ in cls._fields)
+
+    @classmethod
+    def in_parts(cls, profile: Profile, directions: Floats) -> Iterator["_Thresholds"]:
+        """Those of some issuers at a time, which bounds the memory."""
+        along = profile.along(directions)
+        for first in range(0, len(along), _ISSUERS_AT_ONCE):
+            yield cls._of_some(profile, directions, along, slice(first, first + _ISSUERS_AT_ONCE))
 
     @classmethod
     def _of_some(cls, profile: Profile, directions: Floats, along: Floats, issuers: slice) -> "_Thresholds":
@@ -288,10 +293,11 @@ def likeness(profile: Profile, directions: Floats, scale: Scale) -> Redraws:
 
 def likely_contributions(profile: Profile, directions: Floats, scale: Scale) -> Floats:
     """[issuer]: roughly its mean loss in the tail, in the units of a rough loss. No path is drawn for it."""
-    thresholds = _Thresholds.of(profile, directions)
-    jumps = scale.of_one_name(thresholds.jump)
     in_default = scale.of_one_name(profile.losses[:, -1])
-    return np.asarray(np.bincount(thresholds.issuer, jumps * thresholds.chance, len(in_default)) * _twist(in_default))
+    means = np.zeros(len(in_default))
+    for some in _Thresholds.in_parts(profile, directions):
+        means += np.bincount(some.issuer, scale.of_one_name(some.jump) * some.chance, len(means))
+    return np.asarray(means * _twist(in_default))
 
 
 def aims_for(scale: Scale, charge: float, losses: Floats, rough_losses: Ints, weights: Floats) -> tuple[Aim, ...]:
