@@ -3,6 +3,7 @@
 Stresses, comparisons, what-ifs, attribution and ``--path-pnl`` all share samplers by the one rule in `serves`.
 """
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cache
@@ -19,7 +20,7 @@ from irc_sim.simulation.blocks import Job
 from irc_sim.simulation.engine import Run, charge
 from irc_sim.simulation.sampling.sampler import Sampler
 from irc_sim.simulation.sampling.trust import unforced_variance
-from irc_sim.simulation.tail import LEVEL, Tail
+from irc_sim.simulation.tail import LEVEL, Z95, Tail
 from irc_sim.simulation.workers import Workers
 
 _GROUPS = 256
@@ -88,18 +89,46 @@ def _resampled(run: Run, paths: int, counts: Floats) -> Floats:
     return np.asarray(np.maximum(tail.loss[rows], 0.0) - charge(tail)[0])
 
 
+def _in_tail(run: Run, paths: int) -> Floats:
+    """[path]: its weight if it loses more than the charge, and otherwise 0."""
+    weights = 1.0 if run.weights is None else run.weights[:paths]
+    return np.asarray(weights * (run.losses[:paths] > run.first(paths).quantile()))
+
+
+def _effect_of_a_crossing(base: Run, other: Run, paths: int, error_of_charge: float) -> float:
+    """The variance of the change for each unit of it, through the paths that are in one run's tail alone.
+
+    A path that joins the tail pushes out as much weight, and both add to the variance.
+    """
+    crossing = np.abs(_in_tail(other, paths) - _in_tail(base, paths))
+    if not crossing.any() or other.model.parameters.options.as_release is not None:
+        return 0.0
+    tail = other.first(paths)
+    loss_per_weight = error_of_charge * math.sqrt(tail.effective_tail_size()) / tail.allowed(LEVEL)
+    return float(loss_per_weight * 2 * (crossing**2).sum() / crossing.sum())
+
+
 def change(base: Run, other: Run) -> Change:
-    """The difference, with a 95% interval from resampling the same paths of both runs together."""
+    """The difference, with a 95% interval from resampling the same paths of both runs together.
+
+    A small change rests on a few paths, and a sample that has too few of them also shows too little variance. So the
+    end that is further from zero allows for the variance that a change of that size would have, as Wilson's does.
+    """
     paths = min(len(base.losses), len(other.losses))
     counts = _group_counts()
-    low, high = np.quantile(_resampled(other, paths, counts) - _resampled(base, paths, counts), [0.025, 0.975])
+    resampled = _resampled(other, paths, counts)
+    low, high = np.quantile(resampled - _resampled(base, paths, counts), [0.025, 0.975])
     # Runs longer than the paths that are kept have errors smaller by the root of the ratio.
     shrink = np.sqrt(paths / min(base.tail.paths, other.tail.paths))
+    below, above = -min(low, 0.0) * shrink, max(high, 0.0) * shrink
     irc = charge(other.tail)[0]
     difference = irc - charge(base.first(min(base.tail.paths, other.tail.paths)))[0]
-    return Change(
-        irc, difference, float(difference + min(low, 0.0) * shrink), float(difference + max(high, 0.0) * shrink)
-    )
+    allowance = Z95**2 / 2 * _effect_of_a_crossing(base, other, paths, float(resampled.std())) * shrink**2
+    if difference < 0:
+        below = allowance + math.hypot(below, allowance)
+    else:
+        above = allowance + math.hypot(above, allowance)
+    return Change(irc, difference, float(difference - below), float(difference + above))
 
 
 def _keeps_enough_tail(base: Run, other: Run) -> bool:
