@@ -40,6 +40,7 @@ class Copies(NamedTuple):
     tick: float
     losses: Ints  # [row, lane], in ticks
     counted: Bytes  # [row, lane]: zeros, to mark the copies that have been summed
+    presence: Floats  # [lane]: at the path's own loss
     others: Floats  # [lane]: room for the path's loss without one name
     unmoved: Floats  # [lane, measure]: and for the measures at that loss
     totals: Floats  # [lane, measure]: and for their sums over the name's copies
@@ -85,7 +86,7 @@ def _weigh_name(
         copies.counted[row, lane] = 1
         add_to_row(copies.totals, lane, (measures - load_row(copies.unmoved, lane)) * is_new)
     for lane in range(losses.size):
-        presence = pieces.values[_piece_of(pieces, losses[lane]), PRESENCE]
+        presence = copies.presence[lane]
         share = weights[lane] * presence / max(copies.totals[lane, PRESENCE], presence) if presence else 0.0
         add_to_row(copies.masses, name, load_row(copies.totals, lane) * share)
         copies.shares[lane] = share

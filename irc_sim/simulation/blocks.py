@@ -5,6 +5,7 @@
 """
 
 import math
+import mmap
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -97,7 +98,8 @@ class Ratios(NamedTuple):
 @lru_cache(maxsize=8)
 def _choices(sampler: Sampler, seed: int) -> Shorts:
     """[mixture, path]: 1 more than the redraw that was chosen, or 0 until it is. Only the pages in use take memory."""
-    return np.zeros((len(sampler.mixtures), KEPT_PATHS), np.uint16)
+    pages = mmap.mmap(-1, len(sampler.mixtures) * KEPT_PATHS * np.dtype(np.uint16).itemsize, access=mmap.ACCESS_COPY)
+    return np.frombuffer(pages, np.uint16).reshape(-1, KEPT_PATHS)
 
 
 def _as_felt(book: PackedBook, block: Scenarios) -> Scenarios:
@@ -178,8 +180,8 @@ class Driver:
         mixture = self.mixtures[number]
         forced = self._forced
         cells = len(block.paths) * block.steps
-        known = _choices(self.job.sampler, self.job.seed)[number]
         are_kept = block.paths.max() < KEPT_PATHS
+        known = _choices(self.job.sampler, self.job.seed)[number] if are_kept else _NO_ROWS
         if are_kept and known[block.paths].all():
             forced.turn[number, :cells] = np.repeat(known[block.paths] - 1, block.steps)
             forced.unturned[number, :cells] = np.repeat(mixture.rough_book.outcome_name[outcomes], block.steps)

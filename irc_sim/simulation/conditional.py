@@ -65,6 +65,8 @@ class _Plan:
     pieces: Pieces
     weights: Floats
     """[path]: 0 for one that is left out."""
+    presence: Floats
+    """[path]"""
     each: int
     books: list[_CopiedBook]
     legs: Ints
@@ -133,6 +135,7 @@ def _sums(plan: _Plan, paths: Ints, stop: threading.Event | None) -> tuple[Float
                 tick=book.tick,
                 losses=np.zeros((names * plan.each, lanes), np.int64),
                 counted=np.zeros((names * plan.each, lanes), np.uint8),
+                presence=plan.presence[paths[part]],
                 others=np.empty(lanes),
                 unmoved=np.empty((lanes, MEASURES)),
                 totals=np.empty((lanes, MEASURES)),
@@ -187,6 +190,7 @@ def conditional_losses(run: Run, batch_of: Ints, own_masses: Floats, threads: Th
         run=run,
         pieces=pieces,
         weights=weights,
+        presence=values[:, PRESENCE],
         each=each,
         books=[_copied_book(book, members[first : first + _NAMES_AT_ONCE], first, each) for first in firsts],
         legs=np.flatnonzero(name_of[book.owner] >= 0),

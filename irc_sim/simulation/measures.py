@@ -108,7 +108,11 @@ def _at_the_edge(tail: Tail, losses: Floats) -> Floats:
     allowed = tail.allowed(LEVEL)
     reach = Z95 * allowed / math.sqrt(tail.effective_tail_size())
     overlap = np.minimum(tail.above + tail.mass, allowed + reach) - np.maximum(tail.above, allowed - reach)
-    return np.asarray((np.maximum(overlap, 0.0) / tail.mass)[np.searchsorted(tail.loss, losses)])
+    at_edge = tail.loss[overlap > 0]
+    near = np.flatnonzero((losses >= at_edge.min(initial=np.inf)) & (losses <= at_edge.max(initial=-np.inf)))
+    parts = np.zeros(len(losses))
+    parts[near] = (overlap / tail.mass)[np.searchsorted(tail.loss, losses[near])]
+    return parts
 
 
 def tail_shares(run: Run, count: int) -> Floats:

@@ -41,6 +41,7 @@ _STRIDES = np.array(
 )
 _BACK = np.array([pow(-stride, -1, REDRAWS) for stride in range(1, REDRAWS, 2)])
 """`RoughBook.back`, for each odd stride."""
+_MIXTURE_STREAM = hash_names(["mixture"], b"sampler")[0]
 _LEAST_ROUGH_SIGMA = 0.25
 """A rough chance takes a name to have at least this weight on its own draw, so that its steepness fits 16 bits."""
 
@@ -290,7 +291,7 @@ def _pack_parts(mixture: Mixture, stream: np.uint64) -> MixtureParts:
 
 
 def _pack(sampler: Sampler, mixture: Mixture) -> PackedMixture:
-    stream = hash_names(["mixture"], b"sampler")[0]
+    stream = _MIXTURE_STREAM
     outcome_book = _outcome_book(sampler, mixture)
     outcome_state = _ints(outcome.state for outcome in mixture.outcomes)
     outcomes = _outcome_legs(outcome_book, outcome_state)
@@ -333,6 +334,7 @@ def packed(sampler: Sampler) -> tuple[PackedMixture, ...]:
     return tuple(_pack(sampler, mixture) for mixture in mixtures)
 
 
+@lru_cache(maxsize=8)
 def streams(sampler: Sampler) -> Words:
     """The hashed names of the factors, and of the t copula's scale if there is one."""
     scale = [] if sampler.dof is None else ["t scale"]
