@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import pytest
+from scipy import stats
 
 import irc_sim
 from benchmarks import bank
@@ -10,10 +12,10 @@ from benchmarks.measure import model_of
 from benchmarks.targets import Percentage, verdict
 from irc_sim.commands.run import RunOptions
 from irc_sim.errors import Notes
-from irc_sim.simulation import engine
+from irc_sim.simulation import engine, paired
 from irc_sim.simulation.contributions import contributions
 from irc_sim.simulation.sampling import pilot
-from irc_sim.simulation.tail import Z95
+from irc_sim.simulation.tail import Z95, Tail
 from irc_sim.simulation.workers import Threads
 from tests import books
 from tests.books import CORPORATE, Z
@@ -87,6 +89,34 @@ def check_a_pd_bumps_interval(seeds):
 
 def test_a_pd_bumps_interval_is_narrow_and_honest():
     check_a_pd_bumps_interval(seeds=16)
+
+
+@pytest.mark.parametrize("sign", [1, -1], ids=["a trade", "its closing"])
+def test_the_interval_of_a_change_that_few_paths_cause(sign):
+    """The book's loss is exponential, and is drawn above 4. The trade lifts five paths into the tail, on average."""
+    paths, chance, size, seeds = 4000, 0.004, 2.0, 200
+    truth = np.log1p(chance * np.expm1(size))
+    models = model_of(GRANULAR), model_of(GRANULAR, as_release="0.2")
+    weights = np.full(paths, np.exp(-4.0))
+
+    def far_end(model, samples):
+        runs = [engine.Run(model, None, Tail.of(losses, weights), losses, weights, 0.0) for losses in samples]
+        change = paired.change(*runs[::sign])
+        return sign * change.change, change.high - change.change if sign > 0 else change.change - change.low
+
+    misses, variance_per_unit = 0, []
+    for seed in range(seeds):
+        random = np.random.default_rng(seed)
+        before = 4 + random.exponential(size=paths)
+        after = before + size * (random.random(paths) < chance)
+        (change, reach), (_, resampled_reach) = (far_end(model, (before, after)) for model in models)
+        misses += change + reach < truth
+        if change:
+            variance_per_unit.append((reach**2 - resampled_reach**2) / (Z95**2 * reach))
+    assert misses / seeds < 0.025 + Z * np.sqrt(0.025 * 0.975 / seeds)
+    # A lifted path raises the charge by 1 over the paths in the tail. It and the one that it pushes out both vary.
+    in_tail = 0.001 * paths / weights[0]
+    assert abs(np.mean(variance_per_unit) - 2 / in_tail) < Z * stats.sem(variance_per_unit)
 
 
 def check_the_spread_of_reruns(count):
