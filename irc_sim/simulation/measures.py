@@ -151,8 +151,7 @@ def thinning(sizes: Floats, losses: Floats, most: float, seed: int) -> Floats:
 
 def error_of_chances(tail: Tail) -> float:
     """The relative standard error of the chances that place the charge's window: at the charge, or at its lower end."""
-    at_charge = 1 / tail.effective_tail_size() - 1 / tail.paths
     beyond = slice(int(np.searchsorted(-tail.above, -tail.allowed(LEVEL) - _reach(tail))) + 1, None)
     mass = float(tail.mass[beyond].sum())
     at_end = float(tail.square[beyond].sum()) / mass**2 - 1 / tail.paths if mass else 0.0
-    return math.sqrt(max(at_charge, at_end, 0.0))
+    return max(tail.error_of_chance(), math.sqrt(max(at_end, 0.0)))

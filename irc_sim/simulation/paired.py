@@ -101,10 +101,10 @@ def _effect_of_a_crossing(base: Run, other: Run, paths: int, error_of_charge: fl
     A path that joins the tail pushes out as much weight, and both add to the variance.
     """
     crossing = np.abs(_in_tail(other, paths) - _in_tail(base, paths))
-    if not crossing.any() or other.model.parameters.options.as_release is not None:
-        return 0.0
     tail = other.first(paths)
-    loss_per_weight = error_of_charge * math.sqrt(tail.effective_tail_size()) / tail.allowed(LEVEL)
+    if not (crossing.any() and tail.error_of_chance()) or other.model.parameters.options.as_release is not None:
+        return 0.0
+    loss_per_weight = error_of_charge / (tail.error_of_chance() * tail.allowed(LEVEL))
     return float(loss_per_weight * 2 * (crossing**2).sum() / crossing.sum())
 
 

@@ -136,6 +136,10 @@ class Tail:
         part = min((allowed - self.above[row]) / self.mass[row], 1.0)
         return float(allowed**2 / (self.square[row + 1 :].sum() + part * self.square[row]))
 
+    def error_of_chance(self) -> float:
+        """The relative standard error of the chance of exceeding the charge."""
+        return math.sqrt(max(1 / self.effective_tail_size() - 1 / self.paths, 0.0))
+
     def compacted(self) -> "Tail":
         """The sample with rows far from every reported quantile pooled at their mean loss.
 
