@@ -220,6 +220,10 @@ def _least_variance(replay: _Replay, groups: Ints, count: int, moves: Floats) ->
     variance[:, _BOTH] = variance.sum(axis=1)
     if follows_release_0_2(run):
         return variance
+    # The tail fixes the book's whole loss, so a group that has most of this noise is left with little of it.
+    of_book = variance[:, _BOTH].sum(axis=1)[:, None, None]
+    of_book[of_book == 0] = np.inf
+    variance *= 1 - np.minimum(variance / of_book, 1.0)
     largest[_BOTH] = largest.max(axis=0)
     largest = np.minimum(largest, np.abs([run.tail.quantile(), shortfall])[:, None, None])
     return np.asarray(np.maximum(variance, (largest * one_path[:, None, None]) ** 2))

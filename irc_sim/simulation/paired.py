@@ -98,14 +98,24 @@ def _in_tail(run: Run, paths: int) -> Floats:
 def _effect_of_a_crossing(base: Run, other: Run, paths: int, error_of_charge: float) -> float:
     """The variance of the change for each unit of it, through the paths that are in one run's tail alone.
 
-    A path that joins the tail pushes out as much weight, and both add to the variance.
+    A path that joins the tail pushes out as much weight, and both add to the variance. The sample may show no such
+    path, so their weight is taken to be at least that of the tail's own.
     """
-    crossing = np.abs(_in_tail(other, paths) - _in_tail(base, paths))
     tail = other.first(paths)
-    if not (crossing.any() and tail.error_of_chance()) or other.model.parameters.options.as_release is not None:
+    if not tail.error_of_chance():
         return 0.0
+    crossing = np.abs(_in_tail(other, paths) - _in_tail(base, paths))
+    weight = tail.allowed(LEVEL) / tail.effective_tail_size()
+    if crossing.any():
+        weight = max(weight, float((crossing**2).sum() / crossing.sum()))
     loss_per_weight = error_of_charge / (tail.error_of_chance() * tail.allowed(LEVEL))
-    return float(loss_per_weight * 2 * (crossing**2).sum() / crossing.sum())
+    return 2 * loss_per_weight * weight
+
+
+def _widened(reach: float, effect: float, room: float) -> float:
+    """How far an end must lie, if the variance grows by ``effect`` for each unit. It stops where the room ends."""
+    allowance = Z95**2 / 2 * effect
+    return max(reach, min(allowance + math.hypot(reach, allowance), room))
 
 
 def change(base: Run, other: Run) -> Change:
@@ -113,6 +123,7 @@ def change(base: Run, other: Run) -> Change:
 
     A small change rests on a few paths, and a sample that has too few of them also shows too little variance. So the
     end that is further from zero allows for the variance that a change of that size would have, as Wilson's does.
+    It goes no further than any one path's loss has changed, since a quantile cannot.
     """
     paths = min(len(base.losses), len(other.losses))
     counts = _group_counts()
@@ -123,11 +134,13 @@ def change(base: Run, other: Run) -> Change:
     below, above = -min(low, 0.0) * shrink, max(high, 0.0) * shrink
     irc = charge(other.tail)[0]
     difference = irc - charge(base.first(min(base.tail.paths, other.tail.paths)))[0]
-    allowance = Z95**2 / 2 * _effect_of_a_crossing(base, other, paths, float(resampled.std())) * shrink**2
-    if difference < 0:
-        below = allowance + math.hypot(below, allowance)
-    else:
-        above = allowance + math.hypot(above, allowance)
+    if other.model.parameters.options.as_release is None:
+        effect = _effect_of_a_crossing(base, other, paths, float(resampled.std())) * shrink**2
+        by_path = other.losses[:paths] - base.losses[:paths]
+        if difference <= 0:
+            below = _widened(below, effect, difference - by_path.min())
+        if difference >= 0:
+            above = _widened(above, effect, by_path.max() - difference)
     return Change(irc, difference, float(difference - below), float(difference + above))
 
 

@@ -127,3 +127,20 @@ def check_the_spread_of_reruns(count):
 
 def test_reruns_spread_as_the_stated_error_says():
     check_the_spread_of_reruns(count=24)
+
+
+@pytest.mark.parametrize("loss", [0.01, -0.01])
+def test_a_change_that_no_path_shows_has_an_interval_within_what_the_trade_can_do(loss):
+    model = model_of(GRANULAR)
+    before = np.random.default_rng(0).exponential(size=50_000)
+    after = before + loss * (before < 0.001)
+    change = paired.change(*(engine.Run(model, None, Tail.of(one), one, None, 0.0) for one in (before, after)))
+    assert change.change == 0
+    assert (change.low, change.high) == pytest.approx(sorted([0, loss]))
+
+
+def test_the_whole_books_contribution_has_about_the_error_of_the_charge():
+    result = irc_sim.run(GRANULAR.assign(desk="all"), matrix=CORPORATE, paths=50_000)
+    low, high = result.irc_ci95
+    farther = max(high - result.irc, result.irc - low) / Z95
+    assert result.contributions("desk")["irc_se"].item() == pytest.approx(farther, rel=0.25)

@@ -217,10 +217,9 @@ def run_document(run: Run, options: RunOptions, shown: RunTables, extras: Extras
         Chart("convergence", "Convergence", partial(plots.convergence, trace=shown.convergence))
     ]
     if model.book.chains.steps > 1:
-        note = (
-            "Independent steps give fewer joint defaults than one jump. If your correlations come from annual data,"
-            " use --correlation-basis annual."
-        )
+        note = "Independent steps give fewer joint defaults than one jump."
+        if not model.law.annual[model.law.live].all():
+            note += " If your correlations come from annual data, use --correlation-basis annual."
         method.append(
             Section(
                 "Correlation over the year",
