@@ -160,14 +160,11 @@ class Result(ABC):
     def _workbook_parts(
         self, tables: dict[str, pd.DataFrame], document: Document, results: dict[str, Any]
     ) -> dict[str, bytes]:
-        """The workbook, unzipped: the headline, the single figures and the notes on one sheet, and then each table."""
-        notes = [
-            (kind.removesuffix("s"), line)
-            for kind in ("cautions", "warnings", "assumptions")
-            for line in getattr(self, kind)
-        ]
+        """The workbook, unzipped: the headline, cautions, single figures and notes on one sheet, then each table."""
+        cautions = [("caution", line) for line in self.cautions]
+        notes = [(kind.removesuffix("s"), line) for kind in ("warnings", "assumptions") for line in getattr(self, kind)]
         figures = [(key, value) for key, value in results.items() if isinstance(value, int | float)]
-        summary = pd.DataFrame([*document.headline, *figures, *notes], columns=["item", "value"])
+        summary = pd.DataFrame([*document.headline, *cautions, *figures, *notes], columns=["item", "value"])
         return workbook.parts({"summary": summary, **self._sheets(tables)})
 
     def to_html(self, path: str | os.PathLike[str]) -> None:

@@ -147,3 +147,16 @@ def test_a_runs_files(tmp_path):
     )
     for by in ("position", "issuer", "sector", "rating", "desk"):
         assert pd.read_csv(tmp_path / f"contributions_by_{by}.csv")["irc"].sum() == pytest.approx(result.irc)
+
+
+def test_the_workbook_gives_the_cautions_straight_after_the_headline(tmp_path):
+    result = irc_sim.run(books.EXAMPLE, as_of=books.AS_OF, paths=2000)
+    result.to_excel(tmp_path / "report.xlsx")
+    items = pd.read_excel(tmp_path / "report.xlsx", "summary")["item"].tolist()
+    assert items.index("caution") + len(result.cautions) == items.index("irc")
+
+
+@pytest.mark.parametrize("basis", ["step", "annual"])
+def test_the_report_suggests_the_annual_basis_only_where_it_is_not_in_use(tmp_path, basis):
+    irc_sim.run(books.bonds(), paths=2000, correlation_basis=basis).to_html(tmp_path / "report.html")
+    assert ("come from annual data" in (tmp_path / "report.html").read_text()) == (basis == "step")
