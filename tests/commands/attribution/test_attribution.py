@@ -109,7 +109,9 @@ def test_so_it_does_with_the_default_sampler_but_a_tiny_trade_is_not_blamed_for_
         set(PRICED["issuer"][first(PRICED, rating="CCC")["rating"] != PRICED["rating"]])
     )
     tiny = pd.concat([PRICED, PRICED[:1].assign(issuer="Newcomer", notional=10)])
-    assert irc_sim.attribute(old, store(tiny, paths=20_000, seed=2)).causes.loc["trades"].abs().max() <= 10
+    trades = irc_sim.attribute(old, store(tiny, paths=20_000, seed=2)).causes.loc["trades"].abs()
+    assert trades["change"] <= 10
+    assert trades.max() <= 4 * 10  # the interval ends at its worst path, with up to a default in each quarter
 
 
 def test_each_step_is_the_difference_of_two_runs_and_an_id_changes_nothing(store):
