@@ -22,7 +22,6 @@ from irc_sim.simulation.measures import (
     CHARGE,
     LEAST_REPLAYED,
     SHORTFALL,
-    follows_release_0_2,
     pieces_of,
     thinning,
     values_at,
@@ -159,6 +158,11 @@ class Conditional(NamedTuple):
     losses: Floats
     """[batch, measure, part, position]"""
 
+    @classmethod
+    def none(cls, batches: int) -> "Conditional":
+        """Every position keeps its own losses."""
+        return cls(np.zeros(0, np.int64), np.zeros((batches, PRESENCE, 2, 0)))
+
 
 def conditional_losses(run: Run, batch_of: Ints, own_masses: Floats, threads: Threads) -> Conditional:
     """For a replay that puts each path in some batch, whose weights sum to ``own_masses[batch, measure]``.
@@ -171,9 +175,9 @@ def conditional_losses(run: Run, batch_of: Ints, own_masses: Floats, threads: Th
     budget = _COPIES_PER_ISSUER * len(book.names.name)
     wanted = int(np.clip(budget / _COPIES[1], *_NAMES))
     is_additive = run.outside is None and not run.trades
-    members = _largest_names(run, wanted) if is_additive and not follows_release_0_2(run) else []
+    members = _largest_names(run, wanted) if is_additive else []
     if not members:
-        return Conditional(np.zeros(0, np.int64), np.zeros((batches, PRESENCE, 2, 0)))
+        return Conditional.none(batches)
     each = int(np.clip(budget / len(members), *_COPIES))
     name_of = np.full(len(book.names.name), -1)
     for number, issuers in enumerate(members):

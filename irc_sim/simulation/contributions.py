@@ -15,7 +15,7 @@ from irc_sim.kernels.layout import MEASURES, new_tally
 from irc_sim.kernels.tally import attribute, tally
 from irc_sim.simulation import convexity
 from irc_sim.simulation.blocks import Driver
-from irc_sim.simulation.conditional import conditional_losses
+from irc_sim.simulation.conditional import Conditional, conditional_losses
 from irc_sim.simulation.engine import Run
 from irc_sim.simulation.measures import (
     CHARGE,
@@ -39,9 +39,9 @@ _FEW_BATCHES = 8
 _SHARES_OF_PATHS = (0.1, 0.2)
 _LEGS_FOR_ALL_PATHS = 10_000
 """A replay takes at most a share of its run's paths: this number over the book's legs, within those bounds."""
-_FORMER_REPLAYED_PATHS = (10_000, 50_000)
-_FORMER_LEG_YEARS = 10**9
-"""Release 0.2 replayed as many paths as made this much work, within those bounds."""
+_UNTHINNED_PATHS = (10_000, 50_000)
+_UNTHINNED_LEG_YEARS = 10**9
+"""A replay with no thinning takes as many paths as make this much work, within those bounds."""
 _FEWEST_IN_TAIL = 1000
 """But never so few that fewer effective paths than this lay in the tail."""
 _FAR_ERRORS = 4.0
@@ -138,12 +138,15 @@ class _Batch(NamedTuple):
 
 
 class _Replay:
-    """A replay of a run's tail, in which the largest names' losses are taken given all the others."""
+    """A replay of a run's tail, in which the largest names' losses are taken given all the others.
 
-    def __init__(self, run: Run, batches: int, threads: int | None) -> None:
+    With ``own_draws`` it takes the run's first paths as they are, with no copies and no thinning.
+    """
+
+    def __init__(self, run: Run, batches: int, threads: int | None, *, own_draws: bool) -> None:
         self.run = run
-        if follows_release_0_2(run):
-            self.count = _former_count(run)
+        if own_draws:
+            self.count = _first_paths(run)
             whole = shares = tail_shares(run, self.count)
             batch_of = np.arange(self.count) % batches
         else:
@@ -156,7 +159,9 @@ class _Replay:
         self._threads = Threads(threads, tasks_ahead=1)
         self._batches = [self.chosen.of(batch_of[self.chosen.paths] == number) for number in range(batches)]
         masses = np.array([batch.weights[:, :EDGE].sum(axis=0) for batch in self._batches])
-        self.conditional = conditional_losses(run, batch_of, masses, self._threads)
+        self.conditional = (
+            Conditional.none(batches) if own_draws else conditional_losses(run, batch_of, masses, self._threads)
+        )
         excess = run.losses[: self.count] - run.tail.quantile()
         left_out = (whole[:, SHORTFALL] - shares[:, SHORTFALL]) * excess / whole[:, SHORTFALL].sum()
         self._thinned_excess = np.bincount(batch_of, left_out, batches)
@@ -348,10 +353,10 @@ class _Sums:
         return pd.DataFrame(columns, copy=False)
 
 
-def _former_count(run: Run) -> int:
-    """How many of a run's first paths release 0.2 used, so as to replay no more than the book's size allowed."""
+def _first_paths(run: Run) -> int:
+    """How many of a run's first paths to take without thinning, so as to replay no more than the book's size allows."""
     paths = np.flatnonzero(tail_shares(run, len(run.losses)).any(axis=1))
-    most = int(np.clip(_FORMER_LEG_YEARS // max(len(run.job.book.legs.period), 1), *_FORMER_REPLAYED_PATHS))
+    most = int(np.clip(_UNTHINNED_LEG_YEARS // max(len(run.job.book.legs.period), 1), *_UNTHINNED_PATHS))
     if len(paths) <= most:
         return len(run.losses)
     # A heavy atom must not crowd out the paths beyond it.
@@ -364,7 +369,7 @@ def contributions(run: Run, groupings: Mapping[str, tuple[Ints, int]], threads: 
 
     The P&L that a user priced on the paths is one more group, and counts as default.
     """
-    replay = _Replay(run, BATCHES, threads)
+    replay = _Replay(run, BATCHES, threads, own_draws=follows_release_0_2(run))
     sums = {}
     for name, (groups, count) in groupings.items():
         if run.outside is None:
@@ -386,12 +391,13 @@ def contributions(run: Run, groupings: Mapping[str, tuple[Ints, int]], threads: 
 
 
 def shares_of_charge(run: Run, threads: int | None) -> Floats:
-    """Each position's contribution to the charge, as `contributions` has it, for a run with no P&L of the user's.
+    """Each position's contribution to the charge, to be compared with another run's on the same paths.
 
-    It gives no errors and nothing of the shortfall, and so replays only the paths near the charge.
+    It uses the names' own draws, since thinning would keep other paths in each run, and add noise to the difference.
+    It gives no errors, replays only the paths near the charge, and is for a run with no P&L of the user's.
     """
     at_risk = np.zeros(len(run.model.at_risk))
-    for batch in _Replay(run, _FEW_BATCHES, threads).batches(charge_alone=True):
+    for batch in _Replay(run, _FEW_BATCHES, threads, own_draws=True).batches(charge_alone=True):
         at_risk += batch.losses[CHARGE].sum(axis=0)
     shares = np.asarray(np.bincount(run.model.at_risk, at_risk, len(run.model.portfolio.positions)), float)
     whole = float(np.sort(shares).sum())

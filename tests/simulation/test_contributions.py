@@ -103,10 +103,20 @@ def test_beside_a_jump_the_error_reaches_across_it():
 
 
 @pytest.mark.parametrize("options", [{}, {"charge": "drc", "random_recovery": True}, {"sampling": "plain"}], ids=str)
+@pytest.mark.usefixtures("own_draws")
 def test_the_shares_of_the_charge_alone_are_those_of_the_whole_replay(options):
     result = irc_sim.run(books.bonds(), paths=20_000, **options)
     whole = result.contributions("position")["irc"].sort_index()
     assert list(shares_of_charge(result._run, 2)) == pytest.approx(list(whole), abs=1e-10 * result.irc)
+
+
+def test_a_slight_change_moves_the_shares_far_less_than_their_errors():
+    book = books.bonds()
+    before = irc_sim.run(book)
+    larger = book.assign(notional=book["notional"] * np.where(book.index == 0, 1.001, 1))
+    after = irc_sim.run(larger, sampler=before.sampler)
+    moved = np.abs(shares_of_charge(after._run, 2) - shares_of_charge(before._run, 2))
+    assert moved.sum() < 0.1 * before.contributions("position")["irc_se"].sum()
 
 
 MIXED = {
