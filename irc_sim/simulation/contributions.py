@@ -393,11 +393,13 @@ def contributions(run: Run, groupings: Mapping[str, tuple[Ints, int]], threads: 
 def shares_of_charge(run: Run, threads: int | None) -> Floats:
     """Each position's contribution to the charge, to be compared with another run's on the same paths.
 
-    It uses the names' own draws, since thinning would keep other paths in each run, and add noise to the difference.
+    Under importance sampling it uses the names' own draws, since thinning would keep other paths in each run and add
+    noise to the difference. A plain run has too few paths in its tail to be thinned, and gets its `contributions`.
     It gives no errors, replays only the paths near the charge, and is for a run with no P&L of the user's.
     """
     at_risk = np.zeros(len(run.model.at_risk))
-    for batch in _Replay(run, _FEW_BATCHES, threads, own_draws=True).batches(charge_alone=True):
+    own_draws = run.weights is not None or follows_release_0_2(run)
+    for batch in _Replay(run, _FEW_BATCHES, threads, own_draws=own_draws).batches(charge_alone=True):
         at_risk += batch.losses[CHARGE].sum(axis=0)
     shares = np.asarray(np.bincount(run.model.at_risk, at_risk, len(run.model.portfolio.positions)), float)
     whole = float(np.sort(shares).sum())
