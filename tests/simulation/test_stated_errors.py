@@ -140,7 +140,9 @@ def test_a_change_that_no_path_shows_has_an_interval_within_what_the_trade_can_d
 
 
 def test_the_whole_books_contribution_has_about_the_error_of_the_charge():
-    result = irc_sim.run(GRANULAR.assign(desk="all"), matrix=CORPORATE, paths=50_000)
+    sizes = np.random.default_rng(0).uniform(1, 2, 100)
+    book = pd.DataFrame({"issuer": range(100), "pd": 0.05, "pnl_D": -sizes, "desk": "all"})
+    result = irc_sim.run(book, charge="drc", correlation=0.2, paths=50_000)
     low, high = result.irc_ci95
     farther = max(high - result.irc, result.irc - low) / Z95
     assert result.contributions("desk")["irc_se"].item() == pytest.approx(farther, rel=0.25)
